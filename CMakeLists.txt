@@ -1,0 +1,55 @@
+cmake_minimum_required(VERSION 3.20)
+project(gopfarm C)
+
+option(GOPFARM_WERROR "Treat warnings as errors" OFF)
+option(GOPFARM_TESTS "Build the programs in tests/native" OFF)
+option(GOPFARM_SANITIZE "Build with ASan and UBSan" OFF)
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+# No contraction into FMA: output bytes must not depend on the processor.
+add_compile_options(-Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno)
+if(GOPFARM_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(GOPFARM_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O1 -g)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+# A file named *_avx2.c or *_avx512.c is compiled for that instruction set and entered only after gf_cpu_flags().
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS codec/native/*.c)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
+  add_compile_definitions(GF_X86=1)
+  set(avx2 -mavx2 -mbmi -mbmi2 -mlzcnt -mpopcnt -mmovbe)
+  set(avx512 ${avx2} -mavx512f -mavx512bw -mavx512vl -mavx512dq -mavx512vbmi -mavx512vbmi2 -mavx512vnni)
+  foreach(source IN LISTS sources)
+    if(source MATCHES "_(avx2|avx512)\\.c$")
+      set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS "${${CMAKE_MATCH_1}}")
+    endif()
+  endforeach()
+else()
+  add_compile_definitions(GF_X86=0)
+  list(FILTER sources EXCLUDE REGEX "_(avx2|avx512)\\.c$")
+endif()
+
+add_library(native OBJECT ${sources})
+target_include_directories(native PUBLIC codec/native)
+target_link_libraries(native PUBLIC m)
+
+add_library(core MODULE)
+target_link_libraries(core PRIVATE native)
+set_target_properties(core PROPERTIES PREFIX "_" SUFFIX ".so")
+install(TARGETS core LIBRARY DESTINATION codec)
+
+# Every tests/native/NAME.c is a program; those named test_* check themselves, the others are driven by pytest.
+if(GOPFARM_TESTS)
+  file(GLOB programs CONFIGURE_DEPENDS tests/native/*.c)
+  foreach(program IN LISTS programs)
+    get_filename_component(name ${program} NAME_WE)
+    add_executable(${name} ${program})
+    target_link_libraries(${name} PRIVATE native)
+  endforeach()
+endif()

@@ -1,0 +1,84 @@
+"""What every engine takes and gives.
+
+An engine is a function `transcode(video, packets, frames, settings) -> Iterator[CodedFrame]`. It reads `packets` in
+coded order, lead-in included, and yields in coded order exactly one CodedFrame for each number in `frames` that
+`settings.fps_divisor` divides. Where the source gives no picture for a number, the nearest one is repeated. The first
+is an IDR picture that carries the parameter sets, which depend on neither the shard nor the CRF.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class CodecError(Exception):
+    """The video cannot be read or written."""
+
+
+class UnsupportedError(CodecError):
+    """Valid input that this engine does not take."""
+
+
+class LimitError(CodecError):
+    """Input past a stated limit."""
+
+
+@dataclass(frozen=True)
+class Colour:
+    """Code points of ITU-T H.273; 2 is unspecified."""
+
+    primaries: int = 2
+    transfer: int = 2
+    matrix: int = 2
+    full_range: bool = False
+
+
+@dataclass(frozen=True)
+class Video:
+    """A source's video stream, the same for all of its shards."""
+
+    codec: str  # FFmpeg's name for the decoder
+    width: int
+    height: int
+    pixel_format: str
+    frame_rate: Fraction
+    sample_aspect: Fraction = Fraction(1)
+    colour: Colour = Colour()
+    interlaced: bool = False
+    extradata: bytes = b""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What to make of one shard."""
+
+    width: int
+    height: int
+    sample_aspect: Fraction = Fraction(1)
+    codec: str = "h264"
+    crf: float = 23.0
+    fps_divisor: int = 1
+    deinterlace: bool = False
+    preset: str | None = None
+    tune: str | None = None
+
+
+class Packet(NamedTuple):
+    """One coded frame: a frame picture or both of its fields, with the headers before it."""
+
+    data: bytes
+    frame: int  # display number in the file; outside the shard's range (even negative) for lead-in
+
+
+class CodedFrame(NamedTuple):
+    data: bytes  # Annex B for H.264 and HEVC
+    frame: int  # display number of the source frame
+    type: str  # I, P or B
+    key: bool
+    qp: float
+    psnr_y: float  # against the picture that the encoder was given; 100 where they are equal
+    damaged: bool = False  # the source picture was concealed, wholly or in part
+
+
+Engine = Callable[[Video, Iterable[Packet], range, Settings], Iterator[CodedFrame]]

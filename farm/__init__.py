@@ -1,0 +1,1 @@
+"""Turn a video archive into playable H.264 and a searchable picture index."""
