@@ -1,0 +1,82 @@
+"""The options that decide a job's results. Where and on how many workers it runs is no part of them."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+ENGINES = ("auto", "hybrid", "cascade")
+CODECS = ("h264", "hevc", "av1")
+CONTAINERS = ("mp4", "mkv")
+DEINTERLACE = ("auto", "on", "off")
+AUDIO = ("aac", "copy", "none")
+PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+AV1_PRESETS = tuple(map(str, range(14)))
+TUNES = {
+    "h264": ("film", "animation", "grain", "stillimage", "psnr", "ssim", "fastdecode", "zerolatency"),
+    "hevc": ("animation", "grain", "psnr", "ssim", "fastdecode", "zerolatency"),
+    "av1": ("psnr", "ssim"),
+}
+MAX_SIDE = 8192
+
+
+class UsageError(ValueError):
+    """The job cannot start as asked. The message says what to change."""
+
+
+@dataclass(frozen=True)
+class JobSpec:
+    """Fields are named as the command line's flags."""
+
+    engine: str = "auto"
+    codec: str = "h264"
+    container: str = "mp4"
+    crf: float = 23.0
+    preset: str | None = None
+    tune: str | None = None
+    scale: str = "1"  # "1", "1/2", "1/4" or "WxH"
+    fps_divisor: int = 1
+    deinterlace: str = "auto"
+    audio: str = "aac"
+    shard_seconds: float = 10.0
+
+    def __post_init__(self) -> None:
+        check_choice("engine", self.engine, ENGINES)
+        check_choice("codec", self.codec, CODECS)
+        check_choice("container", self.container, CONTAINERS)
+        check_choice("deinterlace", self.deinterlace, DEINTERLACE)
+        check_choice("audio", self.audio, AUDIO)
+        check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
+        check_number("fps_divisor", self.fps_divisor, 1, 1000, whole=True)
+        check_number("shard_seconds", self.shard_seconds, 0.01, 86400)
+        if self.preset is not None:
+            check_choice("preset", self.preset, PRESETS + AV1_PRESETS if self.codec == "av1" else PRESETS)
+        if self.tune is not None:
+            check_choice("tune", self.tune, TUNES[self.codec])
+        _check_scale(self.scale)
+        if self.engine == "hybrid" and self.codec != "h264":
+            raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")
+        if self.engine == "hybrid" and (self.preset or self.tune):
+            raise UsageError("preset and tune belong to the cascade engine; leave them out with the hybrid engine")
+        object.__setattr__(self, "crf", float(self.crf))
+        object.__setattr__(self, "shard_seconds", float(self.shard_seconds))
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise UsageError(f"{name} is {value!r}; use one of {', '.join(choices)}")
+
+
+def check_number(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
+    number = isinstance(value, int) or (isinstance(value, float) and not whole)
+    if isinstance(value, bool) or not number or not low <= value <= high:  # type: ignore[operator]
+        raise UsageError(f"{name} is {value!r}; use a {'whole ' if whole else ''}number from {low} to {high}")
+
+
+def _check_scale(scale: object) -> None:
+    if scale in ("1", "1/2", "1/4"):
+        return
+    size = re.fullmatch(r"([0-9]{1,9})x([0-9]{1,9})", scale) if isinstance(scale, str) else None
+    if size is None:
+        raise UsageError(f"scale is {scale!r}; use 1, 1/2, 1/4 or a size such as 640x360")
+    if any(int(side) % 2 or not 16 <= int(side) <= MAX_SIDE for side in size.groups()):
+        raise UsageError(f"scale is {scale!r}; width and height must be even, from 16 to {MAX_SIDE}")
