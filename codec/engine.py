@@ -47,6 +47,10 @@ class Video:
     colour: Colour = Colour()
     interlaced: bool = False
     extradata: bytes = b""
+    codec_tag: str = ""  # some decoders need the container's FourCC and bit depth
+    bits_per_coded_sample: int = 0
+    rotation: int = 0  # degrees anticlockwise, for the player to apply
+    exact_order: bool = True  # if not, packets hold the right display numbers as a set, but in coded order
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,10 @@ class Settings:
     deinterlace: bool = False
     preset: str | None = None
     tune: str | None = None
+    deinterlace_all: bool = False  # with `deinterlace`: also the frames that the source marks as progressive
+
+
+HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown
 
 
 class Packet(NamedTuple):

@@ -1,0 +1,136 @@
+"""The cascade engine: FFmpeg decodes and filters; x264, x265 or SVT-AV1 encodes, on one thread."""
+
+import math
+import os
+import struct
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import cast
+
+import av
+from av.video.codeccontext import VideoCodecContext
+from av.video.frame import PictureType
+
+from codec import cascade_decode, cascade_filter
+from codec.cascade_decode import Picture
+from codec.engine import CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
+
+DEFAULT_PRESET = "veryfast"
+_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1"}
+_AV1_PRESETS = {
+    "ultrafast": 12, "superfast": 11, "veryfast": 10, "faster": 9, "fast": 8,
+    "medium": 7, "slow": 5, "slower": 4, "veryslow": 2, "placebo": 0,
+}  # fmt: skip
+_LAMBDA_PER_QP = 118  # FF_QP2LAMBDA
+
+
+def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
+    """See `codec.engine`."""
+    pictures = cascade_decode.pictures(video, packets, frames, margin=int(settings.deinterlace))
+    if settings.deinterlace:
+        pictures = cascade_filter.deinterlaced(pictures, settings.deinterlace_all)
+    kept = (picture for picture in pictures if picture.frame in frames and picture.frame % settings.fps_divisor == 0)
+    try:
+        yield from _encode(cascade_filter.scaled(kept, video, settings), video, settings)
+    except av.FFmpegError as error:
+        raise CodecError(f"cannot encode {settings.width}x{settings.height} {settings.codec}: {error}") from error
+
+
+def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> Iterator[CodedFrame]:
+    encoder = _open_encoder(video, settings)
+    meter = None if settings.codec == "h264" else _Meter(settings)
+    sources: dict[int, tuple[int, bool]] = {}
+    waiting: deque[tuple[int, CodedFrame]] = deque()
+    errors: dict[int, int] = {}
+
+    def collect(image: av.VideoFrame | None) -> Iterator[CodedFrame]:
+        for packet in encoder.encode(image):
+            assert packet.pts is not None
+            statistics = bytes(packet.get_sidedata("quality_stats"))
+            quality, kind = struct.unpack_from("<IB", statistics)
+            data = bytes(packet)
+            if meter:
+                errors.update(meter.measure(Packet(data, packet.pts)))
+            else:
+                (errors[packet.pts],) = struct.unpack_from("<Q", statistics, 8)
+                data = _without_banner(data) if packet.pts == 0 else data
+            number, damaged = sources.pop(packet.pts)
+            letter = "I" if packet.is_keyframe else {1: "I", 3: "B"}.get(kind, "P")
+            coded = CodedFrame(data, number, letter, packet.is_keyframe, quality / _LAMBDA_PER_QP, 0.0, damaged)
+            waiting.append((packet.pts, coded))
+        if meter and image is None:
+            errors.update(meter.measure(None))
+        while waiting and waiting[0][0] in errors:
+            index, coded = waiting.popleft()
+            yield coded._replace(psnr_y=_psnr(errors.pop(index), settings.width * settings.height))
+
+    for index, (image, number, damaged) in enumerate(pictures):
+        image.pts, image.time_base, image.pict_type = index, encoder.time_base, PictureType.NONE
+        sources[index] = number, damaged
+        if meter:
+            meter.originals[index] = image
+        yield from collect(image)
+    if sources or waiting:
+        yield from collect(None)
+
+
+def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
+    if settings.codec not in _ENCODERS:
+        raise UnsupportedError(f"the cascade engine does not write {settings.codec}")
+    encoder = cast(VideoCodecContext, av.CodecContext.create(_ENCODERS[settings.codec], "w"))
+    encoder.width, encoder.height, encoder.pix_fmt = settings.width, settings.height, "yuv420p"
+    encoder.framerate = video.frame_rate / settings.fps_divisor
+    encoder.time_base = 1 / encoder.framerate
+    encoder.sample_aspect_ratio = settings.sample_aspect
+    encoder.color_primaries, encoder.color_trc = video.colour.primaries, video.colour.transfer
+    encoder.colorspace, encoder.color_range = video.colour.matrix, 2 if video.colour.full_range else 1
+    encoder.thread_count = 1
+    encoder.options = _options(settings)
+    encoder.open()
+    return encoder
+
+
+def _options(settings: Settings) -> dict[str, str]:
+    preset = settings.preset or DEFAULT_PRESET
+    if settings.codec == "av1":
+        os.environ["SVT_LOG"] = "0"  # its only switch for messages
+        tune = {"psnr": ":tune=1", "ssim": ":tune=2"}.get(settings.tune or "", "")
+        speed = str(_AV1_PRESETS.get(preset, preset))
+        return {"preset": speed, "crf": str(round(settings.crf)), "svtav1-params": "lp=1" + tune}
+    options = {"preset": preset, "crf": str(settings.crf)} | ({"tune": settings.tune} if settings.tune else {})
+    if settings.codec == "hevc":
+        return options | {"x265-params": "log-level=none:pools=none:frame-threads=1:info=0:repeat-headers=1"}
+    return options | {"flags": "+psnr", "x264-params": "stitchable=1:cpu-independent=1"}
+
+
+def _without_banner(data: bytes) -> bytes:
+    """Drop x264's SEI message of its options, which would cost every shard 700 bytes."""
+    banner = data.find(b"x264 - core")
+    if banner < 0:
+        return data
+    return data[: data.rfind(b"\0\0\1", 0, banner)] + data[data.find(b"\0\0\1", banner) :]
+
+
+def _psnr(squared_error: int, samples: int) -> float:
+    return min(100.0, 10 * math.log10(255 * 255 * samples / squared_error)) if squared_error else 100.0
+
+
+class _Meter:
+    """Finds the luma error of encoders that do not report it, by decoding what they write."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.originals: dict[int, av.VideoFrame] = {}
+        self._decoder = cast(VideoCodecContext, av.CodecContext.create(settings.codec.replace("av1", "libdav1d"), "r"))
+        self._decoder.thread_count = 1
+
+    def measure(self, packet: Packet | None) -> Iterator[tuple[int, int]]:
+        import numpy
+
+        for image in cascade_decode.decode(self._decoder, packet):
+            assert image.pts is not None
+            ours, original = (
+                numpy.frombuffer(memoryview(plane), numpy.uint8).reshape(-1, plane.line_size)[:, : plane.width]
+                for plane in (image.planes[0], self.originals.pop(image.pts).planes[0])
+            )
+            difference = ours.astype(numpy.int32) - original
+            yield image.pts, int((difference * difference).sum(dtype=numpy.int64))

@@ -1,0 +1,156 @@
+"""Opens a source with FFmpeg, which may read nothing else, and reads the whole of a stream or a shard's part."""
+
+import itertools
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any, BinaryIO
+
+import av
+from av.container import InputContainer
+from av.stream import Discard, Stream
+
+from codec.cascade_decode import MAX_PIXELS
+from codec.engine import Packet
+from jobs import framing
+from jobs.framing import Coded
+from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Shard
+from jobs.records import SourceError
+from jobs.storage import Source
+
+MAX_STREAMS = 256
+ELEMENTARY = ("mpegvideo", "h264", "hevc", "h263", "h261", "m4v", "vc1", "mjpeg", "obu")
+SEEKS_BY_BYTE = ("mpegts", "mpeg", *ELEMENTARY[:-1])
+_MAX_ERRORS_IN_A_ROW = 32
+_OPTIONS = {
+    "protocol_whitelist": "none",  # no protocol has that name, so playlists and references open nothing
+    "fflags": "-genpts",  # which buffers without bound where timestamps are missing
+    "max_streams": str(MAX_STREAMS),
+    "skip_estimate_duration_from_pts": "1",
+}
+_QUICK_PROBE = {"probesize": "16384", "analyzeduration": "1"}
+
+
+class _Nameless:
+    """A file without its name, so that FFmpeg goes by content."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.read, self.tell, self._seek = file.read, file.tell, file.seek
+
+    def seek(self, offset: int, whence: int) -> int:
+        return -1 if whence == 0 and offset < 0 else self._seek(offset, whence)
+
+
+@contextmanager
+def open_media(source: Source, format: str | None = None, quick: bool = False) -> Iterator[InputContainer]:
+    """`quick` reads less, and so may miss streams and their parameters."""
+    with source.open() as file:
+        reader: Any = _Nameless(file)
+        with av.open(
+            reader, "r", format=format, options={"max_pixels": str(MAX_PIXELS), "threads": "1"},
+            container_options=_OPTIONS | (_QUICK_PROBE if quick else {}), metadata_errors="replace",
+            buffer_size=1 << 17,
+        ) as container:  # fmt: skip
+            yield container
+
+
+def packets(container: InputContainer, streams: Sequence[Stream], errors: list[str]) -> Iterator["av.Packet[Any]"]:
+    """The streams' packets. Reading goes on after damage, whose causes are added to `errors`."""
+    wanted = {stream.index for stream in streams}
+    for stream in container.streams:
+        stream.discard = Discard.default if stream.index in wanted else Discard.all
+    in_a_row = 0
+    while in_a_row < _MAX_ERRORS_IN_A_ROW:
+        try:
+            for packet in container.demux(*streams):
+                if packet.size:
+                    in_a_row = 0
+                    yield packet
+            return
+        except av.FFmpegError as error:
+            if isinstance(error, MemoryError):
+                raise
+            in_a_row += 1
+            if error.strerror not in errors:
+                errors.append(error.strerror or "unknown error")
+        except IndexError:  # PyAV, at the end of a file in which new streams appeared
+            return
+
+
+def coded_packets(container: InputContainer, stream: Stream, errors: list[str]) -> Iterator[Coded]:
+    for packet in packets(container, [stream], errors):
+        yield Coded(
+            bytes(packet), packet.pos, packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt, packet.is_discard
+        )
+
+
+def read_shard(source: Source, shard: Shard) -> Generator[Packet, None, None]:
+    """The shard's frames in coded order, lead-in included. An MPEG-1/2 shard opens with a sequence header."""
+    sequence = shard.sequence
+    with closing(_as_planned(source, shard)) as pieces:
+        for at, number in enumerate(shard.numbers):
+            if number == SECOND_FIELD:
+                continue
+            data = next(pieces)
+            if shard.types[at + 1 : at + 2] == "+":
+                data = data.removesuffix(framing.SEQUENCE_END) + next(pieces)
+            if number != UNUSED:
+                yield Packet(data if data.startswith(sequence[:4]) else sequence + data, number)
+                sequence = b""
+
+
+def _as_planned(source: Source, shard: Shard) -> Generator[bytes, None, None]:
+    """Checks each frame against the size that the plan saw.
+
+    Where seeking does not lead to the same frames, they are counted from the file's start, which is slow but sure.
+    """
+    done = 0
+    for quick, seek in ((True, True), (False, True), (False, False)):
+        with closing(_from_entry(source, shard, quick, seek)) as frames:
+            for frame in itertools.islice(frames, done, None):
+                if len(frame.data) != shard.sizes[done]:
+                    break
+                done += 1
+                yield frame.data
+    raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
+
+
+def _from_entry(source: Source, shard: Shard, quick: bool, seek: bool) -> Generator[Coded, None, None]:
+    """Frames from the shard's entry on, or none if this way does not find it."""
+    entry, track, video = shard.entry, shard.track, shard.video
+    try:
+        with open_media(source, track.format, quick) as container:
+            streams = [stream for stream in container.streams.video if stream.id == track.id]
+            if len(streams) > 1:
+                streams = [stream for stream in streams if stream.index == track.number]
+            if not streams:
+                return
+
+            def frames() -> Iterator[Coded]:
+                found = coded_packets(container, streams[0], [])
+                return found if video.codec in framing.MPEG12 else framing.frames(found, video.codec, video.extradata)
+
+            if not seek or entry.ordinal == 0:
+                yield from itertools.islice(frames(), entry.ordinal, None)
+                return
+            if track.format in SEEKS_BY_BYTE:
+                container.seek(entry.seek_position, unsupported_byte_offset=True)
+            elif entry.seek_time is not None:
+                margin = 0 if quick else int(5 / (streams[0].time_base or 1))
+                container.seek(entry.seek_time - margin, stream=streams[0])
+            yield from itertools.islice(_from_landmark(frames(), entry), entry.skip, None)
+    except av.FFmpegError as error:
+        if not seek:
+            raise SourceError(f"cannot read the file again: {error.strerror}") from error
+
+
+def _from_landmark(frames: Iterable[Coded], entry: Entry) -> Iterator[Coded]:
+    for frame in frames:
+        if entry.position is None:
+            here, there = (frame.dts if frame.pts is None else frame.pts), entry.seek_time
+        else:
+            here, there = frame.position, entry.position
+        if here == there and len(frame.data) == entry.size:
+            yield frame
+            yield from frames
+        elif entry.position is not None and here is not None and here > entry.position:
+            return

@@ -1,0 +1,56 @@
+"""Which engine takes a file, and with what settings."""
+
+from fractions import Fraction
+
+from codec.engine import Engine, Settings, Video
+from jobs.records import SourceError
+from jobs.spec import JobSpec
+
+
+def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
+    if "x" in spec.scale:
+        width, height = map(int, spec.scale.split("x"))
+        aspect = video.sample_aspect * Fraction(video.width * height, video.height * width)
+    else:  # 4:2:0 needs even sides
+        width, height = (max(2, int(side * Fraction(spec.scale)) & ~1) for side in (video.width, video.height))
+        aspect = video.sample_aspect
+    return Settings(
+        width=width,
+        height=height,
+        sample_aspect=_in_16_bits(aspect),
+        codec=spec.codec,
+        crf=crf,
+        fps_divisor=spec.fps_divisor,
+        deinterlace=spec.deinterlace == "on" or (spec.deinterlace == "auto" and video.interlaced),
+        deinterlace_all=spec.deinterlace == "on",
+        preset=spec.preset,
+        tune=spec.tune,
+    )
+
+
+def _in_16_bits(ratio: Fraction) -> Fraction:
+    return 1 / _in_16_bits(1 / ratio) if ratio > 1 else max(ratio.limit_denominator(65535), Fraction(1, 65535))
+
+
+def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, str]:
+    """The engine's name and the reason. `irregularity` is what the plan saw that only the cascade can follow."""
+    if spec.engine == "cascade":
+        return "cascade", "asked for"
+    obstacle = _hybrid_obstacle(video, settings_for(video, spec, spec.crf)) or irregularity
+    if spec.engine == "hybrid":
+        if obstacle:
+            raise SourceError(f"the hybrid engine cannot take this file: {obstacle}; use --engine auto or cascade")
+        return "hybrid", "asked for"
+    if not obstacle and (spec.preset or spec.tune):
+        obstacle = "a preset or tune was asked for"
+    return ("cascade", obstacle) if obstacle else ("hybrid", f"it can reuse this {video.codec} stream")
+
+
+def _hybrid_obstacle(video: Video, settings: Settings) -> str | None:
+    return "the hybrid engine is not built"
+
+
+def load(name: str) -> Engine:
+    from codec import cascade
+
+    return cascade.transcode

@@ -1,0 +1,206 @@
+"""Plans a source: its frames and their times, its engine, and its shards."""
+
+import bisect
+from array import array
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+from av.video.stream import VideoStream
+
+from codec.cascade_decode import MAX_REORDER
+from codec.engine import HIDDEN, CodecError, Video
+from jobs import demux, engines, framing, scan, streams, timeline
+from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Track
+from jobs.records import NotVideo, SourceError
+from jobs.scan import Key, Order, Table
+from jobs.spec import JobSpec
+from jobs.storage import Source
+from jobs.timeline import Timeline, spans
+
+__all__ = ["Plan", "Shard", "plan_source"]
+
+_START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
+
+
+def plan_source(source: Source, spec: JobSpec, index_only: bool = False) -> Plan:
+    """Raises NotVideo or SourceError."""
+    try:
+        return _plan(source, spec, index_only)
+    except (av.FFmpegError, OSError) as error:
+        raise SourceError(f"cannot read the file: {error.strerror or error}") from error
+    except CodecError as error:
+        raise SourceError(str(error)) from error
+
+
+def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
+    with ExitStack() as stack:
+        try:
+            container = stack.enter_context(demux.open_media(source))
+        except av.FFmpegError as error:
+            raise streams.unopenable(source, error.strerror or "") from error
+        programs = streams.programs(source, container)
+        stream = streams.choose_video(container, programs)
+        video = streams.describe(stream)
+        track = Track(container.format.name.split(",")[0], stream.index, stream.id)
+        audio, warnings = streams.companions(container, stream, programs)
+        audio_numbers = tuple(sound.index for sound in audio)
+        sound_start = None if spec.audio == "none" else streams.earliest_start(audio)
+        errors: list[str] = []
+        frames = framing.frames(demux.coded_packets(container, stream, errors), video.codec, video.extradata)
+        table = scan.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
+        time_base = stream.time_base or 1 / video.frame_rate
+        order = scan.display_order(table, video, track.format, time_base, stream.codec_context.has_b_frames)
+        if not order.shown:
+            raise SourceError(f"the {video.codec} stream holds no picture that can be decoded")
+        if len(order.shown) == 1 and track.format in ("gif", "apng", "mjpeg"):
+            raise NotVideo("a still image")
+        fields = bytes(map(table.fields.__getitem__, order.shown))
+        positions = array("q", map(table.positions.__getitem__, order.shown))
+        broadcast = track.format in timeline.BROADCAST
+        line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_start)
+        if index_only:
+            warnings = []
+        warnings += [f"part of the file cannot be read: {error}" for error in errors]
+        warnings += _damage(table, order, line)
+        warnings += _shortfall(stream, track, table, line)
+        video = _as_scanned(video, table, order, sum(fields))
+    if track.format in ("mov", "matroska") and not index_only:
+        with demux.open_media(source, track.format, quick=True) as container:
+            video = replace(video, rotation=streams.rotation(container, track.number))
+    engine, reason = ("", "") if index_only else engines.choose(video, spec, _irregularity(table, order))
+    count = len(order.shown)
+    return Plan(
+        video=video,
+        engine=engine,
+        engine_reason=reason,
+        frames_in=count,
+        frames_out=-(-count // spec.fps_divisor),
+        duration=line.times[-1] / line.timescale,
+        warnings=tuple(warnings),
+        shards=tuple(_shards(table, order, line, video, engine, track, spec)),
+        audio=audio_numbers,
+        clocks=line.clocks,
+    )
+
+
+def _as_scanned(video: Video, table: Table, order: Order, fields: int) -> Video:
+    """Corrects what the first headers said by what the whole stream shows."""
+    for size in table.picture_sizes:
+        streams.check_size(*size)
+    if not video.width or not video.height:
+        width, height = max(table.picture_sizes, default=(0, 0))
+        if not width or not height:
+            raise SourceError("the picture size is not given anywhere")
+        video = replace(video, width=width, height=height)
+    count = len(order.shown)
+    if video.codec in framing.MPEG12:
+        interlaced = table.interlaced * 100 >= count  # a few stray flags do not make a film interlaced
+    else:
+        interlaced = video.interlaced or table.interlaced > 0
+    rate = video.frame_rate * Fraction(2 * count, fields).limit_denominator(5)  # soft telecine shows 4 frames as 5
+    return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact)
+
+
+def _irregularity(table: Table, order: Order) -> str | None:
+    if len(table.picture_sizes) > 1:
+        return "the picture size changes"
+    return "an edit list hides frames" if table.hidden and HIDDEN in order.numbers else None
+
+
+def _damage(table: Table, order: Order, line: Timeline) -> Iterator[str]:
+    lost = table.undecodable + table.types.count(b"-", 0, max(order.shown[:2]))
+    if lost:
+        yield f"the video starts in the middle of a GOP; coded frames that cannot be decoded: {lost}"
+    damaged = sorted(number for index in table.corrupt if 0 <= (number := order.numbers[index]) < len(order.shown))
+    if damaged:
+        yield f"data is missing in {spans(damaged)}"
+    if table.types.endswith(b"-") and table.corrupt[-1:].tolist() == [len(table.types) - 1]:
+        yield "the video ends in the middle of a picture, which is left out"
+    if line.gaps:
+        yield f"the source has a gap before {spans(line.gaps)}; the picture before it is held"
+    if line.resets:
+        yield f"the source's clock jumps at {spans(line.resets)}; the output plays on without a break"
+    if len(table.picture_sizes) > 1:
+        yield "the picture size changes; all pictures are scaled to the first size"
+
+
+def _shortfall(stream: VideoStream, track: Track, table: Table, line: Timeline) -> Iterator[str]:
+    """Compares with the length that a header gives, in the formats that have one."""
+    claimed = 0.0
+    if track.format == "avi" and stream.time_base:
+        claimed = float(stream.frames * stream.time_base)
+    elif track.format in ("mov", "mxf") and stream.duration and stream.time_base:
+        claimed = float(stream.duration * stream.time_base)
+    elif track.format == "matroska":
+        claimed = streams.tagged_duration(stream)
+    found = line.times[-1] / line.timescale
+    slack = max(0.25, 3 * found / len(table.sizes))
+    whole = track.format == "mov" and 0 < stream.frames <= len(table.sizes)
+    if claimed > found + slack + max(0.0, -line.clocks[0].offset) * (track.format == "matroska") and not whole:
+        yield f"the file is cut short: its header gives {claimed:.2f} s of video, but it holds {found:.2f} s"
+
+
+def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec) -> list[int]:
+    """The keys, by their place in `keys`, that start the shards after the first: those nearest to equal lengths."""
+    times, count, divisor = line.times, len(order.shown), spec.fps_divisor
+    usable = [at for at, key in enumerate(keys) if key.entry.ordinal and 0 < order.numbers[key.entry.ordinal] < count]
+    starts = [order.numbers[keys[at].entry.ordinal] for at in usable]
+    length = spec.shard_seconds * line.timescale
+    cuts, first, low = [], 0, 0
+    while (parts := round((times[-1] - times[first]) / length)) > 1:
+        low = bisect.bisect_right(starts, first + -first % divisor, low)  # every shard has a frame to write
+        target = times[first] + (times[-1] - times[first]) / parts
+        after = bisect.bisect_left(starts, target, low, key=times.__getitem__)
+        near = [at for at in (after - 1, after) if low <= at < len(starts)]
+        if not near:
+            break
+        low = min(near, key=lambda at: abs(times[starts[at]] - target))
+        first = starts[low]
+        if first + -first % divisor >= count or times[-1] - times[first] < length / 4:
+            break
+        cuts.append(usable[low])
+    return cuts
+
+
+def _shards(
+    table: Table, order: Order, line: Timeline, video: Video, engine: str, track: Track, spec: JobSpec
+) -> Iterator[Shard]:
+    """A shard starts at a key's display number. The leading B pictures of an open GOP belong to the shard before."""
+    keys, count = table.keys, len(order.shown)
+    margin = int(bool(engine) and engines.settings_for(video, spec, spec.crf).deinterlace)
+    cuts = _cuts(keys, order, line, spec)
+    firsts = [0, *(order.numbers[keys[at].entry.ordinal] for at in cuts), count]
+    intra_only = not table.types.translate(None, b"I-+")
+    for index, at in enumerate([-1, *cuts]):
+        first, stop = firsts[index], firsts[index + 1]
+        if at >= 0 and (margin or not keys[at].clean or not order.exact):
+            at -= 1
+        key = keys[at] if at >= 0 else _START
+        begin = key.entry.ordinal
+        end = max(order.shown[first : stop + margin]) + 1
+        end += table.types[end : end + 1] == b"+"
+        if not order.exact:
+            end = min(end + MAX_REORDER, len(table.sizes))
+        numbers = order.numbers[begin:end]
+        if at >= 0 and video.codec in framing.MPEG12:  # these B pictures refer to a picture before the entry
+            numbers = array("i", (UNUSED if SECOND_FIELD < number < numbers[0] else number for number in numbers))
+        yield Shard(
+            index=index,
+            first_frame=first,
+            frames=stop - first,
+            video=video,
+            engine=engine,
+            track=track,
+            entry=key.entry,
+            sequence=key.sequence,
+            intra_only=intra_only,
+            timescale=line.timescale,
+            times=line.times[first : stop + 1],
+            numbers=numbers,
+            sizes=table.sizes[begin:end],
+            positions=table.positions[begin:end],
+            types=table.types[begin:end].decode(),
+        )

@@ -1,0 +1,119 @@
+"""Joins a file's transcoded shards and its sound into the finished MP4 or Matroska file."""
+
+import heapq
+import io
+import itertools
+import os
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from fractions import Fraction
+from operator import itemgetter
+from typing import Any, BinaryIO
+
+import av
+from av.container import OutputContainer
+from av.video.stream import VideoStream
+
+from jobs import demux, engines, shard_file
+from jobs.plan_format import Plan
+from jobs.records import SourceError, StitchResult
+from jobs.shard_file import StoredFrame
+from jobs.spec import JobSpec
+from jobs.storage import Source
+
+_RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu"}
+
+
+def stitch(source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO], path: str) -> StitchResult:
+    """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`."""
+    stored = _checked(shards, plan, spec)
+    first = next(stored)
+    warnings: list[str] = []
+    options = {"fflags": "+bitexact"}
+    if spec.container == "mp4":
+        options |= {"movflags": "+faststart", "movie_timescale": str(plan.shards[0].timescale)}
+    try:
+        with ExitStack() as stack:
+            format = "mp4" if spec.container == "mp4" else "matroska"
+            output = stack.enter_context(av.open(os.path.abspath(path), "w", format, container_options=options))
+            stream = _add_video(output, first[0].data, plan, spec, warnings)
+            packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
+            if plan.audio and spec.audio != "none":
+                from jobs import audio
+
+                container = stack.enter_context(demux.open_media(source, plan.shards[0].track.format))
+                sound = audio.carry(container, output, plan, spec.audio == "copy", warnings)
+                packets = heapq.merge(packets, sound, key=itemgetter(0))
+            for _, packet in packets:
+                output.mux_one(packet)
+    except av.FFmpegError as error:
+        if isinstance(error, OSError):  # the disk's fault, not the source's
+            raise
+        raise SourceError(f"cannot write the {spec.container} file: {error.strerror}") from error
+    return StitchResult(plan.frames_out, tuple(warnings))
+
+
+def decode_times(times: list[int], depth: int, previous: int) -> list[int]:
+    """Decoding times for a shard whose frames are shown at the rising `times`, up to `depth` places out of order.
+
+    They rise from `previous`, the last one of the shard before, and none is after its frame's display time.
+    """
+    lead = [previous + (times[0] - previous) * (step + 1) // (depth + 1) for step in range(depth)]
+    return (lead + times)[: len(times)]
+
+
+def _checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[list[StoredFrame]]:
+    for shard, file in itertools.zip_longest(plan.shards, files):
+        if shard is None or file is None:
+            raise SourceError(f"the plan has {len(plan.shards)} shards, but {'fewer' if shard else 'more'} were given")
+        frames = shard_file.read(file, shard.index)
+        kept = shard.kept(spec.fps_divisor)
+        if sorted(frame.frame for frame in frames) != list(kept):
+            raise SourceError(f"shard {shard.index} holds {len(frames)} frames, not each of the {len(kept)} planned")
+        yield frames
+
+
+def _add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, warnings: list[str]) -> VideoStream:
+    """Only a stream made from a template has its aspect ratio and colour written to the container."""
+    settings = engines.settings_for(plan.video, spec, spec.crf)
+    with av.open(io.BytesIO(first), "r", _RAW_FORMATS[spec.codec]) as raw:
+        stream = output.add_stream_from_template(raw.streams.video[0], opaque=True)
+    context, colour = stream.codec_context, plan.video.colour
+    context.width, context.height = settings.width, settings.height
+    context.sample_aspect_ratio = settings.sample_aspect
+    context.color_primaries, context.color_trc = colour.primaries, colour.transfer
+    context.colorspace, context.color_range = colour.matrix, 2 if colour.full_range else 1
+    context.framerate = plan.video.frame_rate / spec.fps_divisor
+    stream.time_base = Fraction(1, plan.shards[0].timescale)
+    if (spec.codec, spec.container) == ("hevc", "mp4"):
+        context.codec_tag = "hvc1"  # Apple's players take no other
+    if (spec.codec, spec.container) == ("av1", "mkv") and settings.sample_aspect != 1:
+        warnings.append(f"the sample aspect ratio of {settings.sample_aspect} is left out; MP4 would keep it")
+    if plan.video.rotation:
+        stream.set_display_rotation(plan.video.rotation)
+    return stream
+
+
+def _video_packets(
+    shards: Iterable[list[StoredFrame]], stream: VideoStream, plan: Plan, spec: JobSpec
+) -> Iterator[tuple[float, "av.Packet[Any]"]]:
+    divisor, timescale = spec.fps_divisor, plan.shards[0].timescale
+    time_base = Fraction(1, timescale)
+    times = array("q")
+    for shard in plan.shards:
+        times += shard.times[-shard.first_frame % divisor : -1 : divisor]
+    times.append(plan.shards[-1].times[-1])
+    done, depth, previous = 0, 0, None
+    for frames in shards:
+        depth = max(depth, *(done + at - frame.frame // divisor for at, frame in enumerate(frames)))
+        if previous is None:
+            previous = times[0] - (depth + 1) * (times[1] - times[0])
+        decoding = decode_times(times[done : done + len(frames)].tolist(), depth, previous)
+        for frame, dts in zip(frames, decoding, strict=True):
+            number = frame.frame // divisor
+            packet: av.Packet[Any] = av.Packet(frame.data)
+            packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, frame.key
+            packet.pts, packet.dts, packet.duration = times[number], dts, times[number + 1] - times[number]
+            yield dts / timescale, packet
+        done, previous = done + len(frames), decoding[-1]

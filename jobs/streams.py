@@ -1,0 +1,188 @@
+"""Says whether a source is a video, which of its streams to take, and what the video stream is."""
+
+import re
+from fractions import Fraction
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition, Stream
+from av.video.stream import VideoStream
+
+from codec.engine import Colour, Video
+from jobs.demux import ELEMENTARY
+from jobs.framing import MPEG12
+from jobs.records import NotVideo, SourceError
+from jobs.spec import MAX_SIDE
+from jobs.storage import Source
+
+_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+_PLAYLIST_FORMATS = ("concat", "hls", "dash", "imf", "sdp")
+_STILL_FORMATS = ("image2", "image2pipe", "ico", "fits", "alias_pix", "brender_pix")
+_STILL_OR_SOUND_BRANDS = re.compile(rb"....ftyp(avif|hei[cx]|mif1|crx |M4[ABP] )", re.DOTALL)
+_SIGNATURES = {
+    "MP4 or QuickTime": rb"....(ftyp|moov|mdat|wide)",
+    "Matroska": rb"\x1a\x45\xdf\xa3",
+    "AVI": rb"RIFF....AVI ",
+    "MXF": rb"\x06\x0e\x2b\x34",
+    "ASF": rb"\x30\x26\xb2\x75",
+    "Flash video": rb"FLV\x01",
+    "MPEG": rb"\x00\x00\x01[\xb3\xba]",
+    "MPEG transport stream": rb"(\x47[\x00-\x1f\x40-\x5f].[\x10-\x3f].{184}){4}",
+}
+_PROGRAM_MAP_SEARCH = 8 << 20
+
+
+def unopenable(source: Source, cause: str) -> Exception:
+    """What to raise for a file that FFmpeg cannot open: it fails if it starts as a video does."""
+    with source.open() as file:
+        start = file.read(1024)
+    if not _STILL_OR_SOUND_BRANDS.match(start):
+        for name, signature in _SIGNATURES.items():
+            if re.match(signature, start, re.DOTALL):
+                return SourceError(f"cannot read this {name} file, which may be damaged or incomplete: {cause}")
+    return NotVideo("not a video format" if start else "the file is empty")
+
+
+def choose_video(container: InputContainer, programs: dict[int, set[int]]) -> VideoStream:
+    """In the lowest program that has a video: the default stream, else the largest picture, else the first."""
+    name = container.format.name
+    if name in _PLAYLIST_FORMATS:
+        raise NotVideo("a playlist")
+    if name in _TEXT_FORMATS:
+        raise NotVideo("a text file")
+    brand = container.metadata.get("major_brand", "")
+    if name in _STILL_FORMATS or name.endswith("_pipe") or brand in ("avif", "heic", "heix", "mif1"):
+        raise NotVideo("a still image")
+    streams = [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
+    if not streams:
+        if not container.streams.audio and name in ("mpegts", "mpeg"):
+            raise SourceError("no stream can be read; the file may be damaged or scrambled")
+        raise NotVideo("sound without video" if container.streams.audio else "no video stream")
+    streams = [stream for stream in streams if stream.codec_context is not None]
+    if not streams:
+        raise SourceError("FFmpeg has no decoder for the video")
+
+    def merit(stream: VideoStream) -> tuple[bool, int, bool, int]:
+        area = stream.codec_context.width * stream.codec_context.height
+        program = min((number for number, pids in programs.items() if stream.id in pids), default=1 << 16)
+        return area > 0, -program, bool(stream.disposition & Disposition.default), area
+
+    return max(streams, key=merit)
+
+
+def companions(
+    container: InputContainer, video: VideoStream, programs: dict[int, set[int]]
+) -> tuple[list[Stream], list[str]]:
+    """The audio streams of the video's program, and warnings that name what else the source holds."""
+    streams = [stream for stream in container.streams if stream.index != video.index]
+    warnings = []
+    number = next((number for number, pids in sorted(programs.items()) if video.id in pids), None)
+    if number is not None and len(programs) > 1:
+        others = set().union(*programs.values()) - programs[number]
+        streams = [stream for stream in streams if stream.id not in others]
+        rest = ", ".join(str(other) for other in sorted(programs) if other != number)
+        warnings.append(f"took program {number}; left out: {rest}")
+    for stream in streams:
+        if stream.type in ("video", "subtitle") and not stream.disposition & Disposition.attached_pic:
+            warnings.append(f"{label(stream)} is left out")
+    return [stream for stream in streams if stream.type == "audio"], warnings
+
+
+def earliest_start(streams: list[Stream]) -> Fraction | None:
+    """In seconds of the source's clock."""
+    starts = [each.start_time * each.time_base for each in streams if each.start_time is not None and each.time_base]
+    return min(starts, default=None)
+
+
+def label(stream: Stream) -> str:
+    details = [stream.codec_context.name if stream.codec_context else "unknown codec", stream.language]
+    return f"{stream.type} stream {stream.index} ({', '.join(filter(None, details))})"
+
+
+def programs(source: Source, container: InputContainer) -> dict[int, set[int]]:
+    """The PIDs of each program, from the program map sections (ITU-T H.222.0, 2.4.4.8) near the file's start."""
+    if container.format.name != "mpegts" or max(len(container.streams.video), len(container.streams.audio)) < 2:
+        return {}
+    with source.open() as file:
+        data = file.read(_PROGRAM_MAP_SEARCH)
+    programs: dict[int, set[int]] = {}
+    for match in re.finditer(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3]...[\xc1-\xff]\x00\x00", data, re.DOTALL):
+        start = match.start()
+        section = data[start + 5 : start + 188]
+        end = 3 + (int.from_bytes(section[1:3], "big") & 0xFFF) - 4
+        stride = 188 if data[start + 188 : start + 189] == b"\x47" else 192
+        for at in range(start + stride, min(start + 2000 * stride, len(data) - 3), stride):
+            if len(section) >= end:
+                break
+            if data[at + 1] == data[start + 1] & 0x1F and data[at + 2] == data[start + 2]:
+                section += data[at + 4 : at + 188]
+        pids = programs.setdefault(int.from_bytes(section[3:5], "big"), set())
+        at = 12 + (int.from_bytes(section[10:12], "big") & 0xFFF)
+        while at + 5 <= min(end, len(section)):
+            pids.add(int.from_bytes(section[at + 1 : at + 3], "big") & 0x1FFF)
+            at += 5 + (int.from_bytes(section[at + 3 : at + 5], "big") & 0xFFF)
+    return programs
+
+
+def describe(stream: VideoStream) -> Video:
+    """The stream as its container and first headers give it."""
+    context = stream.codec_context
+    check_size(context.width, context.height)
+    format = context.format
+    if format is not None and (format.is_rgb or format.has_palette):
+        matrix, full_range = 6, False  # what the engines convert it to
+    else:
+        matrix, full_range = context.colorspace, context.color_range == 2
+    try:
+        tag = context.codec_tag
+    except UnicodeDecodeError:
+        tag = ""
+    return Video(
+        codec=context.name,
+        width=context.width,
+        height=context.height,
+        pixel_format=format.name if format else "",
+        frame_rate=_frame_rate(stream),
+        sample_aspect=Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1),
+        colour=Colour(_known(context.color_primaries), _known(context.color_trc), _known(matrix), full_range),
+        interlaced=context.field_order > 1,
+        extradata=context.extradata or b"",
+        codec_tag=tag if tag.strip("\0") else "",
+        bits_per_coded_sample=context.bits_per_coded_sample,
+    )
+
+
+def check_size(width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise SourceError(f"the picture is {width}x{height}; the limit is {MAX_SIDE} a side")
+
+
+def _known(code_point: int) -> int:
+    return code_point if 0 < code_point <= 22 and code_point != 3 else 2
+
+
+def _frame_rate(stream: VideoStream) -> Fraction:
+    rates = [stream.guessed_rate, stream.average_rate, stream.codec_context.framerate]
+    if stream.codec_context.name in MPEG12 or stream.container.format.name in ELEMENTARY:
+        rates.insert(0, rates.pop())
+    rate = next((Fraction(rate) for rate in rates if rate and 0.001 <= rate <= 480), Fraction(25))
+    return rate.limit_denominator(1001)
+
+
+def rotation(container: InputContainer, number: int) -> int:
+    """Only a decoded picture tells."""
+    try:
+        images = container.decode(container.streams[number])
+        return next((image.rotation for image in images if isinstance(image, av.VideoFrame)), 0)
+    except av.FFmpegError:
+        return 0
+
+
+def tagged_duration(stream: VideoStream) -> float:
+    """A Matroska video's length in seconds, by its tag, or by the file's if it is alone there; else 0."""
+    tag = re.fullmatch(r"(\d{1,6}):(\d\d):(\d\d\.\d*)", stream.metadata.get("DURATION", ""))
+    if tag:
+        return int(tag[1]) * 3600 + int(tag[2]) * 60 + float(tag[3])
+    container = stream.container
+    assert isinstance(container, InputContainer)
+    return (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0.0
