@@ -112,11 +112,9 @@ GF_INLINE bool decode_slice(gf_slice_context *c, gf_mpeg12_slice *slice)
 {
     const int count = c->mb_width * c->rows;
     gf_bits bits = {.data = c->data, .position = slice->position};
-    int increment = gf_read_increment(&bits, &c->tables);
-    const int first = slice->row * c->mb_width + increment - 1;
-    if (!increment || first >= count)
-        return true; /* nothing was written */
-    slice->first = slice->end = first;
+    if (!gf_begin_macroblocks(&bits, &c->tables, slice, c->mb_width, c->rows))
+        return true;
+    const int first = slice->first;
     gf_macroblock mb = {.x = first % c->mb_width, .y = first / c->mb_width, .quantiser_scale = slice->quantiser_scale};
     reset_dc(&mb);
     while (decode_macroblock(c, &mb, &bits)) {
@@ -124,7 +122,7 @@ GF_INLINE bool decode_slice(gf_slice_context *c, gf_mpeg12_slice *slice)
         slice->position = bits.position;
         if (++slice->end == count)
             return true;
-        increment = gf_read_increment(&bits, &c->tables);
+        const int increment = gf_read_increment(&bits, &c->tables);
         if (increment == 1)
             continue;
         if (!increment)

@@ -55,7 +55,7 @@ typedef struct {
     int first, end;  /* after reading: the addresses of the good macroblocks */
 } gf_mpeg12_slice;
 
-/* Reads a slice's macroblocks. False if damage stopped it. */
+/* Reads a slice's macroblocks. False if damage stopped it in or after a macroblock. */
 typedef bool gf_mpeg12_slice_reader(void *context, gf_mpeg12_slice *slice);
 
 /* Hands each slice of the picture to `read`, and sets covered[address] to whether that macroblock can be trusted.

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "common/bitreader.h"
+#include "mpeg12/stream.h"
 #include "mpeg12/tables.h"
 
 GF_INLINE gf_vlc gf_read_vlc(gf_bits *bits, const gf_vlc *table, unsigned index_bits)
@@ -30,6 +31,17 @@ GF_INLINE int gf_read_increment(gf_bits *bits, const gf_mpeg12_tables *tables)
         escaped += code.value == GF_INCREMENT_ESCAPE ? 33 : 0;
     }
     return 0;
+}
+
+/* Reads where a slice's first macroblock lies. False if that is not in the picture. */
+GF_INLINE bool gf_begin_macroblocks(gf_bits *bits, const gf_mpeg12_tables *tables, gf_mpeg12_slice *slice, int mb_width,
+                                    int rows)
+{
+    const int increment = gf_read_increment(bits, tables), first = slice->row * mb_width + increment - 1;
+    if (!increment || first >= mb_width * rows)
+        return false;
+    slice->first = slice->end = first;
+    return true;
 }
 
 /* Where no increment follows, only the zeros of a start code are no damage. */

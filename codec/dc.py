@@ -1,0 +1,84 @@
+"""DC images of MPEG-1 and MPEG-2 I pictures: an eighth of the size, in colour, with no inverse DCT."""
+
+import ctypes
+import weakref
+from dataclasses import dataclass
+
+from codec import binding
+
+_DATA = (ctypes.c_char_p, ctypes.c_size_t)
+
+
+@dataclass(frozen=True)
+class DcImage:
+    """The mean of each 8x8 area of a picture. Each plane is width * height bytes, in the source's own range."""
+
+    width: int
+    height: int
+    luma: bytes
+    cb: bytes
+    cr: bytes
+    picture_width: int
+    picture_height: int
+    quantiser: float  # mean quantiser_scale
+    damaged: bool
+
+
+class _CImage(ctypes.Structure):
+    """gf_dc_image in native/mpeg12/dc.h."""
+
+    _fields_ = (
+        ("planes", ctypes.c_void_p * 3),
+        ("width", ctypes.c_int),
+        ("height", ctypes.c_int),
+        ("picture_width", ctypes.c_int),
+        ("picture_height", ctypes.c_int),
+        ("quantiser", ctypes.c_double),
+        ("damaged", ctypes.c_bool),
+        ("blocks", ctypes.c_int64),
+        ("lookups", ctypes.c_int64),
+    )
+
+
+class DcReader:
+    """Reads the coded frames of one stream.
+
+    One table lookup skips all the codes that the next `lookup_bits` bits (12 to 18) determine; with 0 it reads a
+    single code. `blocks` and `lookups` count the work done so far.
+    """
+
+    def __init__(self, extradata: bytes = b"", lookup_bits: int = 14) -> None:
+        self.blocks = self.lookups = 0
+        self._reader = ctypes.c_void_p()
+        open_reader = binding.function("gf_dc_open", ctypes.c_int, ctypes.c_uint, ctypes.c_int, ctypes.c_void_p)
+        status = open_reader(binding.cpu_flags(), lookup_bits, ctypes.byref(self._reader))
+        binding.check(status, f"opening a DC reader with lookup_bits={lookup_bits}")
+        weakref.finalize(self, binding.function("gf_dc_close", None, ctypes.c_void_p), self._reader)
+        self._read = binding.function("gf_dc_read", ctypes.c_int, ctypes.c_void_p, *_DATA, ctypes.c_void_p)
+        self.image(extradata)
+
+    def image(self, data: bytes) -> DcImage | None:
+        """The image of one coded frame, or None if it is no I picture or no sequence header has been seen."""
+        image = _CImage()
+        binding.check(self._read(self._reader, data, len(data), ctypes.byref(image)), "reading MPEG-1/2 DC values")
+        if not image.planes[0]:
+            return None
+        self.blocks += image.blocks
+        self.lookups += image.lookups
+        luma, cb, cr = (ctypes.string_at(plane, image.width * image.height) for plane in image.planes)
+        return DcImage(
+            width=image.width,
+            height=image.height,
+            luma=luma,
+            cb=cb,
+            cr=cr,
+            picture_width=image.picture_width,
+            picture_height=image.picture_height,
+            quantiser=image.quantiser,
+            damaged=image.damaged,
+        )
+
+
+def picture_quantiser(data: bytes) -> float:
+    """The mean quantiser_scale, on MPEG-2's scale, in the slice headers of a coded frame; 0 if it has none."""
+    return float(binding.function("gf_mpeg12_mean_quantiser", ctypes.c_double, *_DATA)(data, len(data)))

@@ -1,0 +1,194 @@
+/* Reads the DC values of an I picture's slice. dc_slice.c and dc_slice_avx2.c each compile it. */
+#ifndef GF_MPEG12_DC_SLICE_BODY_H
+#define GF_MPEG12_DC_SLICE_BODY_H
+
+#include "mpeg12/dc.h"
+#include "mpeg12/syntax.h"
+
+/* What stays the same through a slice, and the count of lookups. */
+typedef struct {
+    const gf_coefficient_table *table;
+    const uint8_t *mlut;
+    unsigned lookup_bits;
+    bool mpeg2;
+    int64_t lookups;
+} block_reader;
+
+/* Skips to the end of the block, from a window that holds `lookup_bits` or more. */
+GF_INLINE bool skip_codes(block_reader *r, gf_bits *bits)
+{
+    for (;;) {
+        if (r->mlut) {
+            /* Each index comes from the window before the refill, so that a lookup does not wait for the refill. */
+            size_t index = gf_bits_peek(bits, r->lookup_bits);
+            unsigned entry;
+            do {
+                gf_bits_refill(bits);
+                entry = r->mlut[index];
+                r->lookups++;
+                gf_bits_skip(bits, entry & GF_MLUT_LENGTH);
+                index = gf_bits_peek(bits, r->lookup_bits);
+            } while (entry < GF_MLUT_STOP);
+            if (GF_LIKELY(entry != GF_MLUT_STOP))
+                return true;
+        }
+        const int advance = gf_read_symbol(bits, r->table, r->mpeg2).advance;
+        r->lookups++;
+        if (advance >= GF_END_OF_BLOCK)
+            return advance == GF_END_OF_BLOCK;
+    }
+}
+
+/* Like skip_codes, but first finds the level of coefficient `wanted` in scan order, over which a run may pass. */
+GF_INLINE bool find_level(block_reader *r, gf_bits *bits, int wanted, int *level)
+{
+    *level = 0;
+    for (int i = 0; i < wanted;) {
+        const gf_symbol symbol = gf_read_symbol(bits, r->table, r->mpeg2);
+        r->lookups++;
+        if (symbol.advance >= GF_END_OF_BLOCK)
+            return symbol.advance == GF_END_OF_BLOCK;
+        i += symbol.advance;
+        *level = i == wanted ? symbol.level : 0;
+    }
+    return skip_codes(r, bits);
+}
+
+/* All on the scale of a DC, 8 times a mean. */
+typedef struct {
+    int dc[GF_MB_BLOCKS];
+    int slope[GF_MB_BLOCKS]; /* how far the upper half lies above the DC; only for blocks that hold one field */
+} block_values;
+
+GF_INLINE bool read_blocks(const gf_dc_context *c, block_reader *r, gf_bits *bits, int predictors[3],
+                           int quantiser_scale, int field_blocks, block_values *values)
+{
+    enum { AC_1_0 = 8, HALF_MEAN = 928 }; /* 0.906 * 1024: the upper half's mean of that basis function, as a DC */
+    const gf_mpeg12_sequence *sequence = &c->stream->sequence;
+    const gf_mpeg12_header *header = &c->stream->header;
+    const int dc_step = 8 >> header->intra_dc_precision;
+    /* Unrolled, each block's loop gets a branch history of its own. */
+#pragma GCC unroll 8
+    for (int block = 0; block < GF_MB_BLOCKS; block++) {
+        if (block == 6 && sequence->chroma_format != GF_CHROMA_422)
+            break;
+        const int chroma = block >> 2;
+        gf_bits_refill(bits);
+        int *predictor = &predictors[chroma + (chroma & block)];
+        const int dc = *predictor += gf_read_dc_difference(bits, &c->tables, chroma) * dc_step;
+        values->dc[block] = dc;
+        r->lookups++;
+        if (GF_UNLIKELY(!gf_is_plausible_dc(dc)))
+            return false;
+        if (block >= field_blocks) {
+            if (!skip_codes(r, bits))
+                return false;
+            continue;
+        }
+        int level;
+        if (!find_level(r, bits, header->alternate_scan ? 1 : 2, &level))
+            return false;
+        const int coefficient = level * quantiser_scale * sequence->matrices[chroma][0][AC_1_0] / 16;
+        values->slope[block] = gf_clamp(coefficient, -2048, 2047) * HALF_MEAN / 1024;
+    }
+    return true;
+}
+
+GF_INLINE uint8_t to_sample(int dc) { return (uint8_t)gf_clamp((dc + 4) >> 3, 0, 255); }
+
+/* The sample in row `row` of a column of one block, or of the blocks `block` and `block` + 2. */
+GF_INLINE uint8_t column_sample(const block_values *values, int block, bool two_blocks, bool field_picture,
+                                bool field_dct, int row)
+{
+    if (field_picture) { /* four rows, from the first field alone */
+        const int half = two_blocks ? row & 1 : row >> 1;
+        block += two_blocks ? row & 2 : 0;
+        return to_sample(values->dc[block] + (half ? -1 : 1) * values->slope[block]);
+    }
+    if (!field_dct || !two_blocks)
+        return to_sample(values->dc[block + (two_blocks ? 2 * row : 0)]);
+    const int slopes = values->slope[block] + values->slope[block + 2];
+    return to_sample((values->dc[block] + values->dc[block + 2] + (row ? -slopes : slopes)) >> 1);
+}
+
+GF_INLINE void store_samples(uint8_t *const planes[3], ptrdiff_t at, ptrdiff_t stride, const block_values *values,
+                             bool chroma_422, bool field_picture, bool field_dct)
+{
+    for (int row = 0; row < 2 << field_picture; row++, at += stride)
+        for (int i = 0; i < 2; i++) {
+            planes[0][at + i] = column_sample(values, i, true, field_picture, field_dct, row);
+            memset(planes[1 + i] + at, column_sample(values, 4 + i, chroma_422, field_picture, field_dct, row), 2);
+        }
+}
+
+GF_INLINE bool skip_concealment_vector(const gf_dc_context *c, gf_bits *bits)
+{
+    const gf_mpeg12_header *header = &c->stream->header;
+    bool damaged = false;
+    gf_bits_skip(bits, header->structure != GF_BOTH_FIELDS);
+    gf_bits_refill(bits);
+    for (int axis = 0; axis < 2; axis++)
+        gf_read_motion(bits, &c->tables, header->r_size[0][axis], 0, &damaged);
+    return gf_bits_take(bits, 1) && !damaged;
+}
+
+GF_INLINE bool read_macroblocks(gf_dc_context *c, block_reader *r, gf_bits *bits, gf_mpeg12_slice *slice, int count)
+{
+    const gf_mpeg12_header header = c->stream->header;
+    const bool field_picture = header.structure != GF_BOTH_FIELDS;
+    const bool chroma_422 = c->stream->sequence.chroma_format == GF_CHROMA_422;
+    const int mb_width = gf_mpeg12_mb_width(&c->stream->sequence);
+    uint8_t *const planes[3] = {c->planes[0], c->planes[1], c->planes[2]};
+    int predictors[3] = {GF_DC_RESET, GF_DC_RESET, GF_DC_RESET};
+    int x = slice->first % mb_width, y = slice->first / mb_width, quantiser_scale = slice->quantiser_scale;
+    block_values values = {0};
+    for (;;) {
+        const int type = gf_read_vlc(bits, c->tables.type[GF_PICTURE_I], GF_TYPE_BITS).value;
+        const bool field_dct = gf_bits_take(bits, !field_picture && !header.frame_pred_frame_dct);
+        if (type & GF_TYPE_QUANT)
+            quantiser_scale = gf_mpeg12_quantiser_scales[header.q_scale_type][gf_bits_take(bits, 5)];
+        if (!type || !quantiser_scale || (header.concealment_motion_vectors && !skip_concealment_vector(c, bits)))
+            return false;
+        const int field_blocks = field_picture ? GF_MB_BLOCKS : field_dct * (chroma_422 ? GF_MB_BLOCKS : 4);
+        if (!read_blocks(c, r, bits, predictors, quantiser_scale, field_blocks, &values))
+            return false;
+        const ptrdiff_t stride = 2 * mb_width, at = (2 << field_picture) * y * stride + 2 * x;
+        if (field_picture)
+            store_samples(planes, at, stride, &values, chroma_422, true, false);
+        else
+            store_samples(planes, at, stride, &values, chroma_422, false, field_dct);
+        c->macroblocks++;
+        c->quantiser_sum += quantiser_scale;
+
+        slice->position = bits->position;
+        if (++slice->end == count)
+            return true;
+        if (++x == mb_width) {
+            x = 0;
+            y++;
+        }
+        const int increment = gf_read_increment(bits, &c->tables);
+        if (increment != 1)
+            return !increment && gf_at_slice_end(bits);
+    }
+}
+
+GF_INLINE bool read_slice(gf_dc_context *c, gf_mpeg12_slice *slice)
+{
+    const gf_mpeg12_stream *stream = c->stream;
+    gf_bits bits = {.data = stream->data, .position = slice->position};
+    const int mb_width = gf_mpeg12_mb_width(&stream->sequence), rows = gf_mpeg12_rows(stream);
+    if (!gf_begin_macroblocks(&bits, &c->tables, slice, mb_width, rows))
+        return true;
+    block_reader r = {
+        .table = &c->tables.coefficients[stream->header.intra_vlc_format],
+        .mlut = c->mlut,
+        .lookup_bits = (unsigned)c->lookup_bits,
+        .mpeg2 = stream->sequence.mpeg2,
+    };
+    const bool whole = read_macroblocks(c, &r, &bits, slice, mb_width * rows);
+    c->lookups += r.lookups;
+    return whole;
+}
+
+#endif

@@ -1,0 +1,56 @@
+"""Multiple-symbol against single-symbol tables, on I pictures: `FARM_CORPUS=... python -m tests.benchmarks.mlut`.
+
+A time is the least CPU time of several runs in turn, and leaves out building the table, which is shown apart.
+"""
+
+import os
+from pathlib import Path
+
+from codec.dc import DcReader
+from tests.benchmarks.decoder import cpu_seconds
+from tests.mpeg12_clips import demux
+
+RUNS = 25
+SINGLE = 0
+LOOKUP_BITS = (SINGLE, 12, 14, 16, 18)
+# Lookups per block in Table 1 of Yoon and Sull. Their HDTV programme is not ours.
+CLIPS = {
+    "masters/table_tennis_480i.m2v": (19.77, 9.87, 8.64, 7.75, 7.02),
+    "wild/atsc_720p_2xac3.ts": (6.59, 4.13, 3.77, 3.52, 3.32),
+    "wild/mpeg1_smoker.m1v": None,
+}
+
+
+def with_saving(counts):
+    return [f"{counts[0]:.2f}", *(f"{count:.2f} ({count / counts[0] - 1:+.0%})" for count in counts[1:])]
+
+
+def print_row(*cells):
+    print("|", " | ".join(cells), "|")
+
+
+def measure(path, paper):
+    extradata, packets = demux(path)
+    finder = DcReader(extradata)
+    pictures = [data for data in packets if finder.image(data)]
+    readers = [DcReader(extradata, bits) for bits in LOOKUP_BITS]
+    first = [cpu_seconds(reader.image, pictures[:1]) for reader in readers]
+    again = [cpu_seconds(reader.image, pictures[:1]) for reader in readers]
+    runs = [[cpu_seconds(reader.image, pictures) for reader in readers] for _ in range(RUNS)]
+    times = [1e6 * min(column) / len(pictures) for column in zip(*runs, strict=True)]
+    print_row(f"{path.name}: lookups per block", *with_saving([reader.lookups / reader.blocks for reader in readers]))
+    if paper:
+        print_row("the paper's", *with_saving(paper))
+    print_row("µs per picture", *(f"{time:.0f} ({times[0] / time:.1f}x)" for time in times))
+    print_row("µs more for the first", *(f"{1e6 * (a - b):.0f}" for a, b in zip(first, again, strict=True)))
+
+
+def main():
+    print_row("", "single", *(f"k = {bits}" for bits in LOOKUP_BITS[1:]))
+    print("|---" * (len(LOOKUP_BITS) + 1) + "|")
+    for name, paper in CLIPS.items():
+        measure(Path(os.environ["FARM_CORPUS"]) / name, paper)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from codec.dc import DcReader, picture_quantiser
+from codec.mpeg12 import Decoder
+from tests.mpeg12_clips import KINDS, corpus_streams, demux, encode, generate, reference_pictures
+
+
+def planes_of(image):
+    return [np.frombuffer(plane, np.uint8).reshape(image.height, -1) for plane in (image.luma, image.cb, image.cr)]
+
+
+def errors(image, reference, field=None):
+    """Per plane, how far the image is from the means of whole blocks. With `field`, of that field's lines alone."""
+    for ours, samples in zip(planes_of(image), reference, strict=True):
+        across, down = round(image.picture_width / samples.shape[1]), round(image.picture_height / samples.shape[0])
+        rows, columns = samples.shape[0] // 8, samples.shape[1] // 8
+        blocks = samples[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
+        means = (blocks if field is None else blocks[:, field::2]).mean((1, 3)).repeat(down, 0).repeat(across, 1)
+        yield np.abs(ours[: means.shape[0], : means.shape[1]] - means)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_images_are_block_means_whatever_the_table(kind, monkeypatch):
+    _, packets = demux(generate(kind))
+    images = list(map(DcReader().image, packets))
+    assert [bool(image) for image in images] == [picture.type == "I" for picture in map(Decoder().decode, packets)]
+    for index, reference in reference_pictures(packets).items():
+        if image := images[index]:
+            height, width = reference[0].shape
+            assert (image.picture_width, image.picture_height, image.damaged) == (width, height, False)
+            assert (image.width, image.height) == (-(-width // 8), -(-height // 8))
+            for error in errors(image, reference):
+                # Field DCT leaves out the higher vertical frequencies; the decode clips what the DC does not.
+                assert error.mean() < (1.2 if "ildct" in KINDS[kind][2] else 0.4)
+    for lookup_bits in (0, 12, 15, 18):
+        assert list(map(DcReader(lookup_bits=lookup_bits).image, packets)) == images
+    monkeypatch.setenv("FARM_SIMD", "c")
+    assert list(map(DcReader().image, packets)) == images
+
+
+@pytest.mark.parametrize("options", ["", "-alternate_scan 1 -intra_vlc 1", "-pix_fmt yuv422p"])
+def test_field_dct_keeps_the_slope_inside_a_macroblock(options):
+    combed_ramp = "nullsrc=size=64x32,format=yuv422p,geq=lum=20+5*Y+60*mod(Y\\,2):cb=60+2*Y:cr=200-2*Y"
+    _, packets = demux(encode(combed_ramp, f"-q:v 2 -flags +ildct -pix_fmt yuv420p {options}", frames=2))
+    assert (Decoder().decode(packets[0]).macroblocks["flags"] & 16).all()
+    for error in errors(DcReader().image(packets[0]), reference_pictures(packets)[0]):
+        assert error.max() <= 1.5  # without the slope, 20
+
+
+def test_corpus_images_are_block_means(corpus):
+    files = 0
+    for name, extradata, packets in corpus_streams(corpus, limit=20):
+        images = list(map(DcReader(extradata).image, packets))
+        pictures = list(map(Decoder(extradata).decode, packets))
+        for index, reference in reference_pictures(packets, extradata).items():
+            if image := images[index]:
+                picture = pictures[index]
+                assert image.damaged == bool(picture.concealed), name
+                field = int(not picture.top_field_first) if picture.field_pictures else None
+                assert image.damaged or max(error.mean() for error in errors(image, reference, field)) < 2, name
+        files += any(images)
+    assert files
+
+
+def test_the_sequence_header_may_come_apart():
+    _, packets = demux(generate("matrices"))
+    start = packets[0].index(b"\0\0\1\0")
+    headers, picture = packets[0][:start], packets[0][start:]
+    assert DcReader().image(picture) is None
+    assert DcReader(headers).image(picture) == DcReader().image(packets[0])
+
+
+def test_a_lost_slice_takes_the_samples_above():
+    data = demux(generate("progressive"))[1][0]
+    image = DcReader().image(data[: data.index(b"\0\0\1\3")] + data[data.index(b"\0\0\1\4") :])
+    assert image.damaged
+    for lost, whole in zip(planes_of(image), planes_of(DcReader().image(data)), strict=True):
+        assert (lost == whole[[0, 1, 2, 3, 3, 3, *range(6, len(whole))]]).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "scale"), [("-q:v 9", 18), ("-q:v 9 -c:v mpeg1video", 18), ("-q:v 9 -non_linear_quant 1 -qmax 28", 10)]
+)
+def test_quantisers_are_on_one_scale(options, scale):
+    _, packets = demux(encode("testsrc2=size=64x48", options))
+    assert {picture_quantiser(data) for data in packets} == {scale}
+    assert DcReader().image(packets[0]).quantiser == scale
+
+
+@pytest.mark.parametrize("data", [b"", b"\0\0\1", b"\0\0\1\1", b"no video"])
+def test_data_without_slices_has_no_quantiser_and_no_image(data):
+    assert picture_quantiser(data) == 0
+    assert DcReader().image(data) is None
+
+
+def test_longer_indexes_need_fewer_lookups():
+    data = demux(generate("progressive"))[1][0]
+    readers = [DcReader(data, lookup_bits) for lookup_bits in (0, 12, 16)]
+    macroblocks = Decoder().decode(data).macroblocks
+    assert readers[0].blocks == 6 * macroblocks.size
+    assert readers[0].lookups == macroblocks["nonzero"].sum() + 2 * readers[0].blocks  # with DC and end of block
+    assert readers[0].lookups > readers[1].lookups > readers[2].lookups
+
+
+@pytest.mark.parametrize("lookup_bits", [-1, 11, 19])
+def test_an_unusable_index_length_is_refused(lookup_bits):
+    with pytest.raises(ValueError, match=f"lookup_bits={lookup_bits}"):
+        DcReader(lookup_bits=lookup_bits)
+
+
+def test_numpy_is_not_imported():
+    subprocess.run([sys.executable, "-c", "import sys, codec.dc; sys.exit('numpy' in sys.modules)"], check=True)
