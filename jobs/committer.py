@@ -1,0 +1,203 @@
+"""The one writer of a job's ledger and final names. It decides what a run has to do, and commits what was done."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from jobs import manifests
+from jobs.discovery import Found, discover, name_inputs, resolve_inputs
+from jobs.ledger import Entry, Ledger
+from jobs.naming import name_outputs, source_id, unique_source_name
+from jobs.outcomes import Failure, FileResult, Outcome, Success
+from jobs.request import Request
+from jobs.spec import JobSpec, UsageError
+from jobs.storage import WORK, Source, Store
+from jobs.units import Task, Unit
+
+_REFRESH_SECONDS = 60.0
+
+
+@contextlib.contextmanager
+def open_job(request: Request, release: str) -> Iterator["Committer"]:
+    """Take over the output folder for one run, or refuse with a UsageError."""
+    store = Store(request.output)
+    roots = resolve_inputs(request.inputs, store)
+    try:
+        lock = store.lock()
+    except OSError as error:
+        raise UsageError(f"{store.root}: cannot write to this output folder: {error.strerror}") from None
+    if lock is None:
+        raise UsageError(f"another job is running in {store.root}; wait for it, or choose another output folder")
+    with lock, contextlib.closing(Ledger(store)) as ledger:
+        _check_same_job(ledger, request)
+        inputs = name_inputs(roots, ledger.inputs)
+        ledger.start(release, dataclasses.asdict(request.spec), request.index_only, inputs)
+        manifests.create(store)
+        committer = Committer(request, ledger)
+        try:
+            committer.take_up(list(discover(inputs, store)))
+            yield committer
+        finally:
+            committer.write_files_manifest()
+        store.remove_folder(WORK)
+
+
+class Committer:
+    def __init__(self, request: Request, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.names: list[str] = []  # of all sources under this run's inputs
+        self.tasks: list[Task] = []  # for those that need work
+        self.unchanged = 0
+        self._request = request
+        self._store = ledger.store
+        self._refreshed = 0.0
+
+    def take_up(self, found: list[Found]) -> None:
+        """Queue what is new, changed, unfinished or failed."""
+        request, entries = self._request, self.ledger.entries
+        found = self._identify(found)
+        self.names = [item.source.name for item in found]
+        self._forget_vanished()
+        suffix = f".{request.spec.container}"
+        outputs = {name: entry.output for name, entry in entries.items() if entry.output.endswith(suffix)}
+        unnamed = [name for name in self.names if name not in outputs]
+        outputs |= zip(unnamed, name_outputs(unnamed, request.spec.container, outputs.values()), strict=True)
+        for source, failure in found:
+            if failure is None and source.name in entries and self._is_current(entries[source.name], source):
+                self.unchanged += 1
+                continue
+            self.ledger.queue(source, outputs[source.name])
+            task = Task(source_id(source.name), source, request.spec, request.index_only, self._store)
+            if failure is None:
+                self.tasks.append(task)
+            else:
+                self._commit(task, failure)
+        self.write_files_manifest()
+
+    def recall(self, unit: Unit) -> Success | None:
+        """The unit's result from an interrupted run, if its objects are still there."""
+        success = self.ledger.entries[unit.task.source.name].units.pop(unit.key, None)
+        if success and all(self._store.size(stored.key) == stored.size for stored in success.objects.values()):
+            return success
+        return None
+
+    def commit_unit(self, unit: Unit, success: Success) -> None:
+        self.ledger.add_unit(unit.task.source.name, unit.key, success)
+
+    def commit_file(self, task: Task, outcome: Outcome) -> FileResult:
+        """End a source, given its last unit's result or the failure that stopped it."""
+        result = self._commit(task, outcome)
+        if time.monotonic() - self._refreshed > _REFRESH_SECONDS:
+            self.write_files_manifest()
+        return result
+
+    def write_files_manifest(self) -> None:
+        results = [entry.result for _, entry in sorted(self.ledger.entries.items()) if entry.result]
+        manifests.replace_files(self._store, results)
+        self._refreshed = time.monotonic()
+
+    def _commit(self, task: Task, outcome: Outcome) -> FileResult:
+        store, source = self._store, task.source
+        output = self.ledger.entries[source.name].output
+        objects = outcome.objects if isinstance(outcome, Success) else {}
+        for manifest in manifests.PER_SOURCE:
+            if manifest in objects:
+                store.move(objects[manifest].key, manifests.part_key(manifest, task.id))
+            else:
+                store.remove(manifests.part_key(manifest, task.id))
+        if "output" in objects:
+            try:
+                store.move(objects["output"].key, output)
+            except OSError as error:
+                return self._commit(task, Failure("failed", f"cannot write {output}: {error.strerror}"))
+        if isinstance(outcome, Success):
+            values: dict[str, Any] = outcome.values | {"warnings": tuple(outcome.values["warnings"])}
+            values["cpu_seconds"] += outcome.cpu_seconds
+            result = FileResult(source.name, "done", output if "output" in objects else None, **values)
+        else:
+            kept = (f"{output} is left from an earlier run",) if self._has_output(output) else ()
+            result = FileResult(source.name, outcome.kind, error=outcome.cause, warnings=kept)
+        result = dataclasses.replace(result, bytes_in=source.size)
+        self.ledger.add_file(result)
+        store.remove_folder(task.folder)
+        return result
+
+    def _has_output(self, key: str) -> bool:
+        try:
+            return self._store.size(key) is not None
+        except OSError:
+            return False
+
+    def _identify(self, found: list[Found]) -> list[Found]:
+        """Give each file its name in this job: the one that it had in earlier runs, or one that no other has."""
+        entries = self.ledger.entries
+        by_location = {entry.source.location: name for name, entry in entries.items()}
+        locations = {item.source.location for item in found}
+        taken = set(entries)
+        named = []
+        for source, failure in found:
+            name = by_location.get(source.location)
+            old = entries[source.name].source if name is None and source.name in entries else None
+            if old and old.location not in locations and _is_moved(old, source):
+                self.ledger.relocate(source)
+                name = source.name
+            name = name or unique_source_name(source.name, taken)
+            named.append(Found(dataclasses.replace(source, name=name), failure))
+        return named
+
+    def _forget_vanished(self) -> None:
+        """Drop sources that left no result and are gone, or that were unreadable folders and now are not."""
+        current, inputs = set(self.names), self.ledger.run["inputs"]
+        for name, entry in list(self.ledger.entries.items()):
+            if name in current or (entry.result and entry.result.status == "done") or self._has_output(entry.output):
+                continue
+            location = entry.source.location
+            if not entry.source.exists() or any(f"{location}/".startswith(f"{root}/") for root in inputs):
+                self.ledger.forget(name)
+
+    def _is_current(self, entry: Entry, source: Source) -> bool:
+        result = entry.result
+        if result is None or result.status == "failed" or entry.source != source:
+            return False
+        if result.status == "skipped":
+            return True
+        if self._store.size(manifests.part_key("index", source_id(source.name))) is None:
+            return False
+        if result.output is None:
+            return self._request.index_only
+        return self._store.size(result.output) == result.bytes_out
+
+
+def _is_moved(old: Source, new: Source) -> bool:
+    return (old.size, old.modified_ns) == (new.size, new.modified_ns) and not old.exists()
+
+
+def _check_same_job(ledger: Ledger, request: Request) -> None:
+    """Results made with different options never share a folder. An index alone may grow into a full job."""
+    root = ledger.store.root
+    if not ledger.run:
+        for folder in ("media", "manifests"):
+            if ledger.store.names(folder):
+                raise UsageError(f"{root} has a {folder} folder that no job's ledger explains; choose another folder")
+        return
+    begun = any(entry.units or (entry.result and entry.result.status == "done") for entry in ledger.entries.values())
+    if not begun or (ledger.run["index_only"] and not request.index_only):
+        return
+    if request.index_only and not ledger.run["index_only"]:
+        raise UsageError(f"{root} holds a transcode job and its index; use `farm submit` or another output folder")
+    before, now = dataclasses.asdict(JobSpec()) | ledger.run["options"], dataclasses.asdict(request.spec)
+    changes = [
+        f"--{key.replace('_', '-')} was {_shown(before[key])}, now {_shown(value)}"
+        for key, value in now.items()
+        if value != before[key]
+    ]
+    if changes:
+        raise UsageError(
+            f"{root} holds a job with other options ({'; '.join(changes)}); use the same ones or another output folder"
+        )
+
+
+def _shown(value: object) -> str:
+    return "not set" if value is None else f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,19 @@
+"""The path of one source through a job, as rounds of units."""
+
+from collections.abc import Generator, Sequence
+
+from jobs.outcomes import Success
+from jobs.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
+
+# Yields units that may run side by side, is sent their results in the same order, and returns the last result.
+# A flow does no I/O and decides only from results, so a resumed job asks for the same units again.
+Flow = Generator[Sequence[Unit], list[Success], Success]
+
+
+def flow(task: Task) -> Flow:
+    [planned] = yield [PlanUnit(task)]
+    shards = shards_of(planned)
+    indexed = yield [IndexUnit(task, shard) for shard in shards]
+    coded = [] if task.index_only else (yield [TranscodeUnit(task, shard, task.spec.crf) for shard in shards])
+    [finished] = yield [FinishUnit(task, planned, indexed, coded)]
+    return finished

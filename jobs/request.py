@@ -1,0 +1,150 @@
+"""What a user asks for, put together from a job file and from flags or keyword arguments."""
+
+import codecs
+import dataclasses
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from jobs.spec import JobSpec, UsageError, check_number
+
+FORMAT_VERSION = 1
+MAX_JOB_FILE_BYTES = 16 << 20
+SPEC_KEYS = tuple(field.name for field in dataclasses.fields(JobSpec))
+INDEX_KEYS = ("shard_seconds",)
+_FILE_KEYS = ("version", "inputs", "output", "workers", *SPEC_KEYS)
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+StrPath = str | os.PathLike[str]
+
+
+class Request(NamedTuple):
+    inputs: tuple[str, ...]
+    output: str
+    spec: JobSpec
+    index_only: bool = False
+    workers: int | None = None  # None is one for each core; 0 is this process
+
+
+def make_request(
+    inputs: StrPath | Iterable[StrPath] | None,
+    output: StrPath | None,
+    job_file: StrPath | None,
+    workers: int | None,
+    options: Mapping[str, Any],
+    index_only: bool,
+) -> Request:
+    """Whatever is given here, and is not None, overrides the job file."""
+    for key in options:
+        _check_key(key, INDEX_KEYS if index_only else SPEC_KEYS, "option")
+    given = {"inputs": _paths(inputs) or None, "output": output, "workers": workers, **options}
+    values = read_job_file(os.fspath(job_file)) if job_file is not None else {}
+    values |= {key: value for key, value in given.items() if value is not None}
+    if not values.get("inputs"):
+        raise UsageError("no input was given; name at least one file or folder")
+    if not values.get("output"):
+        raise UsageError("no output folder was given; name one with -o, or as `output` in the job file")
+    if "workers" in values:
+        check_number("workers", values["workers"], 0, 100_000, whole=True)
+    spec = _spec({key: values[key] for key in (INDEX_KEYS if index_only else SPEC_KEYS) if key in values})
+    paths = tuple(map(local_path, values["inputs"]))
+    return Request(paths, local_path(values["output"]), spec, index_only, values.get("workers"))
+
+
+def local_path(path: StrPath) -> str:
+    text = os.fspath(path)
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", text):
+        raise UsageError(f"{text}: only local files and folders are supported")
+    if not text or "\0" in text:
+        raise UsageError(f"{text!r} is not a path")
+    return text if os.path.isabs(text) else os.path.join(os.getcwd(), text)
+
+
+def read_job_file(path: str) -> dict[str, Any]:
+    """The file's values under their names in JobSpec, with paths taken from the file's folder."""
+    import tomllib
+
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_JOB_FILE_BYTES + 1)
+        if len(data) > MAX_JOB_FILE_BYTES:
+            raise UsageError(f"a job file may hold at most {MAX_JOB_FILE_BYTES >> 20} MB")
+        return _job_values(tomllib.loads(_decode(data)), os.path.dirname(path))
+    except OSError as error:
+        raise UsageError(f"{path}: cannot read the job file: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"{path}: not valid TOML: {error}") from None
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:  # TOML starts with an ASCII character, so this is UTF-16 with no mark
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
+def _job_values(table: dict[str, Any], folder: str) -> dict[str, Any]:
+    version = table.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise UsageError(f"version is {version!r}; this release reads job files of version {FORMAT_VERSION}")
+    values: dict[str, Any] = {}
+    for written, value in table.items():
+        key = "inputs" if written == "input" else written.replace("-", "_")
+        if isinstance(value, dict):
+            raise UsageError(f"[{written}] is a table; a job file has none, so put its keys at the top")
+        _check_key(key, _FILE_KEYS, "key", written)
+        if key in values:
+            raise UsageError(f"{key} is given twice")
+        values[key] = value
+    if "inputs" in values:
+        paths = values["inputs"] if isinstance(values["inputs"], list) else [values["inputs"]]
+        values["inputs"] = [_beside(folder, "inputs", path) for path in paths]
+    if "output" in values:
+        values["output"] = _beside(folder, "output", values["output"])
+    return values
+
+
+def _beside(folder: str, key: str, path: object) -> str:
+    if not isinstance(path, str) or not path:
+        raise UsageError(f"{key} holds {path!r}; write a path in quotes")
+    return path if "://" in path else os.path.join(folder, os.path.expanduser(path))
+
+
+def _check_key(key: str, valid: tuple[str, ...], kind: str, written: str | None = None) -> None:
+    if key not in valid:
+        import difflib
+
+        [nearest] = difflib.get_close_matches(key.lower(), valid, n=1, cutoff=0)
+        raise UsageError(f"unknown {kind} {written or key!r}; the nearest valid one is {nearest!r}")
+
+
+def _paths(inputs: StrPath | Iterable[StrPath] | None) -> list[str]:
+    if inputs is None:
+        return []
+    return [os.fspath(path) for path in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)]
+
+
+def _spec(values: dict[str, Any]) -> JobSpec:
+    """Take the spellings that TOML and Python invite: scale = 0.5, preset = 8, deinterlace = false."""
+    if type(values.get("scale")) in (int, float):
+        values["scale"] = {1: "1", 0.5: "1/2", 0.25: "1/4"}.get(values["scale"], values["scale"])
+    if type(values.get("preset")) is int:
+        values["preset"] = str(values["preset"])
+    if isinstance(values.get("deinterlace"), bool):
+        values["deinterlace"] = "on" if values["deinterlace"] else "off"
+    return JobSpec(**values)

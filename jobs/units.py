@@ -1,0 +1,306 @@
+"""The units of work. Each is a pure function of its fields, whose media goes to the store under names of its own.
+
+The media modules are imported where they run: a driver that only schedules units never loads them.
+"""
+
+import errno
+import hashlib
+import io
+import json
+import os
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from codec.engine import CodecError
+from jobs.outcomes import Failure, Outcome, Success
+from jobs.records import NotVideo, SourceError
+from jobs.spec import JobSpec
+from jobs.storage import WORK, Source, Store, Stored, printable
+
+if TYPE_CHECKING:
+    from jobs.plan import Plan, Shard
+
+
+class Task(NamedTuple):
+    """One source, and what to make of it."""
+
+    id: str
+    source: Source
+    spec: JobSpec
+    index_only: bool
+    store: Store
+
+    @property
+    def folder(self) -> str:
+        return f"{WORK}/{self.id}"
+
+
+class Unit(Protocol):
+    @property
+    def task(self) -> Task: ...
+
+    @property
+    def stage(self) -> str: ...
+
+    @property
+    def key(self) -> str:
+        """Tells this unit from all others of its task. The ledger recalls results by it."""
+
+    @property
+    def frames(self) -> int:
+        """How many source frames it covers; 0 for a unit of the whole file."""
+
+    def run(self, prefix: str) -> Success:
+        """Do the work, writing only objects whose keys start with `prefix`."""
+
+
+class ShardRef(NamedTuple):
+    """The little that the driver keeps of a shard."""
+
+    number: int
+    first_frame: int
+    frames: int
+    stored: Stored
+
+    def load(self, store: Store) -> "Shard":
+        from jobs.plan import Shard
+
+        return Shard.from_bytes(store.get(self.stored))
+
+
+class PlanUnit(NamedTuple):
+    task: Task
+
+    @property
+    def stage(self) -> str:
+        return "plan"
+
+    @property
+    def key(self) -> str:
+        return "plan"
+
+    @property
+    def frames(self) -> int:
+        return 0
+
+    def run(self, prefix: str) -> Success:
+        from jobs.plan import plan_source
+
+        task = self.task
+        plan = plan_source(task.source, task.spec, task.index_only)
+        shards, packed = [], bytearray()
+        for shard in plan.shards:
+            data = shard.to_bytes()
+            shards.append([shard.first_frame, shard.frames, len(data), zlib.crc32(data), len(packed)])
+            packed += data
+        objects = {
+            "plan": task.store.put(f"{prefix}.plan", plan.to_bytes()),
+            "shards": task.store.put(f"{prefix}.shards", memoryview(packed)),
+        }
+        return Success({"frames_in": plan.frames_in, "duration": float(plan.duration), "shards": shards}, objects)
+
+
+def shards_of(planned: Success) -> list[ShardRef]:
+    key = planned.objects["shards"].key
+    return [
+        ShardRef(number, first_frame, frames, Stored(key, *extent))
+        for number, (first_frame, frames, *extent) in enumerate(planned.values["shards"])
+    ]
+
+
+class IndexUnit(NamedTuple):
+    task: Task
+    shard: ShardRef
+
+    @property
+    def stage(self) -> str:
+        return "index"
+
+    @property
+    def key(self) -> str:
+        return f"index-{self.shard.number}"
+
+    @property
+    def frames(self) -> int:
+        return self.shard.frames
+
+    def run(self, prefix: str) -> Success:
+        from jobs.index import index_shard
+
+        task = self.task
+        index = index_shard(task.source, self.shard.load(task.store), task.spec)
+        complexity = index.complexity
+        values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "warnings": index.warnings}
+        objects = {
+            "rows": _put_rows(task, f"{prefix}.rows", "index", index.rows),
+            "complexity": task.store.put(f"{prefix}.json", json.dumps(vars(complexity)).encode()),
+        }
+        return Success(values, objects)
+
+
+class TranscodeUnit(NamedTuple):
+    task: Task
+    shard: ShardRef
+    crf: float
+
+    @property
+    def stage(self) -> str:
+        return "transcode"
+
+    @property
+    def key(self) -> str:
+        return f"transcode-{self.shard.number}-{self.crf!r}"
+
+    @property
+    def frames(self) -> int:
+        return self.shard.frames
+
+    def run(self, prefix: str) -> Success:
+        from jobs.transcode import transcode_shard
+
+        task, video = self.task, io.BytesIO()
+        result = transcode_shard(task.source, self.shard.load(task.store), task.spec, self.crf, video)
+        values = {"frames": result.frames, "bytes": result.bytes, "crf": self.crf, "warnings": result.warnings}
+        objects = {
+            "video": task.store.put(f"{prefix}.video", video.getbuffer()),
+            "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
+        }
+        return Success(values, objects)
+
+
+class FinishUnit(NamedTuple):
+    """Stitch the output and join the shards' rows. Its objects are named for where the committer moves them."""
+
+    task: Task
+    planned: Success
+    indexed: list[Success]
+    coded: list[Success]  # empty when only indexing
+
+    @property
+    def stage(self) -> str:
+        return "finish"
+
+    @property
+    def key(self) -> str:
+        return "finish"
+
+    @property
+    def frames(self) -> int:
+        return 0
+
+    def run(self, prefix: str) -> Success:
+        from jobs import manifests
+        from jobs.plan import Plan
+
+        task, store = self.task, self.task.store
+        plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
+        units = [self.planned, *self.indexed, *self.coded]
+        warnings = [*plan.warnings, *(warning for unit in units for warning in unit.values.get("warnings", ()))]
+        values: dict[str, Any] = {
+            "frames_in": plan.frames_in,
+            "duration": float(plan.duration),
+            "source_codec": plan.video.codec,
+            "width": plan.video.width,
+            "height": plan.video.height,
+            "shards": len(self.indexed),
+            "cpu_seconds": sum(unit.cpu_seconds for unit in units),
+        }
+        objects = {}
+        if not task.index_only:
+            objects["output"], sha256, stitch_warnings = self._stitch(plan, f"{prefix}.{task.spec.container}")
+            warnings += stitch_warnings
+            values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
+            values |= {"bytes_out": objects["output"].size, "sha256": sha256}
+        tables: dict[str, Iterable[bytes]] = {
+            "shards": [manifests.encode("shards", list(self._shard_rows()))],
+            "index": (store.get(unit.objects["rows"]) for unit in self.indexed),
+        }
+        if self.coded:
+            tables["quality"] = (store.get(unit.objects["rows"]) for unit in self.coded)
+        for manifest, batches in tables.items():
+            with store.staged(f"{prefix}.{manifest}") as path:
+                manifests.write(manifest, batches, path)
+                objects[manifest], _ = _measure(path, f"{prefix}.{manifest}")
+        if task.source.changed():
+            raise SourceError("the file changed while it was being read; submit again when it is complete")
+        return Success(values | {"warnings": [printable(warning) for warning in dict.fromkeys(warnings)]}, objects)
+
+    def _stitch(self, plan: "Plan", key: str) -> tuple[Stored, str, tuple[str, ...]]:
+        from jobs.stitch import stitch
+
+        task = self.task
+        shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
+        with task.store.staged(key) as path:
+            result = stitch(task.source, plan, task.spec, shards, path)
+            if result.frames_out != plan.frames_out:
+                raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
+            return *_measure(path, key), result.warnings
+
+    def _shard_rows(self) -> Iterator[dict[str, Any]]:
+        for shard, indexed in zip(shards_of(self.planned), self.indexed, strict=True):
+            coded = self.coded[shard.number] if self.coded else None
+            last = coded or indexed
+            row = {"source": self.task.source.name, "shard": shard.number, "first_frame": shard.first_frame}
+            row |= {"frames": shard.frames, "attempts": last.attempts, "node": last.node}
+            row |= {"source_bytes": indexed.values["source_bytes"], "complexity": indexed.values["complexity"]}
+            if coded:
+                row |= {"frames_out": coded.values["frames"], "bytes": coded.values["bytes"]}
+                row |= {"crf": coded.values["crf"]}
+            yield row | _timing(last, "") | _timing(indexed, "index_")
+
+
+def execute(unit: Unit, attempt: int, worker: str) -> Outcome:
+    """Run one attempt at `unit` in this process. Whatever goes wrong comes back as a Failure."""
+    started, cpu = time.time(), time.process_time()
+    try:
+        success = unit.run(f"{unit.task.folder}/{unit.key}-{os.urandom(6).hex()}")
+    except Exception as error:
+        failure = _failure(error, unit)
+        return failure._replace(cause=printable(failure.cause))
+    return success._replace(
+        attempts=attempt,
+        node=os.uname().nodename,
+        worker=worker,
+        started=started,
+        ended=time.time(),
+        cpu_seconds=time.process_time() - cpu,
+    )
+
+
+def _failure(error: Exception, unit: Unit) -> Failure:
+    if isinstance(error, NotVideo):
+        return Failure("skipped", str(error))
+    if isinstance(error, SourceError | CodecError):
+        return Failure("failed", str(error))
+    if isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        return Failure("halt" if full else "retry", f"{unit.key}: {error}")
+    return Failure("retry" if isinstance(error, MemoryError) else "failed", f"{unit.key}: {error!r}")
+
+
+def _put_rows(task: Task, key: str, manifest: str, rows: Iterable[NamedTuple]) -> Stored:
+    from jobs import manifests
+
+    return task.store.put(key, manifests.encode(manifest, [{"source": task.source.name, **r._asdict()} for r in rows]))
+
+
+def _measure(path: str, key: str) -> tuple[Stored, str]:
+    """A local file's size and checksum, and its SHA-256."""
+    digest, crc32, size = hashlib.sha256(), 0, 0
+    with open(path, "rb", buffering=0) as file:
+        while block := file.read(1 << 18):
+            digest.update(block)
+            crc32 = zlib.crc32(block, crc32)
+            size += len(block)
+    return Stored(key, size, crc32), digest.hexdigest()
+
+
+def _timing(unit: Success, prefix: str) -> dict[str, Any]:
+    return {
+        f"{prefix}worker": unit.worker,
+        f"{prefix}cpu_seconds": unit.cpu_seconds,
+        f"{prefix}started": round(unit.started * 1e6),
+        f"{prefix}ended": round(unit.ended * 1e6),
+    }
