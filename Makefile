@@ -3,9 +3,11 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 NATIVE := CMakeLists.txt $(shell find codec/native -name '*.[ch]')
 
-.PHONY: setup sanitized test lint
+.PHONY: setup sanitized test lint run bench
 
+# Compiled ahead, as an installed wheel is: start-up counts even where Python may not write bytecode itself.
 setup: .venv/.installed
+	@$(BIN)/python -m compileall -q farm jobs codec
 
 .venv/.tools:
 	$(PYTHON) -m venv .venv
@@ -28,3 +30,14 @@ lint: setup
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
+
+# make run [IN=folder] [OUT=folder] [ARGS='--crf 20']
+run: setup
+	@set -e; \
+	if [ -z "$$IN" ]; then IN=out/demo-archive; OUT="$${OUT:-out/demo}"; $(BIN)/python -m tests.demo_archive "$$IN"; fi; \
+	$(BIN)/farm submit -o "$${OUT:-out/$$(basename -- "$$IN")}" $(ARGS) -- "$$IN"
+
+# make bench [ONLY=name]
+BENCHMARKS := $(sort $(basename $(notdir $(wildcard tests/benchmarks/[a-z]*.py))))
+bench: setup
+	@set -e; for name in $(or $(ONLY),$(BENCHMARKS)); do echo "== $$name"; $(BIN)/python -m tests.benchmarks.$$name; done

@@ -1,0 +1,3 @@
+from farm._cli import main
+
+main()

@@ -1,0 +1,53 @@
+"""The functions behind the commands."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from jobs.request import Request, StrPath, local_path, make_request
+from jobs.storage import Store
+from jobs.summary import Summary, read_summary
+
+
+def submit(
+    inputs: StrPath | Iterable[StrPath] | None = None,
+    output: StrPath | None = None,
+    *,
+    job: StrPath | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Summary:
+    """Transcode and index the videos under `inputs` into the folder `output`, and wait for the end.
+
+    `options` are the flags of `farm submit`, such as `crf=20` or `fps_divisor=2`; they override the job file `job`.
+    `workers=0` runs in this process, without Ray. `progress` reports on stderr.
+
+    A file that fails is reported in the summary. UsageError means that the job could not start, and OSError that it
+    could not go on, as on a full disk; calling again continues it.
+    """
+    return _run(make_request(inputs, output, job, workers, options, index_only=False), progress)
+
+
+def index(
+    inputs: StrPath | Iterable[StrPath] | None = None,
+    output: StrPath | None = None,
+    *,
+    job: StrPath | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Summary:
+    """Like `submit`, but build only the index. `options` are the flags of `farm index`."""
+    return _run(make_request(inputs, output, job, workers, options, index_only=True), progress)
+
+
+def status(output: StrPath) -> Summary:
+    """How the job in the folder `output` stands, whether it is running or not."""
+    return read_summary(Store(local_path(output)))
+
+
+def _run(request: Request, progress: bool) -> Summary:
+    from farm._driver import run_job
+    from farm._progress import Progress, on_stderr
+
+    return run_job(request, on_stderr() if progress else Progress())

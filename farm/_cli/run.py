@@ -1,0 +1,80 @@
+"""`farm submit` and `farm index`. An option that is left out is None, so that the job file or JobSpec decides."""
+
+import contextlib
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import farm
+from farm._cli.status import Json, report
+from jobs import spec
+
+_DEFAULT = spec.JobSpec()
+_PICTURE = "Picture and sound"
+
+
+def _option(text: str, metavar: str | tuple[str, ...], default: object = None, panel: str | None = _PICTURE) -> Any:
+    if isinstance(metavar, tuple):
+        text, metavar = f"{text} One of {', '.join(metavar)}.", "NAME"
+    shown = "" if default is None else f" Default: {default:g}." if type(default) is float else f" Default: {default}."
+    return typer.Option(help=text + shown, metavar=metavar, show_default=False, rich_help_panel=panel)
+
+
+Inputs = Annotated[
+    list[str] | None, typer.Argument(metavar="INPUT...", help="Video files or folders.", show_default=False)
+]
+Output = Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.")]
+Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=None)]
+Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", None)]
+ShardSeconds = Annotated[float | None, _option("The length of a unit of work.", "S", _DEFAULT.shard_seconds, None)]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(submit)
+    app.command()(index)
+
+
+def submit(
+    inputs: Inputs = None,
+    output: Output = None,
+    job: Job = None,
+    engine: Annotated[str | None, _option("The transcoder.", spec.ENGINES, _DEFAULT.engine)] = None,
+    codec: Annotated[str | None, _option("The video codec.", spec.CODECS, _DEFAULT.codec)] = None,
+    container: Annotated[str | None, _option("The file format.", spec.CONTAINERS, _DEFAULT.container)] = None,
+    crf: Annotated[float | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf)] = None,
+    preset: Annotated[str | None, _option("The cascade encoder's preset, such as slow.", "NAME")] = None,
+    tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,
+    scale: Annotated[str | None, _option("1, 1/2, 1/4, or a size such as 640x360.", "SIZE", _DEFAULT.scale)] = None,
+    fps_divisor: Annotated[int | None, _option("Keep frames 0, N, 2N...", "N", _DEFAULT.fps_divisor)] = None,
+    deinterlace: Annotated[str | None, _option("When to deinterlace.", spec.DEINTERLACE, _DEFAULT.deinterlace)] = None,
+    audio: Annotated[str | None, _option("What to do with sound.", spec.AUDIO, _DEFAULT.audio)] = None,
+    shard_seconds: ShardSeconds = None,
+    workers: Workers = None,
+    json: Json = False,
+) -> None:
+    """Transcode and index videos. Run it again to do only what is new, changed or unfinished."""
+    _run(farm.submit, **locals())
+
+
+def index(
+    inputs: Inputs = None,
+    output: Output = None,
+    job: Job = None,
+    shard_seconds: ShardSeconds = None,
+    workers: Workers = None,
+    json: Json = False,
+) -> None:
+    """Build the picture index without transcoding."""
+    _run(farm.index, **locals())
+
+
+def _run(function: Callable[..., farm.Summary], json: bool, **arguments: Any) -> None:
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # Ray prints some of its messages
+            summary = function(progress=True, **arguments)
+    except (KeyboardInterrupt, OSError):
+        print("Stopped. Finished shards are kept: run the same command to go on.", file=sys.stderr)
+        raise
+    report(summary, json)

@@ -1,0 +1,82 @@
+"""The farm's own cost: real Ray, ledger, storage and manifests around media functions that do nothing.
+
+python -m tests.benchmarks.scheduling [FILES [WORKERS]]; each file has ten shards.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
+from unittest import mock
+
+import farm
+from farm import _driver
+from farm._embedded_ray import cluster
+from jobs.flow import flow
+from jobs.records import Complexity, ShardIndex, ShardResult, StitchResult
+
+SHARDS = 10
+
+
+def empty_media():
+    """Replace the media modules in this process."""
+    if isinstance(sys.modules.get("jobs.plan"), SimpleNamespace):
+        return
+    shards = [SimpleNamespace(first_frame=number, frames=1, to_bytes=bytes) for number in range(SHARDS)]
+    plan = SimpleNamespace(shards=shards, frames_in=SHARDS, frames_out=SHARDS, duration=1, warnings=(), to_bytes=bytes)
+    plan.engine = plan.engine_reason = "none"
+    plan.video = SimpleNamespace(codec="none", width=0, height=0)
+    stored = SimpleNamespace(from_bytes=lambda _: plan)
+
+    def stitch(source, plan, spec, shards, path):
+        Path(path).touch()
+        return StitchResult(sum(1 for _ in shards))
+
+    sys.modules["jobs.plan"] = SimpleNamespace(plan_source=lambda *_: plan, Plan=stored, Shard=stored)
+    sys.modules["jobs.index"] = SimpleNamespace(index_shard=lambda *_: ShardIndex((), Complexity((8,), "I", (1,), 8)))
+    sys.modules["jobs.transcode"] = SimpleNamespace(transcode_shard=lambda *_: ShardResult((), 1, 0))
+    sys.modules["jobs.stitch"] = SimpleNamespace(stitch=stitch)
+
+
+class Empty(NamedTuple):
+    unit: object
+
+    def __getattr__(self, name):
+        return getattr(self.unit, name)
+
+    def run(self, prefix):
+        empty_media()
+        return self.unit.run(prefix)
+
+
+def empty_flow(task):
+    rounds, results = flow(task), None
+    while True:
+        try:
+            results = yield [Empty(unit) for unit in rounds.send(results)]
+        except StopIteration as stop:
+            return stop.value
+
+
+def main(files=1000, workers=2):
+    with tempfile.TemporaryDirectory() as folder, cluster(workers), mock.patch.object(_driver, "flow", empty_flow):
+        archive = Path(folder, "in")
+        archive.mkdir()
+        for number in range(files):
+            (archive / f"{number}.ts").write_bytes(b"x")
+        before = time.process_time()
+        summary = farm.submit(archive, Path(folder, "out"), workers=workers)
+        driver = time.process_time() - before
+    assert summary.done == files, summary.files[0]
+    shards, megabytes = files * SHARDS, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{shards:,} shards of {files:,} files on {workers} workers: {shards / summary.seconds:,.0f} shards a second")
+    print(f"driver: {driver / shards * 1000:.2f} ms of CPU a shard, {megabytes:.0f} MB at most")
+
+
+if __name__ == "__main__":
+    from tests.benchmarks import scheduling  # Ray would send the code of __main__ along with every unit
+
+    scheduling.main(*map(int, sys.argv[1:]))
