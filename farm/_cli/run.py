@@ -1,14 +1,11 @@
 """`farm submit` and `farm index`. An option that is left out is None, so that the job file or JobSpec decides."""
 
-import contextlib
-import sys
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-import farm
-from farm._cli.status import Json, report
+from farm._cli.foreground import run_in_foreground
+from farm._cli.status import Json
 from jobs import spec
 
 _DEFAULT = spec.JobSpec()
@@ -23,7 +20,7 @@ def _option(text: str, metavar: str | tuple[str, ...], default: object = None, p
 
 
 Inputs = Annotated[
-    list[str] | None, typer.Argument(metavar="INPUT...", help="Video files or folders.", show_default=False)
+    list[str] | None, typer.Argument(metavar="INPUT", help="Video files or folders.", show_default=False)
 ]
 Output = Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.")]
 Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=None)]
@@ -55,7 +52,7 @@ def submit(
     json: Json = False,
 ) -> None:
     """Transcode and index videos. Run it again to do only what is new, changed or unfinished."""
-    _run(farm.submit, **locals())
+    raise typer.Exit(run_in_foreground("submit", **locals()))
 
 
 def index(
@@ -67,14 +64,4 @@ def index(
     json: Json = False,
 ) -> None:
     """Build the picture index without transcoding."""
-    _run(farm.index, **locals())
-
-
-def _run(function: Callable[..., farm.Summary], json: bool, **arguments: Any) -> None:
-    try:
-        with contextlib.redirect_stdout(sys.stderr):  # Ray prints some of its messages
-            summary = function(progress=True, **arguments)
-    except (KeyboardInterrupt, OSError):
-        print("Stopped. Finished shards are kept: run the same command to go on.", file=sys.stderr)
-        raise
-    report(summary, json)
+    raise typer.Exit(run_in_foreground("index", **locals()))

@@ -5,10 +5,14 @@ import re
 import subprocess
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import farm
+from farm._cli import app, shortcut
 from farm._progress import Meter
 from jobs.request import SPEC_KEYS
 from tests.results import FARM, run_farm
@@ -52,6 +56,20 @@ def test_bad_usage_gives_status_2_and_writes_nothing(tmp_path, arguments, messag
     assert message in result.stderr and "Traceback" not in result.stderr
 
 
+FLAGS = ["-o", "--output", "--job", "--workers", *(f"--{key.replace('_', '-')}" for key in SPEC_KEYS)]
+OPTION = st.tuples(st.sampled_from(FLAGS), st.sampled_from(["0", "12", "007", "2", "1.5", "a=b", "-1", "", "1e1"]))
+WORDS = OPTION | OPTION.map(lambda pair: ["=".join(pair)]) | st.sampled_from([["in"], ["a b"], ["--json"], ["--"]])
+
+
+@given(st.sampled_from(["submit", "index"]), st.lists(WORDS, max_size=4))
+def test_the_shortcut_reads_a_command_as_typer_does(command, groups):
+    arguments = [command, *(word for group in groups for word in group)]
+    if (parsed := shortcut.parse(arguments)) is not None:
+        with mock.patch("farm._cli.run.run_in_foreground", return_value=0) as run:
+            app.build()(arguments, standalone_mode=False)
+        assert parsed == {key: value for key, value in run.call_args.kwargs.items() if value is not None}
+
+
 def test_a_terminal_gets_bars(archive, tmp_path):
     ours, theirs = pty.openpty()
     command = [FARM, "submit", archive, "-o", tmp_path / "out", "--workers", "0"]
@@ -78,7 +96,7 @@ def test_time_left_ignores_work_that_an_earlier_run_did(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        ("submit archive -o out --workers 0", "ray rich pandas pyarrow.fs pyarrow.compute pyarrow.dataset"),
+        ("submit archive -o out --workers 0", "ray rich typer pandas pyarrow.fs pyarrow.compute pyarrow.dataset"),
         ("--help", "ray av numpy pyarrow"),
     ],
 )
@@ -86,7 +104,7 @@ def test_start_up_loads_only_what_is_needed(archive, tmp_path, arguments, unwant
     """The profile lists failed imports too, so it shows a probe for pandas even where there is none."""
     result = run_farm(*arguments.split(), cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = set(re.findall(r"^import time:.*\| +(\S+)$", result.stderr, re.MULTILINE))
-    assert result.returncode == 0 and "typer" in loaded
+    assert result.returncode == 0 and "farm" in loaded
     assert not loaded & set(unwanted.split())
 
 

@@ -1,0 +1,32 @@
+"""Run a job while the user watches."""
+
+import contextlib
+import gc
+import sys
+from typing import Any
+
+import farm
+from farm._cli.summary import report
+
+
+def run_in_foreground(command: str, json: bool, **arguments: Any) -> int:
+    """Carry out `farm submit` or `farm index`, and return the exit status."""
+    if arguments.get("workers") == 0:
+        _load_libraries()
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # Ray prints some of its messages
+            summary = {"submit": farm.submit, "index": farm.index}[command](progress=True, **arguments)
+    except (KeyboardInterrupt, OSError):
+        print("Stopped. Finished shards are kept: run the same command to go on.", file=sys.stderr)
+        raise
+    return report(summary, json)
+
+
+def _load_libraries() -> None:
+    """Their objects live as long as the process, so the collector need never walk them."""
+    gc.disable()
+    import av  # noqa: F401
+    import pyarrow  # noqa: F401
+
+    gc.freeze()
+    gc.enable()

@@ -1,0 +1,48 @@
+"""A job's summary on stdout."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+
+import farm
+from farm._text import clock, one_line, size
+
+_MAX_LISTED = 10
+
+
+def report(summary: farm.Summary, as_json: bool) -> int:
+    """Print the summary, and return the exit status that goes with it."""
+    print(json.dumps(summary.as_dict()) if as_json else "\n".join(map(one_line, _lines(summary))))
+    return 1 if summary.failed or summary.state == "interrupted" else 0
+
+
+def _lines(summary: farm.Summary) -> Iterator[str]:
+    counts = f"{summary.done:,} done, {summary.failed:,} failed, {summary.skipped:,} skipped"
+    if summary.pending:
+        counts += f", {summary.pending:,} pending"
+    if summary.unchanged:
+        counts += f" ({summary.unchanged:,} unchanged since an earlier run)"
+    yield f"{summary.state.capitalize()} after {clock(summary.seconds)}: {counts}"
+    if summary.done:
+        video = f"  video    {clock(summary.duration)}, {summary.frames_in:,} frames"
+        if summary.seconds and not summary.unchanged:
+            video += f", {summary.duration / summary.seconds:,.1f}x real time"
+        yield video
+    if summary.bytes_out:
+        share = summary.bytes_out / summary.bytes_in
+        yield f"  size     {size(summary.bytes_in)} to {size(summary.bytes_out)} ({share:.0%})"
+        engines = Counter(result.engine for result in summary.files if result.engine)
+        yield f"  engines  {', '.join(f'{engine} {count:,}' for engine, count in engines.most_common())}"
+    for state in ("failed", "skipped"):
+        yield from _listed(state, [f"{file.source}: {file.error}" for file in summary.files if file.status == state])
+    yield from _listed("warning", [f"{file.source}: {text}" for file in summary.files for text in file.warnings])
+    if summary.state == "interrupted":
+        yield "Run the same command again to go on."
+    yield f"Results are in {summary.output}"
+
+
+def _listed(label: str, items: list[str]) -> Iterator[str]:
+    for item in items[:_MAX_LISTED]:
+        yield f"  {label:8} {item}"
+    if len(items) > _MAX_LISTED:
+        yield f"  {label:8} and {len(items) - _MAX_LISTED:,} more; --json and the files manifest list all"
