@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import cast
 
 import av
+import numpy
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
@@ -38,7 +39,7 @@ def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: 
 
 def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> Iterator[CodedFrame]:
     encoder = _open_encoder(video, settings)
-    meter = None if settings.codec == "h264" else _Meter(settings)
+    meter = _Meter(settings)
     sources: dict[int, tuple[int, bool]] = {}
     waiting: deque[tuple[int, CodedFrame]] = deque()
     errors: dict[int, int] = {}
@@ -49,16 +50,14 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
             statistics = bytes(packet.get_sidedata("quality_stats"))
             quality, kind = struct.unpack_from("<IB", statistics)
             data = bytes(packet)
-            if meter:
-                errors.update(meter.measure(Packet(data, packet.pts)))
-            else:
-                (errors[packet.pts],) = struct.unpack_from("<Q", statistics, 8)
-                data = _without_banner(data) if packet.pts == 0 else data
+            if packet.pts == 0 and settings.codec == "h264":
+                data = _without_banner(data)
+            errors.update(meter.measure(Packet(data, packet.pts)))
             number, damaged = sources.pop(packet.pts)
             letter = "I" if packet.is_keyframe else {1: "I", 3: "B"}.get(kind, "P")
             coded = CodedFrame(data, number, letter, packet.is_keyframe, quality / _LAMBDA_PER_QP, 0.0, damaged)
             waiting.append((packet.pts, coded))
-        if meter and image is None:
+        if image is None:
             errors.update(meter.measure(None))
         while waiting and waiting[0][0] in errors:
             index, coded = waiting.popleft()
@@ -67,8 +66,7 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
     for index, (image, number, damaged) in enumerate(pictures):
         image.pts, image.time_base, image.pict_type = index, encoder.time_base, PictureType.NONE
         sources[index] = number, damaged
-        if meter:
-            meter.originals[index] = image
+        meter.originals[index] = image
         yield from collect(image)
     if sources or waiting:
         yield from collect(None)
@@ -100,7 +98,7 @@ def _options(settings: Settings) -> dict[str, str]:
     options = {"preset": preset, "crf": str(settings.crf)} | ({"tune": settings.tune} if settings.tune else {})
     if settings.codec == "hevc":
         return options | {"x265-params": "log-level=none:pools=none:frame-threads=1:info=0:repeat-headers=1"}
-    return options | {"flags": "+psnr", "x264-params": "stitchable=1:cpu-independent=1"}
+    return options | {"x264-params": "stitchable=1:cpu-independent=1"}
 
 
 def _without_banner(data: bytes) -> bytes:
@@ -116,7 +114,7 @@ def _psnr(squared_error: int, samples: int) -> float:
 
 
 class _Meter:
-    """Finds the luma error of encoders that do not report it, by decoding what they write."""
+    """Finds each frame's luma error by decoding it. x264's own figure leaves out the deblocking of B pictures."""
 
     def __init__(self, settings: Settings) -> None:
         self.originals: dict[int, av.VideoFrame] = {}
@@ -124,13 +122,11 @@ class _Meter:
         self._decoder.thread_count = 1
 
     def measure(self, packet: Packet | None) -> Iterator[tuple[int, int]]:
-        import numpy
-
         for image in cascade_decode.decode(self._decoder, packet):
             assert image.pts is not None
             ours, original = (
                 numpy.frombuffer(memoryview(plane), numpy.uint8).reshape(-1, plane.line_size)[:, : plane.width]
                 for plane in (image.planes[0], self.originals.pop(image.pts).planes[0])
             )
-            difference = ours.astype(numpy.int32) - original
-            yield image.pts, int((difference * difference).sum(dtype=numpy.int64))
+            squares = numpy.square(numpy.subtract(ours, original, dtype=numpy.uint16))  # exact, though it wraps
+            yield image.pts, int(squares.sum(axis=1, dtype=numpy.uint32).sum(dtype=numpy.uint64))

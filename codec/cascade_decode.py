@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, cast
 
 import av
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.video.codeccontext import VideoCodecContext
 
 from codec.engine import HIDDEN, Packet, UnsupportedError, Video
@@ -41,13 +42,17 @@ def open_decoder(video: Video, **options: str) -> VideoCodecContext:
     return decoder
 
 
-def decode(decoder: VideoCodecContext, packet: Packet | None) -> list[av.VideoFrame]:
+def decode(decoder: VideoCodecContext, packet: Packet | None, palette: bytes = b"") -> list[av.VideoFrame]:
     """The pictures that are ready, each with its packet's number as `pts`. None drains the decoder."""
     coded = None
     if packet is not None:
         coded = av.Packet(len(packet.data))  # unlike a wrapped buffer, this has the padding that decoders read
         coded.update(packet.data)
-        coded.pts = packet.frame
+        coded.pts, coded.is_keyframe = packet.frame, packet.key
+        if palette:
+            side_data = PacketSideData(packet_sidedata_type_from_literal("palette"), len(palette))  # type: ignore[call-arg]
+            side_data.update(palette)
+            coded.set_sidedata(side_data)
     try:
         return decoder.decode(coded)
     except av.FFmpegError as error:
@@ -88,7 +93,7 @@ def _decoded(video: Video, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]
                 yield from decode(decoder, None)
                 decoder = open_decoder(video)
             size = packet.data[4:7]
-        yield from decode(decoder, packet)
+        yield from decode(decoder, packet, video.palette)
     yield from decode(decoder, None)
 
 

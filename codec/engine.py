@@ -49,6 +49,7 @@ class Video:
     extradata: bytes = b""
     codec_tag: str = ""  # some decoders need the container's FourCC and bit depth
     bits_per_coded_sample: int = 0
+    palette: bytes = b""  # where the container holds it
     rotation: int = 0  # degrees anticlockwise, for the player to apply
     exact_order: bool = True  # if not, packets hold the right display numbers as a set, but in coded order
 
@@ -73,10 +74,14 @@ HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never 
 
 
 class Packet(NamedTuple):
-    """One coded frame: a frame picture or both of its fields, with the headers before it."""
+    """One coded frame: a frame picture or both of its fields, with the headers before it.
+
+    Only H.264 fields may come as two packets, of the same number.
+    """
 
     data: bytes
     frame: int  # display number in the file; outside the shard's range (even negative) for lead-in
+    key: bool = False  # the container's flag, which some decoders obey
 
 
 class CodedFrame(NamedTuple):

@@ -14,10 +14,11 @@ from codec.engine import Colour
 
 _SIDE = 16  # of the grey image that is hashed
 _BASIS = [[round(1024 * math.cos(math.pi * (2 * x + 1) * k / (2 * _SIDE))) for x in range(_SIDE)] for k in range(8)]
-_LANE = 32
-_LANES = struct.Struct(f"<{_SIDE}I")
-_BIAS = 1 << 23  # above any sum of _SIDE samples times _BASIS, so no lane borrows from the next
-_BIASES = sum(_BIAS << _LANE * x for x in range(_SIDE))
+# The hash's DCT works on integers of 64-bit lanes, which spares the import of NumPy. Lane 8 * v + u of the product of
+# _DOWN[y] and _ACROSS[x] is what sample (x, y) adds to coefficient (u, v).
+_ACROSS = [sum(_BASIS[u][x] << 64 * u for u in range(8)) for x in range(_SIDE)]
+_DOWN = [sum(_BASIS[v][y] << 512 * v for v in range(8)) for y in range(_SIDE)]
+_BIAS = sum(1 << 64 * lane + 62 for lane in range(64))  # keeps every lane positive
 _AREA = Interpolation.AREA | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
 _MATRICES = {1: Colorspace.ITU709, 4: Colorspace.FCC, 7: Colorspace.SMPTE240M, 9: Colorspace.BT2020}
 _JPEG_QUANTISER = 3
@@ -51,7 +52,7 @@ class Thumbnailer:
 
     def _describe(self, image: av.VideoFrame, width: int, height: int) -> Thumbnail:
         small = self._to_jpeg.reformat(
-            image, width, height, "yuv444p", interpolation=_AREA, threads=1,
+            image, width, height, "yuv420p", interpolation=_AREA, threads=1,
             src_colorspace=_MATRICES.get(self._colour.matrix, Colorspace.ITU601), dst_colorspace=Colorspace.ITU601,
             src_color_range=ColorRange.JPEG if self._colour.full_range else ColorRange.MPEG,
             dst_color_range=ColorRange.JPEG,
@@ -63,7 +64,7 @@ class Thumbnailer:
         encoder = self._encoder
         if encoder is None or (encoder.width, encoder.height) != (image.width, image.height):
             encoder = self._encoder = av.CodecContext.create("mjpeg", "w")
-            encoder.width, encoder.height, encoder.pix_fmt = image.width, image.height, "yuv444p"
+            encoder.width, encoder.height, encoder.pix_fmt = image.width, image.height, "yuv420p"
             encoder.color_range, encoder.time_base, encoder.thread_count = ColorRange.JPEG, Fraction(1, 25), 1
             encoder.qmin = encoder.qmax = _JPEG_QUANTISER
             encoder.options = {"flags": "+bitexact"}
@@ -84,18 +85,8 @@ def _grey(image: av.VideoFrame, scaler: VideoReformatter) -> bytes:
 
 
 def _hash(grey: bytes) -> int:
-    """A bit for each of the 8x8 lowest DCT coefficients, row by row from the top bit: is it above their median?
-
-    The columns are transformed all at once, as lanes of one integer, which spares the import of NumPy.
-    """
-    size = _SIDE * _LANE // 8
-    wide = bytearray(_SIDE * size)
-    wide[:: _LANE // 8] = grey
-    rows = [int.from_bytes(wide[at : at + size], "little") for at in range(0, len(wide), size)]
-    coefficients = []
-    for vertical in _BASIS:
-        lanes = _LANES.unpack((sum(map(mul, vertical, rows)) + _BIASES).to_bytes(size, "little"))
-        coefficients += [sum(map(mul, horizontal, lanes)) for horizontal in _BASIS]
-        coefficients[-8] -= _BIAS * sum(_BASIS[0])  # the other basis functions sum to zero
+    """A bit for each of the 8x8 lowest DCT coefficients, row by row from the top bit: is it above their median?"""
+    rows = [sum(map(mul, grey[at : at + _SIDE], _ACROSS)) for at in range(0, len(grey), _SIDE)]
+    coefficients = struct.unpack("<64Q", sum(map(mul, rows, _DOWN), _BIAS).to_bytes(512, "little"))
     median = sorted(coefficients)[31]
     return int("".join(["1" if value > median else "0" for value in coefficients]), 2)

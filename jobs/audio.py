@@ -1,6 +1,7 @@
 """Carries a source's audio tracks to the output, on the plan's timeline."""
 
 import bisect
+import io
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -39,18 +40,41 @@ def carry(
         if context is None or not context.sample_rate or not context.channels:
             warnings.append(f"{label(stream)} is left out: it holds no sound that can be decoded")
             continue
-        track: _Copied | _Encoded | None = None
-        if copy:
-            try:
-                track = _Copied(stream, output, _Clock(plan))
-            except ValueError:
-                warnings.append(f"{label(stream)} cannot be copied into this container, so it is encoded as AAC")
-        track = tracks[stream.index] = track or _Encoded(stream, output, _Clock(plan))
+        track: _Copied | _Encoded
+        if copy and _can_hold(output, stream):
+            track = _Copied(stream, output, _Clock(plan))
+        else:
+            track = _Encoded(stream, output, _Clock(plan))
+            if copy:
+                track.notes.append("the container cannot hold it as it is, so it is encoded as AAC")
+        tracks[stream.index] = track
         track.output.disposition = stream.disposition
         track.output.metadata.update(
             {key: stream.metadata[key] for key in ("language", "title") if key in stream.metadata}
         )
     return _packets(container, tracks, warnings) if tracks else iter(())
+
+
+def _add_copy(output: OutputContainer, source: AudioStream) -> AudioStream:
+    stream = output.add_stream_from_template(source)
+    if _unordered(source.layout) and source.channels <= 2:  # MP4 takes PCM only with a layout
+        stream.layout = av.AudioLayout(_AAC_LAYOUTS[source.channels])
+    return stream
+
+
+def _can_hold(output: OutputContainer, source: AudioStream) -> bool:
+    """By trial, since a muxer may know a codec and still refuse its parameters, some only as it finishes."""
+    try:
+        with av.open(io.BytesIO(), "w", output.format.name) as trial:
+            stream = _add_copy(trial, source)
+            trial.start_encoding()
+            if source.name.startswith("pcm_"):
+                packet: av.Packet[Any] = av.Packet(bytes(24 * source.channels))
+                packet.stream, packet.pts, packet.dts, packet.duration = stream, 0, 0, 1
+                trial.mux_one(packet)
+    except (ValueError, av.FFmpegError):
+        return False
+    return True
 
 
 def _packets(
@@ -115,7 +139,7 @@ class _Clock:
 
 class _Copied:
     def __init__(self, source: AudioStream, output: OutputContainer, clock: _Clock) -> None:
-        self.source, self.output = source, output.add_stream_from_template(source)
+        self.source, self.output = source, _add_copy(output, source)
         self.notes: list[str] = []
         self.end = self.dropped = 0.0
         self._clock, self._rate = clock, source.codec_context.sample_rate

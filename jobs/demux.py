@@ -90,15 +90,20 @@ def read_shard(source: Source, shard: Shard) -> Generator[Packet, None, None]:
         for at, number in enumerate(shard.numbers):
             if number == SECOND_FIELD:
                 continue
-            data = next(pieces)
-            if shard.types[at + 1 : at + 2] == "+":
-                data = data.removesuffix(framing.SEQUENCE_END) + next(pieces)
-            if number != UNUSED:
-                yield Packet(data if data.startswith(sequence[:4]) else sequence + data, number)
-                sequence = b""
+            first = next(pieces)
+            data = first.data
+            second = next(pieces).data if shard.types[at + 1 : at + 2] == "+" else b""
+            if number == UNUSED:
+                continue
+            if second and shard.video.codec in framing.MPEG12:
+                data, second = data.removesuffix(framing.SEQUENCE_END) + second, b""
+            yield Packet(data if data.startswith(sequence[:4]) else sequence + data, number, first.key)
+            sequence = b""
+            if second:  # FFmpeg decodes some H.264 fields differently if they are joined
+                yield Packet(second, number)
 
 
-def _as_planned(source: Source, shard: Shard) -> Generator[bytes, None, None]:
+def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
     """Checks each frame against the size that the plan saw.
 
     Where seeking does not lead to the same frames, they are counted from the file's start, which is slow but sure.
@@ -110,7 +115,7 @@ def _as_planned(source: Source, shard: Shard) -> Generator[bytes, None, None]:
                 if len(frame.data) != shard.sizes[done]:
                     break
                 done += 1
-                yield frame.data
+                yield frame
     raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
 
 
@@ -127,7 +132,7 @@ def _from_entry(source: Source, shard: Shard, quick: bool, seek: bool) -> Genera
 
             def frames() -> Iterator[Coded]:
                 found = coded_packets(container, streams[0], [])
-                return found if video.codec in framing.MPEG12 else framing.frames(found, video.codec, video.extradata)
+                return framing.frames(found, video.codec, video.extradata) if video.codec in framing.REPACKED else found
 
             if not seek or entry.ordinal == 0:
                 yield from itertools.islice(frames(), entry.ordinal, None)

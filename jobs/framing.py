@@ -3,9 +3,10 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 MPEG12 = ("mpeg1video", "mpeg2video")
+REPACKED = ("mpeg4",)  # the codecs whose packets `frames` splits or drops
 SEQUENCE_HEADER = b"\0\0\1\xb3"
 SEQUENCE_END = b"\0\0\1\xb7"
 _PICTURE = b"\0\0\1\0"
@@ -31,7 +32,7 @@ class Coded:
     type: str = "?"  # I, P or B; empty where the packet gives no picture; + for the second field of the one before
     fields: int = 2  # how long it is shown
     interlaced: bool = False
-    lone_field: int = 0  # the picture_structure of an MPEG-2 packet that holds one field
+    lone_field: int = 0  # 1 if the packet holds just a frame's top field, 2 just its bottom field
     clean: bool = True  # of a key: no frame shown after it refers to one before it
     sequence: bytes = b""  # of an MPEG-1/2 key: the sequence header in force, with its extensions
 
@@ -145,7 +146,10 @@ def _progressive_sequence(sequence: bytes) -> bool:
 def _mpeg4(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
     """ISO/IEC 14496-2, 6.2.5. Packed B-frames get a packet each, and VOPs that are not coded give no frame."""
     time_bits = _time_increment_bits(extradata)
+    packed: list[Coded] = []  # as in FFmpeg, each waits for the packet that holds its place
     for packet in packets:
+        yield from packed
+        delayed, packed = bool(packed), []
         data = packet.data
         start = data.find(_VOP)
         if start > 0:
@@ -160,9 +164,13 @@ def _mpeg4(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
                 pass
             bits.read(time_bits + 2)
             if bits.read(1) if time_bits else end - start > 8:
-                times = (None, None) if begin else (packet.pts, packet.dts)
-                position = None if begin else packet.position
-                yield Coded(data[begin:end], position, *times, kind == "I", packet.corrupt, packet.hidden, kind)
+                frame = replace(packet, data=data[begin:end], key=kind == "I", type=kind)
+                if begin:
+                    packed.append(replace(frame, position=None, pts=None, dts=None))
+                elif delayed and kind == "B":
+                    packed.append(frame)
+                else:
+                    yield frame
             begin = start = following
 
 

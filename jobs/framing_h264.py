@@ -1,4 +1,4 @@
-"""H.264's share of `jobs.framing`: picture types, IDR pictures, and fields paired into frames (ITU-T H.264, 7.3)."""
+"""H.264's share of `jobs.framing`: picture types, IDR pictures, and second fields (ITU-T H.264, 7.3)."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -27,7 +27,7 @@ def frames(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
     else:
         units = list(_units(extradata, 0))
     sequence = next((_sequence(unit) for unit in units if unit[0] & 31 == 7), None)
-    first: tuple[Coded, _Field] | None = None
+    first: _Field | None = None
     for packet in packets:
         fields = []
         packet.type = ""
@@ -45,24 +45,12 @@ def frames(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
                 fields.append(field)
         packet.key &= bool(packet.type)
         lone = fields[0] if len(set(fields)) == 1 else None
-        if first:
-            frame, field = first
-            first = None
-            if lone == _Field(field.frame_num, 1 - field.bottom) and (frame.key or not packet.key):
-                frame.data += packet.data
-                frame.corrupt |= packet.corrupt
-                yield frame
-                continue
-            frame.corrupt = True
-            yield frame
+        if first and lone == _Field(first.frame_num, 1 - first.bottom):
+            packet.type, packet.key, lone = "+", False, None
+        first = lone
+        packet.lone_field = 1 + lone.bottom if lone else 0
         packet.interlaced = bool(fields)
-        if lone:
-            first = packet, lone
-        else:
-            yield packet
-    if first:
-        first[0].corrupt = True
-        yield first[0]
+        yield packet
 
 
 def _units(data: bytes, length_size: int) -> Iterator[bytes]:

@@ -1,57 +1,95 @@
 """Indexes one shard: a row for each I picture, and what the source spent on each frame."""
 
+import itertools
 from collections.abc import Callable
 from contextlib import closing
-from operator import mul
+from operator import attrgetter, mul
+from typing import NamedTuple
 
+from codec import dc
 from codec.cascade_decode import decode, open_decoder
-from codec.engine import CodecError, Packet, Video
+from codec.engine import CodecError, Packet, UnsupportedError
 from codec.thumbnail import Thumbnail, Thumbnailer
 from jobs import demux
+from jobs.framing import MPEG12
 from jobs.plan_format import Shard
 from jobs.records import Complexity, IndexRow, ShardIndex, SourceError
 from jobs.spec import JobSpec
 from jobs.storage import Source
 from jobs.timeline import spans
 
-_Reader = Callable[[Packet], tuple[int, int, Thumbnail] | None]  # gives the picture's width and height too
+
+class _Seen(NamedTuple):
+    width: int
+    height: int
+    thumbnail: Thumbnail
+
+
+_Reader = Callable[[list[Packet]], _Seen | None]
 
 
 def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
     span = shard.span
     places = {number: at for at, number in enumerate(shard.numbers) if number in span}
-    wanted = {number for number in span if shard.types[places[number]] == "I"}
-    if shard.intra_only:  # the frames that are on screen at whole seconds
+    types = "".join([shard.types[places[number]] for number in span])
+    if shard.intra_only:  # the first frame, and those on screen at whole seconds
         seconds = [-(-time // shard.timescale) for time in shard.times]
-        wanted = {number for at, number in enumerate(span) if seconds[at] != seconds[at + 1]}
+        wanted = {number for at, number in enumerate(span) if seconds[at] != seconds[at + 1] or number == 0}
+    else:
+        wanted = {number for number, letter in zip(span, types, strict=True) if letter == "I"}
+    mpeg = shard.video.codec in MPEG12
     quantisers = [0.0] * shard.frames
     rows = []
     try:
-        read = _decoding_reader(shard.video)
+        read = _dc_reader(shard) if mpeg else _decoding_reader(shard)
         with closing(demux.read_shard(source, shard)) as packets:
-            for packet in packets:
-                number = packet.frame
-                if number in wanted and (picture := read(packet)):
-                    width, height, thumbnail = picture
+            for number, group in itertools.groupby(packets, attrgetter("frame")):
+                frame = list(group)
+                if mpeg and number in span:
+                    quantisers[number - span.start] = dc.picture_quantiser(frame[0].data)
+                if number in wanted and (seen := read(frame)):
                     offset = shard.positions[places[number]]
-                    rows.append(IndexRow(number, shard.time(number), offset, width, height, *thumbnail))
+                    rows.append(IndexRow(number, shard.time(number), offset, seen.width, seen.height, *seen.thumbnail))
     except CodecError as error:
         raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
-    bits = tuple(8 * shard.sizes[places[number]] for number in span)
-    types = "".join([shard.types[places[number]] for number in span]).upper()
+    bits = tuple([8 * _size(shard, places[number]) for number in span])
     total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
     lost = sorted(wanted - {row.frame for row in rows})
     warnings = (f"damage leaves no thumbnail for {spans(lost)}",) if lost else ()
-    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types, tuple(quantisers), total), warnings)
+    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), tuple(quantisers), total), warnings)
 
 
-def _decoding_reader(video: Video) -> _Reader:
-    decoder = open_decoder(video, flags2="+showall")
-    thumbnailer = Thumbnailer(video.colour)
+def _size(shard: Shard, at: int) -> int:
+    return shard.sizes[at] + (shard.sizes[at + 1] if shard.types[at + 1 : at + 2] == "+" else 0)
 
-    def read(packet: Packet) -> tuple[int, int, Thumbnail] | None:
-        images = decode(decoder, packet) + decode(decoder, None)
+
+def _dc_reader(shard: Shard) -> _Reader:
+    try:
+        reader = dc.DcReader(shard.sequence or shard.video.extradata)
+    except UnsupportedError:
+        return _decoding_reader(shard)
+    thumbnailer = Thumbnailer(shard.video.colour)
+
+    def read(frame: list[Packet]) -> _Seen | None:
+        try:
+            image = reader.image(frame[0].data)
+        except CodecError:
+            image = None
+        if image is None:
+            return _decoding_reader(shard)(frame)
+        thumbnail = thumbnailer.from_planes(image.width, image.height, image.luma, image.cb, image.cr)
+        return _Seen(image.picture_width, image.picture_height, thumbnail)
+
+    return read
+
+
+def _decoding_reader(shard: Shard) -> _Reader:
+    decoder = open_decoder(shard.video, flags2="+showall")
+    thumbnailer = Thumbnailer(shard.video.colour)
+
+    def read(frame: list[Packet]) -> _Seen | None:
+        images = [image for packet in (*frame, None) for image in decode(decoder, packet, shard.video.palette)]
         decoder.flush_buffers()
-        return (images[0].width, images[0].height, thumbnailer.from_picture(images[0])) if images else None
+        return _Seen(images[0].width, images[0].height, thumbnailer.from_picture(images[0])) if images else None
 
     return read

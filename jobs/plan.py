@@ -70,6 +70,11 @@ def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
     if track.format in ("mov", "matroska") and not index_only:
         with demux.open_media(source, track.format, quick=True) as container:
             video = replace(video, rotation=streams.rotation(container, track.number))
+    if video.pixel_format == "pal8":
+        with demux.open_media(source, track.format) as container:
+            palettes = streams.first_palettes(container, track.number)
+        video = replace(video, palette=palettes[0] if palettes else b"")
+        warnings += ["the palette changes, but the first one is used throughout"] * (len(palettes) > 1)
     engine, reason = ("", "") if index_only else engines.choose(video, spec, _irregularity(table, order))
     count = len(order.shown)
     return Plan(
@@ -114,10 +119,11 @@ def _damage(table: Table, order: Order, line: Timeline) -> Iterator[str]:
     lost = table.undecodable + table.types.count(b"-", 0, max(order.shown[:2]))
     if lost:
         yield f"the video starts in the middle of a GOP; coded frames that cannot be decoded: {lost}"
-    damaged = sorted(number for index in table.corrupt if 0 <= (number := order.numbers[index]) < len(order.shown))
+    corrupt = {order.numbers[index - (order.numbers[index] == SECOND_FIELD)] for index in table.corrupt}
+    damaged = sorted(number for number in corrupt if 0 <= number < len(order.shown))
     if damaged:
         yield f"data is missing in {spans(damaged)}"
-    if table.types.endswith(b"-") and table.corrupt[-1:].tolist() == [len(table.types) - 1]:
+    if table.types.endswith((b"-", b"-+")) and table.corrupt[-1:].tolist() == [len(table.types) - 1]:
         yield "the video ends in the middle of a picture, which is left out"
     if line.gaps:
         yield f"the source has a gap before {spans(line.gaps)}; the picture before it is held"
@@ -181,9 +187,9 @@ def _shards(
         key = keys[at] if at >= 0 else _START
         begin = key.entry.ordinal
         end = max(order.shown[first : stop + margin]) + 1
-        end += table.types[end : end + 1] == b"+"
         if not order.exact:
-            end = min(end + MAX_REORDER, len(table.sizes))
+            end = min(end + 2 * MAX_REORDER, len(table.sizes))
+        end += table.types[end : end + 1] == b"+"
         numbers = order.numbers[begin:end]
         if at >= 0 and video.codec in framing.MPEG12:  # these B pictures refer to a picture before the entry
             numbers = array("i", (UNUSED if SECOND_FIELD < number < numbers[0] else number for number in numbers))

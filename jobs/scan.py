@@ -16,6 +16,7 @@ from jobs.plan_format import SECOND_FIELD, UNUSED, Entry
 from jobs.records import SourceError
 
 NO_STAMP = -(1 << 63)
+_MAX_TAIL_BYTES = 32 << 20
 _MAX_UNDECODABLE_START = 5000  # frames
 _ORDERED_BY_TYPE = (*MPEG12, "mpeg4", "h263")
 _WITHOUT_PTS = ("avi", *ELEMENTARY)  # FFmpeg makes theirs up
@@ -58,7 +59,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
     """`key_spacing` thins out runs of keys, so that an intra-only file does not cost a record a frame."""
     table = Table()
     if video.codec not in MPEG12:
-        frames = _probed(frames, video, table)
+        frames = _probed_end(_probed(frames, video, table), video, table, format in SEEKS_BY_BYTE)
     by_byte = format in SEEKS_BY_BYTE
     recent: deque[tuple[int, Coded]] = deque(maxlen=3)  # with a position
     sequence, next_key = b"", 0
@@ -108,11 +109,12 @@ def _probed(frames: Iterable[Coded], video: Video, table: Table) -> Iterator[Cod
         return bool(images)
 
     for index, frame in enumerate(frames):
-        missing.add(index)
-        if note(Packet(frame.data, index)) and last is None:
+        if frame.type != "+":
+            missing.add(index)
+        if note(Packet(frame.data, index, frame.key)) and last is None:
             last = index + MAX_REORDER
         yield frame
-        if index == last or (not missing and frame.key and index > 0):
+        if last is not None and not frame.lone_field and (index >= last or (frame.key and index and not missing)):
             break
         if last is None and index == _MAX_UNDECODABLE_START:
             raise SourceError(f"none of the first {index} frames can be decoded")
@@ -120,6 +122,30 @@ def _probed(frames: Iterable[Coded], video: Video, table: Table) -> Iterator[Cod
     table.undecodable = sum(table.types[index] != _NO_PICTURE for index in missing - table.hidden)
     table.hidden |= missing
     yield from frames
+
+
+def _probed_end(frames: Iterable[Coded], video: Video, table: Table, unframed: bool) -> Iterator[Coded]:
+    """Finds out whether a last frame that may be cut off still decodes. In an `unframed` file it always may be."""
+    tail: list[Packet] = []
+    size = key = last = 0
+    corrupt = False
+    for index, frame in enumerate(frames):
+        if frame.key or index == key + 2 * MAX_REORDER:  # until then, leading pictures need the GOP before
+            tail = [packet for packet in tail if packet.frame >= key]
+            key = index if frame.key else key
+            size = sum(len(packet.data) for packet in tail)
+        size += len(frame.data)
+        if size <= _MAX_TAIL_BYTES:
+            tail.append(Packet(frame.data, index, frame.key))
+        last, corrupt = index if frame.type not in ("", "+") else last, frame.corrupt
+        yield frame
+    if (unframed or corrupt) and size <= _MAX_TAIL_BYTES and last not in table.hidden:
+        decoder = open_decoder(video, skip_loop_filter="all")
+        decoded = {image.pts for packet in (*tail, None) for image in decode(decoder, packet)}
+        if decoded and last not in decoded:
+            table.types[last] = _NO_PICTURE
+            table.keys = [key for key in table.keys if key.entry.ordinal != last]
+            table.corrupt.append(len(table.types) - 1)
 
 
 def display_order(table: Table, video: Video, format: str, time_base: Fraction, reorders: bool) -> Order:

@@ -9,7 +9,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from codec.engine import Colour, Video
-from jobs.demux import ELEMENTARY
+from jobs.demux import ELEMENTARY, packets
 from jobs.framing import MPEG12
 from jobs.records import NotVideo, SourceError
 from jobs.spec import MAX_SIDE
@@ -176,6 +176,17 @@ def rotation(container: InputContainer, number: int) -> int:
         return next((image.rotation for image in images if isinstance(image, av.VideoFrame)), 0)
     except av.FFmpegError:
         return 0
+
+
+def first_palettes(container: InputContainer, number: int) -> list[bytes]:
+    """Up to two different ones, of those that the container keeps beside the packets."""
+    found: list[bytes] = []
+    for packet in packets(container, [container.streams[number]], []):
+        if packet.has_sidedata("palette") and (palette := bytes(packet.get_sidedata("palette"))) not in found:
+            found.append(palette)
+            if len(found) == 2:
+                break
+    return found
 
 
 def tagged_duration(stream: VideoStream) -> float:
