@@ -68,7 +68,7 @@ def _can_hold(output: OutputContainer, source: AudioStream) -> bool:
         with av.open(io.BytesIO(), "w", output.format.name) as trial:
             stream = _add_copy(trial, source)
             trial.start_encoding()
-            if source.name.startswith("pcm_"):
+            if source.codec_context.name.startswith("pcm_"):
                 packet: av.Packet[Any] = av.Packet(bytes(24 * source.channels))
                 packet.stream, packet.pts, packet.dts, packet.duration = stream, 0, 0, 1
                 trial.mux_one(packet)

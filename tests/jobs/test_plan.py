@@ -29,7 +29,7 @@ KINDS = {
     **{f"mpeg4.{suffix}": MPEG4 for suffix in ("avi", "mp4")},
     "packed.avi": ("-c:v", "libxvid", "-g", 12, "-bf", 2, "-q:v", 3),
     "h263.3gp": ("-c:v", "h263", "-g", 12),
-    "raw.h263": ("-c:v", "h263", "-g", 12),
+    "raw.h263": ("-c:v", "h263", "-g", 12, "-r", "30000/1001"),
     "vp9.webm": ("-c:v", "libvpx-vp9", "-g", 12, "-deadline", "realtime"),
     "wmv2.wmv": ("-c:v", "wmv2", "-g", 12),
     "png.mov": ("-c:v", "png"),
