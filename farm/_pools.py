@@ -2,13 +2,14 @@
 
 import math
 import os
+import pickle
 from typing import Any, NamedTuple
 
 import ray
 
 from farm._scheduler import INDEX, MAX_ATTEMPTS, TRANSCODE, Attempt
 from jobs.outcomes import Failure, Outcome
-from jobs.units import Unit, execute
+from jobs.units import execute
 
 _TRANSCODERS_PER_INDEXER = 4
 
@@ -22,8 +23,10 @@ class Worker:
     def ready(self) -> None:
         import jobs.manifests  # noqa: F401  (loading NumPy and Arrow is no part of any unit's time)
 
-    def run(self, unit: Unit, attempt: int) -> Outcome:
-        return execute(unit, attempt, self._name)
+    def run(self, pickled: bytes) -> bytes:
+        """Ray passes bytes as they are; its own serialiser costs several times what pickle does."""
+        unit, attempt = pickle.loads(pickled)
+        return pickle.dumps(execute(unit, attempt, self._name))
 
 
 class _Call(NamedTuple):
@@ -56,24 +59,27 @@ class ActorPools:
 
     def start(self, pool: str, attempt: Attempt) -> None:
         actor = self._idle[pool].pop()
-        self._calls[actor.run.remote(attempt.unit, attempt.number)] = _Call(pool, actor, attempt)
+        self._calls[actor.run.remote(pickle.dumps((attempt.unit, attempt.number)))] = _Call(pool, actor, attempt)
 
     def wait(self) -> list[tuple[Attempt, Outcome]]:
         ready, rest = ray.wait(list(self._calls), num_returns=1)
         if len(rest) > 8:  # each wait costs in proportion to the pool, so a large one takes all that has ended
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
-        ended = []
+        ended: list[tuple[Attempt, Outcome]] = []
         for reference in ready:
             call = self._calls.pop(reference)
             try:
-                outcome = ray.get(reference)
+                reply = ray.get(reference)
             except ray.exceptions.RayError as error:
-                outcome = self._replace(call, error)
+                self._replace(call, error)
+                if call.attempt is not None:
+                    cause = f"{call.attempt.unit.key}: its worker died ({type(error).__name__})"
+                    ended.append((call.attempt, Failure("retry", cause)))
             else:
                 self._idle[call.pool].append(call.actor)
                 self._failed_starts = 0
-            if call.attempt is not None:
-                ended.append((call.attempt, outcome))
+                if call.attempt is not None:
+                    ended.append((call.attempt, pickle.loads(reply)))
         return ended
 
     def close(self) -> None:
@@ -87,7 +93,7 @@ class ActorPools:
     def _ask(self, pool: str, actor: Any) -> None:
         self._calls[actor.ready.remote()] = _Call(pool, actor, None)
 
-    def _replace(self, call: _Call, error: Exception) -> Failure:
+    def _replace(self, call: _Call, error: Exception) -> None:
         ray.kill(call.actor)
         if call.attempt is None:
             self._failed_starts += 1
@@ -97,5 +103,3 @@ class ActorPools:
         for pool, idle in self._idle.items():  # they may have died with it, and would use up the unit's attempts
             while idle:
                 self._ask(pool, idle.pop())
-        unit = call.attempt.unit.key if call.attempt else "start"
-        return Failure("retry", f"{unit}: its worker died ({type(error).__name__})")

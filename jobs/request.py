@@ -81,7 +81,8 @@ def read_job_file(path: str) -> dict[str, Any]:
     except OSError as error:
         raise UsageError(f"{path}: cannot read the job file: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UsageError(f"{path}: not valid TOML: {error}") from None
+        hint = "; it holds a no-break space, which looks like a plain one" if "\xa0" in _decode(data) else ""
+        raise UsageError(f"{path}: not valid TOML: {error}{hint}") from None
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
 

@@ -69,7 +69,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 def check_number(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
     number = isinstance(value, int) or (isinstance(value, float) and not whole)
     if isinstance(value, bool) or not number or not low <= value <= high:  # type: ignore[operator]
-        raise UsageError(f"{name} is {value!r}; use a {'whole ' if whole else ''}number from {low} to {high}")
+        wanted = f"a {'whole ' if whole else ''}number from {low} to {high}"
+        raise UsageError(f"{name} is {value!r}; use {wanted}{', without quotes' if isinstance(value, str) else ''}")
 
 
 def _check_scale(scale: object) -> None:

@@ -77,6 +77,6 @@ def main(files=1000, workers=2):
 
 
 if __name__ == "__main__":
-    from tests.benchmarks import scheduling  # Ray would send the code of __main__ along with every unit
+    from tests.benchmarks import scheduling  # workers find `Empty` by the name of its module
 
     scheduling.main(*map(int, sys.argv[1:]))

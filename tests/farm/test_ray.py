@@ -48,16 +48,17 @@ def test_a_killed_actor_is_replaced_and_its_unit_retried(cluster, archive, refer
     assert retried["attempts"] == 2 and retried["worker"] not in killed
 
 
+class Crash(NamedTuple):
+    task: object
+    stage: str = "transcode"
+    key: str = "crash"
+    frames: int = 1
+
+    def run(self, prefix):
+        os._exit(1)
+
+
 def test_a_unit_that_always_kills_its_worker_fails_only_its_file(cluster, archive, tmp_path, monkeypatch):
-    class Crash(NamedTuple):
-        task: object
-        stage: str = "transcode"
-        key: str = "crash"
-        frames: int = 1
-
-        def run(self, prefix):
-            os._exit(1)
-
     def crashing(task):
         yield [Crash(task)]
 

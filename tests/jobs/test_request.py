@@ -38,6 +38,8 @@ def test_indexing_takes_from_a_job_file_only_what_concerns_it(tmp_path):
         (JOB + "version = 2", "reads job files of version 1"),
         ("[job]\n" + JOB, r"\[job\] is a table"),
         (JOB + "engine = ", "job.toml: not valid TOML"),
+        (JOB + "engine =\xa0'auto'", "line 7, .* no-break space"),
+        (JOB.replace("20", "'20'"), "crf is '20'; .* without quotes"),
         (JOB.encode("cp1252"), "job.toml: line 1 is not UTF-8"),
         ("inputs = [3]", "write a path in quotes"),
         ("inputs = 'a'", "no output folder"),
