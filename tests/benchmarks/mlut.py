@@ -13,12 +13,9 @@ from tests.mpeg12_clips import demux
 RUNS = 25
 SINGLE = 0
 LOOKUP_BITS = (SINGLE, 12, 14, 16, 18)
-# Lookups per block in Table 1 of Yoon and Sull. Their HDTV programme is not ours.
-CLIPS = {
-    "masters/table_tennis_480i.m2v": (19.77, 9.87, 8.64, 7.75, 7.02),
-    "wild/atsc_720p_2xac3.ts": (6.59, 4.13, 3.77, 3.52, 3.32),
-    "wild/mpeg1_smoker.m1v": None,
-}
+# Lookups per block in Table 1 of Yoon and Sull. Their Table Tennis has a higher rate, and their HDTV is not ours.
+PAPER_TABLE_TENNIS = (19.77, 9.87, 8.64, 7.75, 7.02)
+PAPER_HDTV = (6.59, 4.13, 3.77, 3.52, 3.32)
 
 
 def with_saving(counts):
@@ -29,7 +26,7 @@ def print_row(*cells):
     print("|", " | ".join(cells), "|")
 
 
-def measure(path, paper):
+def measure(name, path, paper=None):
     extradata, packets = demux(path)
     finder = DcReader(extradata)
     pictures = [data for data in packets if finder.image(data)]
@@ -38,7 +35,7 @@ def measure(path, paper):
     again = [cpu_seconds(reader.image, pictures[:1]) for reader in readers]
     runs = [[cpu_seconds(reader.image, pictures) for reader in readers] for _ in range(RUNS)]
     times = [1e6 * min(column) / len(pictures) for column in zip(*runs, strict=True)]
-    print_row(f"{path.name}: lookups per block", *with_saving([reader.lookups / reader.blocks for reader in readers]))
+    print_row(f"{name}: lookups per block", *with_saving([reader.lookups / reader.blocks for reader in readers]))
     if paper:
         print_row("the paper's", *with_saving(paper))
     print_row("µs per picture", *(f"{time:.0f} ({times[0] / time:.1f}x)" for time in times))
@@ -48,8 +45,10 @@ def measure(path, paper):
 def main():
     print_row("", "single", *(f"k = {bits}" for bits in LOOKUP_BITS[1:]))
     print("|---" * (len(LOOKUP_BITS) + 1) + "|")
-    for name, paper in CLIPS.items():
-        measure(Path(os.environ["FARM_CORPUS"]) / name, paper)
+    corpus = Path(os.environ["FARM_CORPUS"])
+    measure("Table Tennis", corpus / "masters/table_tennis_480i.m2v", PAPER_TABLE_TENNIS)
+    measure("ATSC 720p", corpus / "wild/atsc_720p_2xac3.ts", PAPER_HDTV)
+    measure("MPEG-1", corpus / "wild/mpeg1_smoker.m1v")
 
 
 if __name__ == "__main__":
