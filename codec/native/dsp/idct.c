@@ -46,11 +46,8 @@ void gf_idct_residual(int16_t residual[64], const int16_t block[64])
         residual[i] = (int16_t)out[i >> 3][i & 7];
 }
 
-static void add(uint8_t *rows, ptrdiff_t stride, int16_t block[64], gf_idct_columns columns)
+GF_INLINE void add_residual(uint8_t *rows, ptrdiff_t stride, const int16_t residual[64], gf_idct_columns columns)
 {
-    int16_t residual[64];
-    gf_idct_residual(residual, block);
-    memset(block, 0, sizeof residual);
     const int step = columns >= GF_IDCT_CB ? 2 : 1;
     rows += columns == GF_IDCT_RIGHT ? 8 : columns == GF_IDCT_CR;
     for (int y = 0; y < 8; y++, rows += stride)
@@ -58,12 +55,30 @@ static void add(uint8_t *rows, ptrdiff_t stride, int16_t block[64], gf_idct_colu
             rows[x * step] = (uint8_t)gf_clamp(rows[x * step] + residual[8 * y + x], 0, 255);
 }
 
+static void add(uint8_t *rows, ptrdiff_t stride, int16_t block[64], gf_idct_columns columns)
+{
+    int16_t residual[64];
+    gf_idct_residual(residual, block);
+    memset(block, 0, sizeof residual);
+    add_residual(rows, stride, residual, columns);
+}
+
+static void add_flat(uint8_t *rows, ptrdiff_t stride, uint8_t level, gf_idct_columns columns)
+{
+    int16_t residual[64];
+    for (int i = 0; i < 64; i++)
+        residual[i] = level;
+    add_residual(rows, stride, residual, columns);
+}
+
 void gf_idct_init(gf_idct_kernels *kernels, unsigned cpu_flags)
 {
-    kernels->add = add;
+    *kernels = (gf_idct_kernels){add, add_flat};
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_idct_init_avx2(kernels);
+    if (cpu_flags & GF_CPU_AVX512)
+        gf_idct_init_avx512(kernels);
 #endif
     (void)cpu_flags;
 }

@@ -15,10 +15,13 @@ typedef struct {
     /* Adds the transform to 8 rows of 16 bytes, with saturation, and zeroes `block`, which is aligned to 32 bytes and
      * ordered by gf_idct_position. */
     void (*add)(uint8_t *rows, ptrdiff_t stride, int16_t block[64], gf_idct_columns columns);
+    /* The same for a block that holds only a DC of 8 * level, and perhaps the 1 of MPEG-2's mismatch control. */
+    void (*add_flat)(uint8_t *rows, ptrdiff_t stride, uint8_t level, gf_idct_columns columns);
 } gf_idct_kernels;
 
 void gf_idct_init(gf_idct_kernels *kernels, unsigned cpu_flags);
 void gf_idct_init_avx2(gf_idct_kernels *kernels);
+void gf_idct_init_avx512(gf_idct_kernels *kernels);
 
 /* The transform alone, in raster order. */
 void gf_idct_residual(int16_t residual[64], const int16_t block[64]);

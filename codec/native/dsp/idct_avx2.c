@@ -3,6 +3,14 @@
 
 #include "dsp/idct.h"
 
+enum { NONE = -128 };
+static _Alignas(16) const int8_t spreads[4][16] = {
+    [GF_IDCT_LEFT] = {0, 1, 2, 3, 4, 5, 6, 7, NONE, NONE, NONE, NONE, NONE, NONE, NONE, NONE},
+    [GF_IDCT_RIGHT] = {NONE, NONE, NONE, NONE, NONE, NONE, NONE, NONE, 0, 1, 2, 3, 4, 5, 6, 7},
+    [GF_IDCT_CB] = {0, NONE, 1, NONE, 2, NONE, 3, NONE, 4, NONE, 5, NONE, 6, NONE, 7, NONE},
+    [GF_IDCT_CR] = {NONE, 0, NONE, 1, NONE, 2, NONE, 3, NONE, 4, NONE, 5, NONE, 6, NONE, 7},
+};
+
 GF_INLINE __m256i weigh(__m256i pairs, int first, int second)
 {
     return _mm256_madd_epi16(pairs, _mm256_set1_epi32((int)((uint32_t)second << 16 | (uint16_t)first)));
@@ -47,15 +55,9 @@ GF_INLINE void transpose_pairs(__m256i out[4], const __m256i in[4])
 
 static void add(uint8_t *rows, ptrdiff_t stride, int16_t block[64], gf_idct_columns columns)
 {
-    enum { NONE = -128 };
-    static _Alignas(16) const int8_t spreads[4][16] = {
-        [GF_IDCT_LEFT] = {0, 1, 2, 3, 4, 5, 6, 7, NONE, NONE, NONE, NONE, NONE, NONE, NONE, NONE},
-        [GF_IDCT_RIGHT] = {NONE, NONE, NONE, NONE, NONE, NONE, NONE, NONE, 0, 1, 2, 3, 4, 5, 6, 7},
-        [GF_IDCT_CB] = {0, NONE, 1, NONE, 2, NONE, 3, NONE, 4, NONE, 5, NONE, 6, NONE, 7, NONE},
-        [GF_IDCT_CR] = {NONE, 0, NONE, 1, NONE, 2, NONE, 3, NONE, 4, NONE, 5, NONE, 6, NONE, 7},
-    };
     const __m256i zero = _mm256_setzero_si256();
     __m256i in[4], out[4];
+#pragma GCC unroll 4 /* or the loop becomes a slow memcpy and memset */
     for (int i = 0; i < 4; i++) {
         in[i] = _mm256_load_si256((const __m256i *)block + i);
         _mm256_store_si256((__m256i *)block + i, zero);
@@ -79,4 +81,12 @@ static void add(uint8_t *rows, ptrdiff_t stride, int16_t block[64], gf_idct_colu
     }
 }
 
-void gf_idct_init_avx2(gf_idct_kernels *kernels) { kernels->add = add; }
+static void add_flat(uint8_t *rows, ptrdiff_t stride, uint8_t level, gf_idct_columns columns)
+{
+    const __m128i spread = _mm_load_si128((const __m128i *)spreads[columns]);
+    const __m128i gain = _mm_shuffle_epi8(_mm_set1_epi8((char)level), spread);
+    for (int y = 0; y < 8; y++, rows += stride)
+        _mm_storeu_si128((__m128i *)rows, _mm_adds_epu8(_mm_loadu_si128((const __m128i *)rows), gain));
+}
+
+void gf_idct_init_avx2(gf_idct_kernels *kernels) { *kernels = (gf_idct_kernels){add, add_flat}; }

@@ -2,19 +2,29 @@
 #ifndef GF_MPEG12_BLOCKS_H
 #define GF_MPEG12_BLOCKS_H
 
+#include <stdlib.h>
+
 #include "mpeg12/macroblock.h"
 #include "mpeg12/syntax.h"
 
 /* A tally holds a count of coefficients above the sum of their magnitudes, so that one addition keeps both. */
 enum { TALLY_SHIFT = 21, TALLY_ONE = 1 << TALLY_SHIFT, DAMAGED_BLOCK = -1 };
 
+/* A magnitude before saturation (7.4.2; MPEG-1 makes it odd). `doubled` is 2 * |level|, plus 1 if not intra. */
+GF_INLINE unsigned dequantise(unsigned doubled, unsigned step, bool mpeg2)
+{
+    const unsigned magnitude = doubled * step >> 5;
+    return mpeg2 || !magnitude ? magnitude : (magnitude - 1) | 1;
+}
+
 /* Reads up to the end of block, and returns the tally of what it read, or DAMAGED_BLOCK. */
 GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coefficient_table *table,
                                 const gf_scan_step *scan, unsigned quantiser_scale, bool intra, bool mpeg2)
 {
-    enum { CODES_PER_REFILL = GF_BITS_PER_REFILL / GF_SHORT_BITS };
+    enum { CODES_PER_REFILL = GF_BITS_PER_REFILL / GF_SHORT_BITS, LARGEST = 2047 };
     ptrdiff_t i = intra ? 0 : -1;
     int tally = 0;
+    const unsigned end_code = intra ? table->end_code : 2, end_length = intra ? table->end_length : 2;
     gf_bits_refill(bits);
     size_t index = gf_bits_peek(bits, GF_SHORT_BITS);
     if (!intra)
@@ -27,9 +37,8 @@ GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coeffici
             i += code->advance;
             if (i > 63)
                 goto no_short_code;
-            const unsigned magnitude =
-                gf_dequantise(code->doubled + !intra, scan[i].weight * quantiser_scale, false, mpeg2);
-            if (GF_UNLIKELY(magnitude >= 2047))
+            const unsigned magnitude = dequantise(code->doubled + !intra, scan[i].weight * quantiser_scale, mpeg2);
+            if (GF_UNLIKELY(magnitude > LARGEST))
                 goto no_short_code;
             const int sign = code->sign;
             gf_bits_skip(bits, code->length);
@@ -37,12 +46,17 @@ GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coeffici
             tally += (int)magnitude + TALLY_ONE;
             if (n == CODES_PER_REFILL - 1)
                 gf_bits_refill(bits);
+            /* The end is hard to predict, and shows sooner in the bits than in the table. */
+            if (gf_bits_peek(bits, end_length) == end_code) {
+                gf_bits_skip(bits, end_length);
+                return tally;
+            }
             index = gf_bits_peek(bits, GF_SHORT_BITS);
         }
         continue;
 
     no_short_code:
-        if (GF_LIKELY(code->advance == GF_END_OF_BLOCK)) {
+        if (code->advance == GF_END_OF_BLOCK) {
             gf_bits_skip(bits, code->length);
             return tally;
         }
@@ -55,8 +69,9 @@ GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coeffici
         i += symbol.advance;
         if (i > 63)
             return DAMAGED_BLOCK;
-        const int magnitude = (int)gf_dequantise(2 * (unsigned)abs(symbol.level) + !intra,
-                                                 scan[i].weight * quantiser_scale, symbol.level < 0, mpeg2);
+        const unsigned doubled = 2 * (unsigned)abs(symbol.level) + !intra;
+        const int magnitude =
+            gf_min((int)dequantise(doubled, scan[i].weight * quantiser_scale, mpeg2), LARGEST + (symbol.level < 0));
         block[scan[i].position] = (int16_t)(symbol.level < 0 ? -magnitude : magnitude);
         tally += magnitude + TALLY_ONE;
         gf_bits_refill(bits);
@@ -110,10 +125,17 @@ GF_INLINE size_t decode_blocks(gf_slice_context *c, gf_macroblock *mb, size_t po
         total += tally;
         if (GF_UNLIKELY(c->coefficients))
             keep_coefficients(c, mb, block);
+        uint8_t *rows = origins[chroma] + c->layouts[field_dct][block].offset;
+        const ptrdiff_t block_stride = c->layouts[field_dct][block].stride;
+        const gf_idct_columns columns = (gf_idct_columns)(2 * chroma + (block & 1));
+        if (intra && !(tally | (dc & ~(8 * 255)))) {
+            c->block[0] = 0;
+            c->idct.add_flat(rows, block_stride, (uint8_t)(dc >> 3), columns);
+            continue;
+        }
         if (mpeg2) /* mismatch control, 7.4.4 */
             c->block[63] ^= ~(tally + dc) & 1;
-        c->idct.add(origins[chroma] + c->layouts[field_dct][block].offset, c->layouts[field_dct][block].stride,
-                    c->block, (gf_idct_columns)(2 * chroma + (block & 1)));
+        c->idct.add(rows, block_stride, c->block, columns);
     }
     mb->description->nonzero = (uint16_t)(total >> TALLY_SHIFT);
     mb->description->magnitude = (uint16_t)gf_min(total & (TALLY_ONE - 1), UINT16_MAX);

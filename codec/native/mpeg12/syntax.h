@@ -3,8 +3,6 @@
 #ifndef GF_MPEG12_SYNTAX_H
 #define GF_MPEG12_SYNTAX_H
 
-#include <stdlib.h>
-
 #include "common/bitreader.h"
 #include "mpeg12/stream.h"
 #include "mpeg12/tables.h"
@@ -92,15 +90,6 @@ GF_INLINE gf_symbol gf_read_symbol(gf_bits *bits, const gf_coefficient_table *ta
     if (!mpeg2 && !(level & 127))
         level = (int)gf_bits_take(bits, 8) + 2 * level;
     return (gf_symbol){level ? run + 1 : GF_NO_CODE, level};
-}
-
-/* Reconstruction of a magnitude (7.4.2; MPEG-1 makes it odd). `doubled` is 2 * |level|, plus 1 if not intra. */
-GF_INLINE unsigned gf_dequantise(unsigned doubled, unsigned step, bool negative, bool mpeg2)
-{
-    unsigned magnitude = doubled * step >> 5;
-    if (!mpeg2 && magnitude)
-        magnitude = (magnitude - 1) | 1;
-    return magnitude > 2047 ? 2047u + negative : magnitude;
 }
 
 #endif

@@ -156,7 +156,10 @@ static void build_coefficient_table(gf_coefficient_table *table, const char *lis
     for (size_t i = 0; i < sizeof table->long_codes / sizeof(gf_run_level); i++)
         table->long_codes[i].advance = GF_NO_CODE;
     enter_run_level(table, (codeword){0, 7}, GF_LONG_CODE, 0);
-    enter_run_level(table, next_code(&list), GF_END_OF_BLOCK, 0);
+    const codeword end = next_code(&list);
+    table->end_code = end.bits;
+    table->end_length = end.length;
+    enter_run_level(table, end, GF_END_OF_BLOCK, 0);
     enter_run_level(table, next_code(&list), GF_ESCAPE, 0);
     for (int run = 0; run < 32; run++)
         for (int level = 1; level <= levels_of_run[run]; level++) {

@@ -39,6 +39,7 @@ typedef struct {
     /* The last third serves the first coefficient of a non-intra block, where that starts with a 1. */
     gf_run_level short_codes[3 << (GF_SHORT_BITS - 1)];
     gf_run_level long_codes[1 << (GF_LONG_BITS - 7)];
+    unsigned end_code, end_length; /* of a block */
 } gf_coefficient_table;
 
 typedef struct {
