@@ -7,10 +7,15 @@ import pytest
 from codec.dc import DcReader, picture_quantiser
 from codec.mpeg12 import Decoder
 from tests.mpeg12_clips import KINDS, corpus_streams, demux, encode, generate, reference_pictures
+from tests.mpeg12_syntax import random_stream
 
 
 def planes_of(image):
     return [np.frombuffer(plane, np.uint8).reshape(image.height, -1) for plane in (image.luma, image.cb, image.cr)]
+
+
+def first_field(picture):
+    return int(not picture.top_field_first) if picture.field_pictures else None
 
 
 def errors(image, reference, field=None):
@@ -51,6 +56,19 @@ def test_field_dct_keeps_the_slope_inside_a_macroblock(options):
         assert error.max() <= 1.5  # without the slope, 20
 
 
+@pytest.mark.parametrize("syntax", [{"mpeg2": False}, {}, {"chroma_format": 2}])
+@pytest.mark.parametrize("seed", range(6))
+def test_field_pictures_and_rare_syntax(seed, syntax):
+    packets = random_stream(seed, **syntax)
+    references, reader = reference_pictures(packets), DcReader()
+    for index, picture in enumerate(map(Decoder().decode, packets)):
+        if picture.type == "I":
+            image = reader.image(packets[index])
+            assert not image.damaged
+            for error in errors(image, references[index], first_field(picture)):
+                assert error.mean() < (1.2 if picture.field_pictures else 0.7)
+
+
 def test_corpus_images_are_block_means(corpus):
     files = 0
     for name, extradata, packets in corpus_streams(corpus, limit=20):
@@ -58,9 +76,8 @@ def test_corpus_images_are_block_means(corpus):
         pictures = list(map(Decoder(extradata).decode, packets))
         for index, reference in reference_pictures(packets, extradata).items():
             if image := images[index]:
-                picture = pictures[index]
-                assert image.damaged == bool(picture.concealed), name
-                field = int(not picture.top_field_first) if picture.field_pictures else None
+                assert image.damaged == bool(pictures[index].concealed), name
+                field = first_field(pictures[index])
                 assert image.damaged or max(error.mean() for error in errors(image, reference, field)) < 2, name
         files += any(images)
     assert files
