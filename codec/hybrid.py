@@ -1,0 +1,140 @@
+"""The hybrid engine: the C transcoder that reuses the source's vectors. See docs/hybrid.md."""
+
+import ctypes
+import math
+from collections.abc import Callable, Iterable, Iterator
+from ctypes import POINTER, byref, c_char_p, c_double, c_float, c_int, c_int64, c_size_t, c_ssize_t, c_uint, c_void_p
+
+from codec import binding
+from codec.engine import HIDDEN, CodedFrame, Packet, Settings, Video
+
+MAX_DIMENSION = 4096
+KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
+
+
+def _ints(names: str) -> list[tuple[str, type[c_int]]]:
+    return [(name, c_int) for name in names.split()]
+
+
+class _Shard(ctypes.Structure):  # gf_lookahead_settings
+    _fields_ = (
+        ("first_frame", c_int64),
+        ("end_frame", c_int64),
+        *_ints("frame_step width height key_interval b_pictures"),
+        ("crf", c_float),
+    )
+
+
+class _Format(ctypes.Structure):  # gf_output_format
+    _fields_ = _ints(
+        "width height rate_numerator rate_denominator aspect_numerator aspect_denominator "
+        "primaries transfer matrix full_range exact_chroma"
+    )
+
+
+class _Settings(ctypes.Structure):  # gf_hybrid_settings
+    _fields_ = (("shard", _Shard), ("format", _Format), ("cpu_flags", c_uint))
+
+
+class _Output(ctypes.Structure):  # gf_hybrid_output
+    _fields_ = (
+        ("data", c_void_p),
+        ("size", c_size_t),
+        ("mean_qp", c_double),
+        ("luma_ssd", ctypes.c_uint64),
+        ("luma", c_void_p),
+        ("chroma", c_void_p),
+        ("stride", c_ssize_t),
+        ("frame", c_int64),
+        *_ints("type key damaged"),
+    )
+
+
+def obstacle(video: Video, settings: Settings) -> str | None:
+    """Why this engine cannot do the job, or None."""
+    if video.codec not in ("mpeg1video", "mpeg2video"):
+        return f"the source is {video.codec}, not MPEG-1 or MPEG-2"
+    if video.pixel_format != "yuv420p":
+        return f"the source is {video.pixel_format}, not 4:2:0"
+    if max(video.width, video.height) > MAX_DIMENSION:
+        return f"a side is longer than {MAX_DIMENSION} samples"
+    if settings.codec != "h264":
+        return f"it does not write {settings.codec}"
+    if (settings.width, settings.height) != (video.width, video.height):
+        return f"it does not scale {video.width}x{video.height} to {settings.width}x{settings.height}"
+    if settings.deinterlace:
+        return "it does not deinterlace"
+    if settings.crf < 1:
+        return "it has no lossless mode"
+    return None
+
+
+def transcode(
+    video: Video,
+    packets: Iterable[Packet],
+    frames: range,
+    settings: Settings,
+    on_picture: Callable[[int, bytes], None] | None = None,
+) -> Iterator[CodedFrame]:
+    """An `Engine`. `on_picture` gets each frame's number and its reconstruction, as NV12."""
+    push = binding.function("gf_hybrid_push", c_int, c_void_p, c_char_p, c_size_t, c_int64)
+    pull = binding.function("gf_hybrid_pull", c_int, c_void_p, POINTER(_Output))
+    open_ = binding.function("gf_hybrid_open", c_int, POINTER(c_void_p), POINTER(_Settings))
+    handle, output = c_void_p(), _Output()
+    binding.check(open_(byref(handle), _settings(video, frames, settings, on_picture is not None)), "starting a shard")
+    peak = 255 * 255 * settings.width * settings.height
+    try:
+        for data, number in _feed(video, packets):
+            binding.check(push(handle, data, len(data or b""), number), f"decoding frame {number}")
+            while binding.check(pull(handle, output), f"coding frames {frames.start} to {frames.stop - 1}"):
+                if on_picture:
+                    on_picture(output.frame, _reconstruction(output, settings))
+                yield CodedFrame(
+                    data=ctypes.string_at(output.data, output.size),
+                    frame=output.frame,
+                    type="IPB"[output.type],
+                    key=bool(output.key),
+                    qp=output.mean_qp,
+                    psnr_y=min(10 * math.log10(peak / output.luma_ssd), 100.0) if output.luma_ssd else 100.0,
+                    damaged=bool(output.damaged),
+                )
+    finally:
+        binding.function("gf_hybrid_close", None, c_void_p)(handle)
+
+
+def _feed(video: Video, packets: Iterable[Packet]) -> Iterator[tuple[bytes | None, int]]:
+    """What to push: the sequence header, the packets, the end. A hidden frame is numbered as one whose turn is over."""
+    if video.extradata:
+        yield video.extradata, -HIDDEN
+    for packet in packets:
+        yield packet.data, -HIDDEN if packet.frame == HIDDEN else packet.frame
+    yield None, 0
+
+
+def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
+    rate = (video.frame_rate / settings.fps_divisor).limit_denominator(65535)
+    size = settings.width, settings.height
+    colour = video.colour
+    key_interval = max(round(rate * KEY_SECONDS), 25)
+    return _Settings(
+        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, True, settings.crf),
+        _Format(
+            *size,
+            *rate.as_integer_ratio(),
+            *settings.sample_aspect.as_integer_ratio(),
+            colour.primaries,
+            colour.transfer,
+            colour.matrix,
+            colour.full_range,
+            exact_chroma,
+        ),
+        binding.cpu_flags(),
+    )
+
+
+def _reconstruction(output: _Output, settings: Settings) -> bytes:
+    return b"".join(
+        ctypes.string_at(plane + y * output.stride, settings.width)
+        for plane, rows in ((output.luma, settings.height), (output.chroma, settings.height // 2))
+        for y in range(rows)
+    )

@@ -1,0 +1,123 @@
+#include "dsp/block.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static int mean(int a, int b) { return (a + b + 1) >> 1; }
+static int quadrant_of(int i) { return (i >> 7) * 2 + (i >> 3 & 1); }
+
+static void load(gf_mb_pixels *mb, const uint8_t *luma, const uint8_t *chroma, ptrdiff_t stride)
+{
+    for (int y = 0; y < 16; y++)
+        memcpy(mb->luma + 16 * y, luma + y * stride, 16);
+    for (int y = 0; y < 8; y++)
+        memcpy(mb->chroma + 16 * y, chroma + y * stride, 16);
+}
+
+static void store(uint8_t *luma, uint8_t *chroma, ptrdiff_t stride, const gf_mb_pixels *mb)
+{
+    for (int y = 0; y < 16; y++)
+        memcpy(luma + y * stride, mb->luma + 16 * y, 16);
+    for (int y = 0; y < 8; y++)
+        memcpy(chroma + y * stride, mb->chroma + 16 * y, 16);
+}
+
+static void predict(uint8_t *restrict block, gf_areas from, ptrdiff_t stride)
+{
+    for (int y = 0; y < 16; y++)
+        for (int x = 0; x < 16; x++)
+            block[16 * y + x] = (uint8_t)mean(from.a[y * stride + x], from.b[y * stride + x]);
+}
+
+static void blend(uint8_t *restrict block, const uint8_t *other)
+{
+    for (int i = 0; i < 256; i++)
+        block[i] = (uint8_t)mean(block[i], other[i]);
+}
+
+static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride)
+{
+    uint8_t other[256];
+    predict(block, first, stride);
+    predict(other, second, stride);
+    blend(block, other);
+}
+
+static gf_quads sad_blocks(const uint8_t *block, const uint8_t *other)
+{
+    gf_quads quads = 0;
+    for (int i = 0; i < 256; i += 8) {
+        int sum = 0;
+        for (int x = 0; x < 8; x++)
+            sum += abs(block[i + x] - other[i + x]);
+        quads += (gf_quads)sum << 16 * quadrant_of(i);
+    }
+    return quads;
+}
+
+static gf_quads sad(const uint8_t *block, gf_areas from, ptrdiff_t stride)
+{
+    uint8_t prediction[256];
+    predict(prediction, from, stride);
+    return sad_blocks(block, prediction);
+}
+
+static gf_quads sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other)
+{
+    uint8_t prediction[256];
+    predict(prediction, from, stride);
+    blend(prediction, other);
+    return sad_blocks(block, prediction);
+}
+
+static int ssd_run(const uint8_t *a, const uint8_t *b, int count)
+{
+    int sum = 0;
+    for (int x = 0; x < count; x++)
+        sum += (a[x] - b[x]) * (a[x] - b[x]);
+    return sum;
+}
+
+static void ssd_pair(int32_t sides[2], const uint8_t *rows, const uint8_t *other)
+{
+    sides[0] = sides[1] = 0;
+    for (int i = 0; i < 128; i += 8)
+        sides[quadrant_of(i)] += ssd_run(rows + i, other + i, 8);
+}
+
+static void ssd(int32_t quadrants[4], const uint8_t *block, const uint8_t *other)
+{
+    ssd_pair(quadrants, block, other);
+    ssd_pair(quadrants + 2, block + 128, other + 128);
+}
+
+static int activity(const uint8_t *block)
+{
+    int sums[4] = {0}, total = 0;
+    for (int i = 0; i < 256; i++)
+        sums[quadrant_of(i)] += block[i];
+    for (int i = 0; i < 256; i++)
+        total += abs(block[i] - ((sums[quadrant_of(i)] + 32) >> 6));
+    return total;
+}
+
+static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride,
+                    int count, int rows)
+{
+    for (int i = 0; i < count; i++) {
+        out[i] = 0;
+        for (int y = 0; y < rows; y++)
+            out[i] += ssd_run(a + y * a_stride + 16 * i, b + y * b_stride + 16 * i, 16);
+    }
+}
+
+void gf_block_dsp_init(gf_block_dsp *dsp, unsigned cpu_flags)
+{
+    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, activity, ssd_row};
+#if GF_X86
+    if (cpu_flags & GF_CPU_AVX2)
+        gf_block_dsp_init_avx2(dsp);
+#else
+    (void)cpu_flags;
+#endif
+}

@@ -1,0 +1,167 @@
+/* Intra macroblocks: Intra_8x8, with DC, horizontal or vertical chroma. */
+#include <limits.h>
+#include <string.h>
+
+#include "h264/slice.h"
+
+enum { LEFT = 1, TOP = 2 };
+
+/* The samples around a quadrant, as predict_intra takes them (8.3.2.2). Returns the sides that exist. */
+GF_INLINE int gather_edge(const gf_h264_slice *slice, int q, uint8_t edge[32])
+{
+    const ptrdiff_t stride = slice->geometry.stride;
+    const uint8_t *pixels = slice->frame->luma + slice->luma_offset + (q >> 1) * 8 * stride + (q & 1) * 8;
+    const uint8_t *top = q & 2 ? pixels - stride : slice->luma_above + 16 * slice->mb_x + 8 * q;
+    const int sides = (q & 1 || slice->mb_x ? LEFT : 0) | (q & 2 || slice->mb_y ? TOP : 0);
+    for (int y = 0; y < 8; y++)
+        edge[7 - y] = pixels[y * stride - 1];
+    edge[8] = sides == LEFT ? edge[7] : sides == TOP ? top[0] : top[-1];
+    memcpy(edge + 9, top, 16);
+    if (q == 3 || (q == 1 && slice->mb_x == slice->geometry.mb_width - 1))
+        memset(edge + 17, top[7], 8);
+    memset(edge + 24, edge[24], 8);
+    return sides;
+}
+
+/* Codes one quadrant with the better of the two modes that have the least SAD. Returns its cost. */
+static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_trial *trial, int q)
+{
+    static const uint16_t allowed[4] = {0x004, 0x106, 0x08d, 0x1ff}; /* modes, by sides */
+    const gf_h264_quantiser *quantiser = slice->quantiser;
+    gf_h264_mb *mb = slice->mb;
+    const uint8_t *source = slice->source.luma + 128 * (q >> 1) + 8 * (q & 1);
+    _Alignas(32) uint8_t edge[32], predictions[GF_H264_INTRA_MODES][64];
+    int32_t sads[GF_H264_INTRA_MODES];
+    const int sides = gather_edge(slice, q, edge);
+    slice->dsp.predict_intra(predictions, sads, source, edge, sides);
+
+    int predicted = gf_min((q & 1 ? mb : mb - 1)->intra_modes[q ^ 1], (q & 2 ? mb : slice->above)->intra_modes[q ^ 2]);
+    predicted = predicted < 0 ? GF_H264_INTRA_DC : predicted;
+    slice->predicted_modes[q] = (int8_t)predicted;
+    sads[predicted] -= TI(ipred, 4) * quantiser->sad_lambda >> 4;
+    int best[2] = {INT_MAX, INT_MAX};
+    for (int mode = 0; mode < GF_H264_INTRA_MODES; mode++) {
+        const int key = allowed[sides] >> mode & 1 ? sads[mode] * 16 + mode : INT_MAX;
+        best[1] = gf_min(best[1], gf_max(best[0], key));
+        best[0] = gf_min(best[0], key);
+    }
+    const int modes[2] = {best[0] & 15, (sides ? best[1] : best[0]) & 15};
+
+    _Alignas(64) uint8_t sources[128], pair[128];
+    for (int y = 0; y < 8; y++)
+        for (int side = 0; side < 2; side++) {
+            memcpy(sources + 16 * y + 8 * side, source + 16 * y, 8);
+            memcpy(pair + 16 * y + 8 * side, predictions[modes[side]] + 8 * y, 8);
+        }
+    _Alignas(32) int16_t coefficients[2][64];
+    int32_t ssd[2];
+    slice->dsp.transform(coefficients, sources, pair);
+    slice->block.ssd_pair(ssd, sources, pair);
+
+    const gf_context coded = slice->contexts[gf_h264_cbp_context(slice, trial->cbp, q)];
+    const int overhead = (gf_cabac_cost(coded, 1) - gf_cabac_cost(coded, 0)) * slice->rates.bit >> 8;
+    gf_h264_levels second;
+    int64_t costs[2];
+    for (int side = 0; side < 2; side++) {
+        gf_h264_levels *levels = side ? &second : &trial->levels[q];
+        const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);
+        levels->count = 0;
+        const int64_t gain = mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
+                                                          quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead)
+                                  : 0;
+        const bool expected = modes[side] == predicted;
+        const int bits = gf_cabac_cost(slice->contexts[GF_CTX_PREVIOUS_INTRA_MODE], expected) + (expected ? 0 : 768) +
+                         gf_cabac_cost(coded, 0);
+        costs[side] = 16 * (int64_t)ssd[side] - (gain * quantiser->step_squared >> 8) + gf_h264_price(slice, bits);
+    }
+    const int side = costs[1] < costs[0];
+    if (side)
+        trial->levels[q] = second;
+    mb->intra_modes[q] = (int8_t)modes[side];
+
+    const ptrdiff_t stride = slice->geometry.stride;
+    uint8_t *pixels = slice->frame->luma + slice->luma_offset + (q >> 1) * 8 * stride + (q & 1) * 8;
+    for (int y = 0; y < 8; y++)
+        memcpy(pixels + y * stride, predictions[modes[side]] + 8 * y, 8);
+    if (trial->levels[q].count) {
+        trial->cbp |= 1 << q;
+        gf_h264_reconstruct_block(slice, q, &trial->levels[q]);
+    }
+    return costs[side];
+}
+
+/* 8.3.4.1 to 8.3.4.3, by intra_chroma_pred_mode. */
+static void predict_chroma(const gf_h264_slice *slice, uint8_t predictions[3][128])
+{
+    const ptrdiff_t stride = slice->geometry.stride;
+    const uint8_t *left = slice->frame->chroma + slice->chroma_offset - 2, *top = slice->chroma_above + 16 * slice->mb_x;
+    int left_sums[2][2] = {0}, top_sums[2][2] = {0};
+    for (int i = 0; i < 8; i++) {
+        for (int plane = 0; plane < 2; plane++) {
+            left_sums[i >> 2][plane] += left[i * stride + plane];
+            top_sums[i >> 2][plane] += top[2 * i + plane];
+        }
+        for (int x = 0; x < 16; x += 2)
+            memcpy(predictions[1] + 16 * i + x, left + i * stride, 2);
+        memcpy(predictions[2] + 16 * i, top, 16);
+    }
+    for (int block = 0; block < 4; block++) {
+        const bool use_left = slice->mb_x && (block != 1 || !slice->mb_y);
+        const bool use_top = slice->mb_y && (block != 2 || !slice->mb_x);
+        uint8_t row[8];
+        for (int plane = 0; plane < 2; plane++) {
+            const int a = left_sums[block >> 1][plane], b = top_sums[block & 1][plane];
+            const int dc = use_left || use_top ? ((use_left ? a : b) + (use_top ? b : a) + 4) >> 3 : 128;
+            for (int x = plane; x < 8; x += 2)
+                row[x] = (uint8_t)dc;
+        }
+        for (int y = 0; y < 4; y++)
+            memcpy(predictions[0] + 64 * (block >> 1) + 16 * y + 8 * (block & 1), row, 8);
+    }
+}
+
+static int code_chroma(gf_h264_slice *slice)
+{
+    _Alignas(64) uint8_t predictions[3][128];
+    predict_chroma(slice, predictions);
+    int best = 0;
+    int64_t best_cost = INT64_MAX;
+    for (int mode = 0; mode < 3; mode++) {
+        if ((mode == 1 && !slice->mb_x) || (mode == 2 && !slice->mb_y))
+            continue;
+        int32_t ssd[2];
+        slice->block.ssd_pair(ssd, slice->source.chroma, predictions[mode]);
+        const int64_t cost = 16 * (int64_t)(ssd[0] + ssd[1]) + gf_h264_price(slice, mode ? TI(cmode, 768) : 0);
+        if (cost < best_cost) {
+            best_cost = cost;
+            best = mode;
+        }
+    }
+    slice->mb->chroma_mode = (uint8_t)best;
+    for (int y = 0; y < 8; y++)
+        memcpy(slice->frame->chroma + slice->chroma_offset + y * slice->geometry.stride, predictions[best] + 16 * y, 16);
+    return gf_h264_code_chroma(slice, predictions[best], TI(icover, 1));
+}
+
+bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_trial *trial, int64_t limit)
+{
+    gf_h264_mb *mb = slice->mb;
+    int64_t cost = 0;
+    trial->cbp = 0;
+    for (int q = 0; q < 4; q++) {
+        cost += code_quadrant(slice, trial, q);
+        if (cost >= (q == 3 ? limit : limit / 16 * (TI(iearly, 3) + 4 * (q + 1))))
+            return false;
+    }
+    mb->kind = GF_H264_INTRA;
+    for (int i = 0; i < 8; i++)
+        mb->mv[i >> 2][i & 3].packed = GF_H264_UNUSED;
+    mb->cbp = (uint8_t)(trial->cbp | code_chroma(slice) << 4);
+    return true;
+}
+
+const gf_h264_levels *gf_h264_decide_i(gf_h264_slice *slice)
+{
+    gf_h264_try_intra(slice, &slice->trials[0], INT64_MAX);
+    return slice->trials[0].levels;
+}

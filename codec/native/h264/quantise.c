@@ -1,0 +1,88 @@
+#include "h264/quantise.h"
+
+#include <math.h>
+#include "common/tune.h"
+
+/* Lambda over the squared step. */
+#define LAMBDA T(lambda, 0.12)
+/* In steps. Below it a level of 1 does not pay for its bits. */
+#define THRESHOLD T(threshold, 0.62)
+
+/* `norm` is what the forward and the inverse transform together multiply by, over 64. */
+static void set_step(gf_h264_steps *steps, const gf_h264_scan *scan, int i, int dequantise, double norm)
+{
+    const double step = dequantise * norm;
+    steps->dequantise[i] = (uint16_t)dequantise;
+    steps->scale[i] = (uint32_t)((1 << 20) / step + 0.5);
+    steps->threshold[scan->index[i]] = (int16_t)(THRESHOLD * step);
+}
+
+static void set_luma(gf_h264_steps *steps, int qp)
+{
+    static const double norms[4] = {8, 578 / 64.0, 5, 578 / 64.0};
+    static const uint8_t classes[4][4] = {{0, 3, 4, 3}, {3, 1, 5, 1}, {4, 5, 2, 5}, {3, 1, 5, 1}};
+    for (int i = 0; i < 64; i++) {
+        const int u = gf_h264_luma_scan.index[i] >> 3 & 3, v = gf_h264_luma_scan.index[i] & 3;
+        /* Luma is dequantised as (level * dequantise + 2) >> 2. */
+        set_step(steps, &gf_h264_luma_scan, i, gf_h264_norm_adjust8[qp % 6][classes[u][v]] << qp / 6,
+                 norms[u] * norms[v] / 256);
+    }
+}
+
+static void set_chroma(gf_h264_steps *steps, int qp)
+{
+    for (int i = 0; i < 64; i++) {
+        const int u = gf_h264_chroma_scan.index[i] >> 4 & 1, v = gf_h264_chroma_scan.index[i] & 1;
+        set_step(steps, &gf_h264_chroma_scan, i, gf_h264_norm_adjust4[qp % 6][u == v ? u : 2] << qp / 6,
+                 (4 + u) * (4 + v) / 64.0);
+    }
+}
+
+static double step_of(int qp)
+{
+    static const double steps[6] = {0.63, 0.7071, 0.7937, 0.8909, 1, 1.1225};
+    return steps[qp % 6] * (1 << qp / 6);
+}
+
+void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS])
+{
+    for (int qp = 0; qp < GF_H264_QPS; qp++) {
+        gf_h264_quantiser *quantiser = &quantisers[qp];
+        const double step = step_of(qp), chroma_step = step_of(gf_h264_chroma_qp[qp]);
+        set_luma(&quantiser->luma, qp);
+        set_chroma(&quantiser->chroma, gf_h264_chroma_qp[qp]);
+        quantiser->step_squared = (int)(16 * step * step + 0.5);
+        quantiser->chroma_step_squared = (int)(16 * chroma_step * chroma_step + 0.5);
+        quantiser->lambda = (int)(16 * LAMBDA * step * step + 1);
+        quantiser->sad_lambda = (int)(16 * T(sadl, 1.0) * sqrt(LAMBDA) * step + 1);
+    }
+}
+
+/* Positions run from `first` to `end`; the last needs no flags. NULL maps stand for position - first. */
+GF_INLINE void update_block(gf_h264_block_rates *rates, int bit, const gf_context *significant, const gf_context *last,
+                            const uint8_t *significant_map, const uint8_t *last_map, int first, int end)
+{
+    int absent = 0;
+    for (int i = first; i < end - 1; i++) {
+        const gf_context s = significant[significant_map ? significant_map[i] : i - first];
+        const gf_context l = last[last_map ? last_map[i] : i - first];
+        absent += gf_cabac_cost(s, 0);
+        rates->present[i] = (gf_cabac_cost(s, 1) - gf_cabac_cost(s, 0) + gf_cabac_cost(l, 0)) * bit >> 8;
+        rates->last[i] = (absent + gf_cabac_cost(l, 1) - gf_cabac_cost(l, 0)) * bit >> 8;
+    }
+    rates->present[end - 1] = 0;
+    rates->last[end - 1] = absent * bit >> 8;
+}
+
+void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts)
+{
+    const int bit = rates->bit = (int)(256 * LAMBDA * T(rdoq, 1.0) + 0.5);
+    update_block(&rates->luma, bit, contexts + GF_CTX_SIGNIFICANT_LUMA, contexts + GF_CTX_LAST_LUMA,
+                 gf_h264_significant_context, gf_h264_last_context, 0, 64);
+    update_block(&rates->chroma_dc, bit, contexts + GF_CTX_SIGNIFICANT_DC, contexts + GF_CTX_LAST_DC, NULL, NULL, 0, 4);
+    update_block(&rates->chroma_ac, bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL, 1, 16);
+    /* In 1/16 bit, sign included. The true cost depends on the levels after this one; these are typical. */
+    rates->level[1] = TI(l1, 24) * bit >> 4;
+    for (int level = 2; level < GF_H264_PRICED_LEVELS + 2; level++)
+        rates->level[level] = (TI(l2, 56) + TI(l3, 14) * (level - 2)) * bit >> 4;
+}

@@ -1,0 +1,110 @@
+/* Codes a picture row by row, finishing each while it is in cache. */
+#include "h264/rows.h"
+
+#include <string.h>
+
+#include "h264/vectors.h"
+
+size_t gf_h264_rows_size(const gf_h264_geometry *geometry) { return 2 * ((size_t)geometry->mb_width + 2); }
+
+void gf_h264_rows_start(gf_h264_slice *slice, gf_h264_mb *rows)
+{
+    gf_h264_mb outside = {.kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}};
+    for (int i = 0; i < 8; i++)
+        outside.mv[i >> 2][i & 3].packed = GF_H264_UNUSED;
+    for (size_t i = 0; i < gf_h264_rows_size(&slice->geometry); i++)
+        rows[i] = outside;
+}
+
+static uint8_t still_quadrants(const gf_h264_mb *mb)
+{
+    int still = 0;
+    for (int q = 0; q < 4; q++) {
+        const gf_mv mv = mb->mv[!gf_h264_used(mb->mv[0][q])][q];
+        still |= (((unsigned)(mv.x + 1) < 3) & ((unsigned)(mv.y + 1) < 3)) << q;
+    }
+    return (uint8_t)still;
+}
+
+/* The SSD of macroblock row `mb_y`, whose deblocking is complete, over the shown samples. */
+static uint64_t measure_row(gf_h264_slice *slice, const gf_picture *picture, int mb_y)
+{
+    const int mb_width = slice->geometry.mb_width, whole = picture->width / 16;
+    const int rows = gf_min(picture->height - 16 * mb_y, 16);
+    const ptrdiff_t stride = slice->geometry.stride;
+    const uint8_t *source = picture->luma + 16 * mb_y * picture->stride, *coded = slice->frame->luma + 16 * mb_y * stride;
+    int32_t *ssd = slice->frame->ssd + mb_y * mb_width;
+    slice->block.ssd_row(ssd, source, picture->stride, coded, stride, whole, rows);
+    if (whole < mb_width) {
+        ssd[whole] = 0;
+        for (int y = 0; y < rows; y++)
+            for (int x = 16 * whole; x < picture->width; x++) {
+                const int error = source[y * picture->stride + x] - coded[y * stride + x];
+                ssd[whole] += error * error;
+            }
+    }
+    uint64_t total = 0;
+    for (int x = 0; x < mb_width; x++)
+        total += (uint64_t)ssd[x];
+    return total;
+}
+
+GF_INLINE void set_vector_range(int16_t *min, int16_t *max, int position, int count)
+{
+    *min = (int16_t)(-4 * (16 * position + GF_H264_OUTSIDE_BEFORE));
+    *max = (int16_t)(4 * (16 * (count - position) + GF_H264_OUTSIDE_AFTER));
+}
+
+static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignment, gf_h264_mb *row,
+                             const gf_h264_mb *above, gf_h264_totals *totals)
+{
+    const gf_picture *picture = assignment->picture;
+    const int mb_width = slice->geometry.mb_width, y = slice->mb_y;
+    const gf_h264_levels *(*const decide)(gf_h264_slice *) = slice->type == GF_PICTURE_B   ? gf_h264_decide_b
+                                                             : slice->type == GF_PICTURE_P ? gf_h264_decide_p
+                                                                                           : gf_h264_decide_i;
+    set_vector_range(&slice->mv_min.y, &slice->mv_max.y, y, slice->geometry.mb_height);
+    for (int x = 0; x < mb_width; x++) {
+        slice->mb_x = x;
+        slice->mb_index = y * mb_width + x;
+        slice->mb = row + x;
+        slice->above = above + x;
+        slice->hint = assignment->hints + slice->mb_index;
+        slice->luma_offset = 16 * (y * slice->geometry.stride + x);
+        slice->chroma_offset = 8 * y * slice->geometry.stride + 16 * x;
+        set_vector_range(&slice->mv_min.x, &slice->mv_max.x, x, mb_width);
+        /* A small change of QP costs more bits than it gains. */
+        const int wanted = gf_clamp(slice->hint->qp, GF_H264_MIN_QP, GF_H264_QPS - 1);
+        slice->qp = abs(wanted - slice->last_qp) > TI(hyst, 1) ? wanted : slice->last_qp;
+        slice->quantiser = &slice->quantisers[slice->qp];
+        totals->qp += (uint64_t)slice->qp;
+
+        slice->block.load(&slice->source, picture->luma + 16 * (y * picture->stride + x),
+                          picture->chroma + 8 * y * picture->stride + 16 * x, picture->stride);
+        gf_h264_write_macroblock(slice, decide(slice));
+        if (assignment->reference)
+            slice->frame->still[slice->mb_index] = still_quadrants(slice->mb);
+    }
+}
+
+void gf_h264_code_row(gf_h264_slice *slice, const gf_assignment *assignment, gf_h264_mb *rows, int mb_y,
+                      bool exact_chroma, gf_h264_totals *totals)
+{
+    const gf_h264_geometry *geometry = &slice->geometry;
+    const size_t width = 16 * (size_t)geometry->mb_width, row_size = gf_h264_rows_size(geometry) / 2;
+    gf_h264_mb *row = rows + 1 + (mb_y & 1) * row_size, *above = rows + 1 + (~mb_y & 1) * row_size;
+    slice->mb_y = mb_y;
+    if (mb_y % TI(ratesrows, 1) == 0)
+        gf_h264_rates_update(&slice->rates, slice->contexts);
+    code_macroblocks(slice, assignment, row, above, totals);
+
+    memcpy(slice->luma_above, slice->frame->luma + (16 * mb_y + 15) * geometry->stride, width);
+    memcpy(slice->chroma_above, slice->frame->chroma + (8 * mb_y + 7) * geometry->stride, width);
+    gf_h264_deblock_row(slice, row, above, assignment->reference || exact_chroma);
+    if (mb_y)
+        totals->ssd += measure_row(slice, assignment->picture, mb_y - 1);
+    if (mb_y == geometry->mb_height - 1)
+        totals->ssd += measure_row(slice, assignment->picture, mb_y);
+    if (assignment->reference)
+        gf_h264_frame_prepare_row(slice->frame, geometry, &slice->dsp, mb_y);
+}

@@ -1,0 +1,99 @@
+/* How well a reference picture is predicted, judged on source pixels at half-sample accuracy. */
+#include "reuse/window.h"
+
+typedef struct {
+    const gf_block_dsp *block;
+    const uint8_t *source, *origin;
+    ptrdiff_t stride;
+    int min_x, max_x, min_y, max_y; /* half samples that keep the block inside the picture */
+    int x, y, sad;
+} probe;
+
+GF_INLINE gf_areas areas_at(const probe *p, int x, int y)
+{
+    return (gf_areas){p->origin + (y >> 1) * p->stride + (x >> 1), p->origin + ((y + 1) >> 1) * p->stride + ((x + 1) >> 1)};
+}
+
+GF_INLINE void try_at(probe *p, int x, int y)
+{
+    x = gf_clamp(x, p->min_x, p->max_x);
+    y = gf_clamp(y, p->min_y, p->max_y);
+    const int sad = gf_quads_sum(p->block->sad(p->source, areas_at(p, x, y), p->stride));
+    const int better = -(sad + TI(mbias, 8) < p->sad);
+    p->x ^= (p->x ^ x) & better;
+    p->y ^= (p->y ^ y) & better;
+    p->sad ^= (p->sad ^ sad) & better;
+}
+
+GF_INLINE void try_vector(probe *p, gf_mv mv) { try_at(p, mv.x / 2, mv.y / 2); }
+
+static void refine(probe *p, int step, int rounds)
+{
+    while (rounds--) {
+        const int x = p->x, y = p->y;
+        try_at(p, x - step, y);
+        try_at(p, x + step, y);
+        const int best_x = p->x;
+        try_at(p, best_x, y - step);
+        try_at(p, best_x, y + step);
+        if (p->x == x && p->y == y)
+            break;
+    }
+}
+
+/* Of an error in the reference, the part that stays. A residual that is large beside the quantiser step is coded, and
+ * overwrites the error; one that is as large as the detail itself makes the macroblock intra. */
+static float share_of(int sad, int activity, float step)
+{
+    const float size = (float)sad / (256 * step * T(shk, 1.0));
+    const float predictable = 1 - T(sha, 0.7) * (float)sad / ((float)activity + T(shb, 64));
+    return predictable > 0 ? T(shmax, 1.0) * predictable / (1 + size * size) : 0;
+}
+
+float gf_measure(gf_window *window, int position)
+{
+    gf_entry *entry = gf_entry_at(window, position);
+    const gf_picture *picture = entry->picture;
+    const int mb_width = window->mb_width, mb_height = window->mb_height, lists = 1 + (entry->type == GF_PICTURE_B);
+    const int qp = gf_clamp((int)(window->crf + 0.5f), 0, 51);
+    const float step = (float)((1 << qp / 6) * (6 + qp % 6)) / 10;
+    const ptrdiff_t stride = picture->stride;
+    int64_t left_over = 0, detail = 0;
+    for (int y = 0, i = 0; y < mb_height; y++)
+        for (int x = 0; x < mb_width; x++, i++) {
+            const ptrdiff_t offset = 16 * (y * stride + x);
+            _Alignas(64) uint8_t source[256];
+            window->block.predict(source, (gf_areas){picture->luma + offset, picture->luma + offset}, stride);
+            const int activity = window->block.activity(source);
+            gf_hint *hint = entry->hints + i;
+            probe probes[2];
+            for (int list = 0; list < lists; list++) {
+                probe *p = &probes[list];
+                *p = (probe){&window->block, source, gf_entry_at(window, entry->refs[list])->picture->luma + offset, stride,
+                             -32 * x, 32 * (mb_width - 1 - x), -32 * y, 32 * (mb_height - 1 - y), 0, 0, INT32_MAX};
+                try_vector(p, hint->mv[list]);
+                if (lists == 1 || TI(mbsearch, 0)) {
+                    try_vector(p, x ? hint[-1].mv[list] : (gf_mv){0});
+                    try_vector(p, y ? hint[-mb_width].mv[list] : (gf_mv){0});
+                    try_at(p, 0, 0);
+                    refine(p, 2, TI(mfull, 2));
+                    refine(p, 1, TI(mhalf, 1));
+                    hint->mv[list] = (gf_mv){{(int16_t)(2 * p->x), (int16_t)(2 * p->y)}};
+                }
+            }
+            int sad = probes[0].sad;
+            float forward = 1;
+            if (lists == 2) {
+                _Alignas(64) uint8_t first[256];
+                window->block.predict(first, areas_at(&probes[0], probes[0].x, probes[0].y), stride);
+                const int both = gf_quads_sum(window->block.sad_with(source, areas_at(&probes[1], probes[1].x, probes[1].y), stride, first));
+                sad = gf_min(both, gf_min(probes[0].sad, probes[1].sad));
+                forward = both <= sad + sad / 8 ? 0.5f : sad == probes[0].sad;
+            }
+            const float share = share_of(sad, activity, step);
+            entry->dependence[i] = (gf_dependence){{share * forward, share * (1 - forward)}};
+            left_over += gf_min(sad, activity + 256);
+            detail += activity + 256;
+        }
+    return (float)left_over / (float)detail;
+}

@@ -1,0 +1,132 @@
+"""Clips, contestants and measures for races against x264."""
+
+import functools
+import math
+import os
+import re
+import resource
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy
+
+from tests.oracle import ffmpeg
+from tests.results import FARM
+
+CRFS = (20, 25, 30, 35)
+TIMED_CRF = 25
+RUNS = 3
+MPEG2 = ("-an", "-pix_fmt", "yuv420p", "-c:v", "mpeg2video", "-threads", 1, "-g", 12, "-bf", 2)
+SD = {  # name: master, filter
+    "crew": ("natural_crew_4cif.mp4", "framestep=2,scale=720:576"),
+    "football": ("football_486_422.mp4", "crop=720:480:0:0,pad=720:576:0:48"),
+    "flower": ("natural_flower_720p.264", "scale=720:576"),
+    "bikes": ("natural_bikes.mp4", "scale=720:576"),
+}
+AS_FOUND = ("masters/table_tennis_480i.m2v", "wild/captions_scte20_480i.ts", "wild/mpeg1_236x172_mp2.mpg")
+
+
+@dataclass(frozen=True)
+class Setting:
+    flags: tuple[str, ...]  # ours
+    filter: str  # FFmpeg's, which also makes the reference
+
+
+SETTINGS = {
+    "full": Setting(("--deinterlace", "off"), "null"),
+}
+
+
+@dataclass(frozen=True)
+class Farm:
+    setting: Setting
+
+    def encode(self, clip, crf):
+        out = clip.parent / "out"
+        shutil.rmtree(out, ignore_errors=True)
+        command = [FARM, "submit", clip, "-o", out, "--workers", 0, "--engine", "hybrid", "--audio", "none"]
+        subprocess.run([*map(str, command), "--crf", str(crf), *self.setting.flags], check=True, capture_output=True)
+        return next((out / "media").iterdir())
+
+
+@dataclass(frozen=True)
+class X264:
+    setting: Setting
+    preset: str
+
+    def encode(self, clip, crf):
+        out = clip.parent / "x264.mp4"
+        coding = f"-c:v libx264 -threads 1 -preset {self.preset} -tune psnr -crf {crf} -an -fps_mode passthrough"
+        ffmpeg("-threads", 1, "-filter_threads", 1, "-i", clip, "-vf", self.setting.filter, *coding.split(), out)
+        return out
+
+
+def _corpus():
+    return Path(os.environ["FARM_CORPUS"])
+
+
+def _encoded(folder, name):
+    path, (master, effect) = folder / f"{name}.ts", SD[name]
+    if not path.exists():
+        source = ("-i", _corpus() / "masters" / master, "-vf", f"{effect},setpts=N/25/TB,setsar=1")
+        ffmpeg(*source, "-r", 25, "-frames:v", 250, *MPEG2, "-b:v", "5M", path)
+    return path
+
+
+def short_clips(folder, setting):
+    """Unlooped, for BD-rates."""
+    found = [Path(shutil.copyfile(_corpus() / name, folder / Path(name).name)) for name in AS_FOUND]
+    return [_encoded(folder, name) for name in SD] + found
+
+
+def long_clip(folder, setting):
+    """Two minutes of 5 Mb/s SD: the encoded masters, three times over."""
+    path = folder / "long.ts"
+    if not path.exists():
+        (folder / "list.txt").write_text("".join(f"file {_encoded(folder, name).name}\n" for name in SD) * 3)
+        ffmpeg("-f", "concat", "-i", folder / "list.txt", "-c", "copy", path)
+    return path
+
+
+def speed(contestants, clip):
+    """Each one's least CPU seconds over several runs, taken in turn."""
+
+    def seconds(contestant):
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        contestant.encode(clip, TIMED_CRF)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    return numpy.min([[seconds(contestant) for contestant in contestants] for _ in range(RUNS)], axis=0)
+
+
+def qualities(output, clip, setting):
+    """Luma PSNR, chroma PSNR, SSIM in dB and VMAF of FFmpeg's decode, frame by frame against the filtered source."""
+    by_number = "settb=1/25,setpts=N,split=3"
+    graph = f"[0:v]{by_number}[a][b][c];[1:v]{setting.filter},{by_number}[x][y][z];"
+    graph += "[a][x]psnr;[b][y]ssim;[c][z]libvmaf=n_subsample=5"
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-i", output, "-i", clip, "-lavfi", graph, "-an", "-f", "null", "-"]
+    log = subprocess.run(command, check=True, capture_output=True, text=True, errors="replace").stderr
+    y, u, v = map(float, re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups())
+    return y, (u + v) / 2, float(re.search(r"SSIM Y:\S+ \((\S+)\)", log)[1]), float(re.search(r"score: (\S+)", log)[1])
+
+
+@functools.cache
+def curve(contestant, clip):
+    """For each CRF: the logarithm of the size, then the qualities."""
+    outputs = (contestant.encode(clip, crf) for crf in CRFS)
+    return numpy.array([(math.log(out.stat().st_size), *qualities(out, clip, contestant.setting)) for out in outputs])
+
+
+def bd_rates(anchor, contestant, clip):
+    """For each quality, the mean difference in size over the range that both cover, in percent (Bjontegaard)."""
+    curves = [curve(anchor, clip)[::-1], curve(contestant, clip)[::-1]]
+    rates = []
+    for column in range(1, 5):
+        common = numpy.linspace(max(c[0, column] for c in curves), min(c[-1, column] for c in curves), 100)
+        theirs, ours = (numpy.interp(common, c[:, column], c[:, 0]).mean() for c in curves)
+        rates.append(100 * math.expm1(ours - theirs))
+    return rates
