@@ -61,6 +61,12 @@ def decode(decoder: VideoCodecContext, packet: Packet | None, palette: bytes = b
         return []
 
 
+def forget_colour(image: av.VideoFrame) -> None:
+    """The scaler refuses reserved and rare colour descriptions, even where it has no colour to convert."""
+    image.color_primaries = image.color_trc = 2
+    image.colorspace = 0 if image.format.is_rgb or image.format.has_palette else 2
+
+
 def pictures(video: Video, packets: Iterable[Packet], frames: range, margin: int = 0) -> Iterator[Picture]:
     """A picture for each of `frames`, and for up to `margin` frames on each side where the packets hold them."""
     expected = frames.start

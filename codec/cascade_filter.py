@@ -8,7 +8,7 @@ from fractions import Fraction
 import av
 import av.filter
 
-from codec.cascade_decode import Picture
+from codec.cascade_decode import Picture, forget_colour
 from codec.engine import Settings, Video
 
 
@@ -37,6 +37,7 @@ def scaled(pictures: Iterable[Picture], video: Video, settings: Settings) -> Ite
             continue
         graph = None
         for picture in run:
+            forget_colour(picture.image)
             graph = graph or _graph(picture.image, _scaling(picture.image, video, settings))
             (image,) = _push(graph, picture.image)
             yield picture._replace(image=image)

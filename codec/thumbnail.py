@@ -10,6 +10,7 @@ import av
 from av.video.codeccontext import VideoCodecContext
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
+from codec.cascade_decode import forget_colour
 from codec.engine import Colour
 
 _SIDE = 16  # of the grey image that is hashed
@@ -48,6 +49,7 @@ class Thumbnailer:
 
     def from_picture(self, image: av.VideoFrame) -> Thumbnail:
         """From a decoded picture at full size."""
+        forget_colour(image)
         return self._describe(image, -(-image.width // 8), -(-image.height // 8))
 
     def _describe(self, image: av.VideoFrame, width: int, height: int) -> Thumbnail:

@@ -148,7 +148,7 @@ def _mpeg4(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
     time_bits = _time_increment_bits(extradata)
     packed: list[Coded] = []  # as in FFmpeg, each waits for the packet that holds its place
     for packet in packets:
-        yield from packed
+        yield from (replace(frame, pts=packet.pts, dts=packet.dts) for frame in packed)
         delayed, packed = bool(packed), []
         data = packet.data
         start = data.find(_VOP)
@@ -165,10 +165,8 @@ def _mpeg4(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
             bits.read(time_bits + 2)
             if bits.read(1) if time_bits else end - start > 8:
                 frame = replace(packet, data=data[begin:end], key=kind == "I", type=kind)
-                if begin:
-                    packed.append(replace(frame, position=None, pts=None, dts=None))
-                elif delayed and kind == "B":
-                    packed.append(frame)
+                if begin or (delayed and kind == "B"):
+                    packed.append(replace(frame, position=None))
                 else:
                     yield frame
             begin = start = following

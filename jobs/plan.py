@@ -41,13 +41,15 @@ def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
             container = stack.enter_context(demux.open_media(source))
         except av.FFmpegError as error:
             raise streams.unopenable(source, error.strerror or "") from error
+        if streams.is_motion_jpeg(container):
+            container = stack.enter_context(demux.open_media(source, "mjpeg"))
         programs = streams.programs(source, container)
         stream = streams.choose_video(container, programs)
         video = streams.describe(stream)
         track = Track(container.format.name.split(",")[0], stream.index, stream.id)
         audio, warnings = streams.companions(container, stream, programs)
         audio_numbers = tuple(sound.index for sound in audio)
-        sound_start = None if spec.audio == "none" else streams.earliest_start(audio)
+        sound_starts = [] if spec.audio == "none" else streams.starts(audio)
         errors: list[str] = []
         frames = framing.frames(demux.coded_packets(container, stream, errors), video.codec, video.extradata)
         table = scan.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
@@ -60,7 +62,7 @@ def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
         fields = bytes(map(table.fields.__getitem__, order.shown))
         positions = array("q", map(table.positions.__getitem__, order.shown))
         broadcast = track.format in timeline.BROADCAST
-        line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_start)
+        line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
         if index_only:
             warnings = []
         warnings += [f"part of the file cannot be read: {error}" for error in errors]

@@ -155,7 +155,10 @@ def display_order(table: Table, video: Video, format: str, time_base: Fraction, 
     if video.codec in _ORDERED_BY_TYPE:
         order = array("i", _by_type(pictures, table.types))
     elif has_pts and all(table.pts[index] != NO_STAMP or index in table.hidden for index in pictures):
-        order = array("i", _by_stamp(pictures, table, int(2 / time_base)))
+        leap = int(2 / time_base)
+        if format in SEEKS_BY_BYTE:
+            _mend_stray_stamps(pictures, table.pts, leap)
+        order = array("i", _by_stamp(pictures, table, leap))
     else:
         order = pictures
         exact = not (reorders or _B in table.types)
@@ -193,6 +196,13 @@ def _by_type(pictures: Iterable[int], types: bytearray) -> Iterator[int]:
         held = index
     if held is not None:
         yield held
+
+
+def _mend_stray_stamps(pictures: "array[int]", pts: "array[int]", leap: int) -> None:
+    """A damaged timestamp, far from both of its neighbours, must not throw its frame to the end of the GOP."""
+    for before, index, after in zip(pictures, pictures[1:], pictures[2:], strict=False):
+        if abs(pts[after] - pts[before]) < leap < abs(pts[index] - pts[before]):
+            pts[index] = (pts[before] + pts[after]) // 2
 
 
 def _by_stamp(pictures: Iterable[int], table: Table, reset: int) -> Iterator[int]:

@@ -1,5 +1,6 @@
 """Says whether a source is a video, which of its streams to take, and what the video stream is."""
 
+import itertools
 import re
 from fractions import Fraction
 
@@ -15,7 +16,7 @@ from jobs.records import NotVideo, SourceError
 from jobs.spec import MAX_SIDE
 from jobs.storage import Source
 
-_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf", "cdg")  # demuxers that take plain text for pictures
 _PLAYLIST_FORMATS = ("concat", "hls", "dash", "imf", "sdp")
 _STILL_FORMATS = ("image2", "image2pipe", "ico", "fits", "alias_pix", "brender_pix")
 _STILL_OR_SOUND_BRANDS = re.compile(rb"....ftyp(avif|hei[cx]|mif1|crx |M4[ABP] )", re.DOTALL)
@@ -29,6 +30,7 @@ _SIGNATURES = {
     "MPEG": rb"\x00\x00\x01[\xb3\xba]",
     "MPEG transport stream": rb"(\x47[\x00-\x1f\x40-\x5f].[\x10-\x3f].{184}){4}",
 }
+_MAX_PICTURES_IN_A_STILL = 8
 _PROGRAM_MAP_SEARCH = 8 << 20
 
 
@@ -41,6 +43,13 @@ def unopenable(source: Source, cause: str) -> Exception:
             if re.match(signature, start, re.DOTALL):
                 return SourceError(f"cannot read this {name} file, which may be damaged or incomplete: {cause}")
     return NotVideo("not a video format" if start else "the file is empty")
+
+
+def is_motion_jpeg(container: InputContainer) -> bool:
+    """FFmpeg takes a raw stream of JPEG pictures for a still, which itself may hold a few. This reads from it."""
+    if container.format.name != "jpeg_pipe":
+        return False
+    return any(itertools.islice(packets(container, container.streams.video, []), _MAX_PICTURES_IN_A_STILL, None))
 
 
 def choose_video(container: InputContainer, programs: dict[int, set[int]]) -> VideoStream:
@@ -88,10 +97,9 @@ def companions(
     return [stream for stream in streams if stream.type == "audio"], warnings
 
 
-def earliest_start(streams: list[Stream]) -> Fraction | None:
+def starts(streams: list[Stream]) -> list[float]:
     """In seconds of the source's clock."""
-    starts = [each.start_time * each.time_base for each in streams if each.start_time is not None and each.time_base]
-    return min(starts, default=None)
+    return [float(each.start_time * (each.time_base or 0)) for each in streams if each.start_time is not None]
 
 
 def label(stream: Stream) -> str:

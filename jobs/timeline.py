@@ -32,11 +32,11 @@ def build(
     time_base: Fraction,
     frame_rate: Fraction,
     broadcast: bool,
-    sound_start: Fraction | None = None,
+    sound_starts: Sequence[float] = (),
 ) -> Timeline:
     """Frames, given in display order, follow each other at `frame_rate` until their timestamps say otherwise.
 
-    Time zero is the first picture, or `sound_start`, a time of the source in seconds, if that is notably earlier.
+    Time zero is the first picture, or the earliest of `sound_starts` (source seconds) that is a little before it.
     """
     multiple = -(-_MIN_TIMESCALE // (2 * frame_rate.numerator))
     timescale, field = 2 * frame_rate.numerator * multiple, frame_rate.denominator * multiple
@@ -53,10 +53,12 @@ def build(
 
     level = leads[0] if leads else 0
     if broadcast:
-        level = next((lead for at, lead in enumerate(leads[:_LOOK_AHEAD]) if recurs(lead, at)), level)
-    shift = at = 0
-    if sound_start is not None and leads and _PRIMING_SECONDS < level / timescale - sound_start <= MAX_GAP_SECONDS:
-        shift = level - round(sound_start * timescale)
+        settled = next((lead for at, lead in enumerate(leads[:_LOOK_AHEAD]) if recurs(lead, at)), level)
+        if not 0 <= settled - level <= timescale:  # more than a short gap, so the first timestamp is wrong
+            level = settled
+    earlier = [level / timescale - start for start in sound_starts if leads]
+    shift = round(timescale * max((by for by in earlier if _PRIMING_SECONDS < by <= MAX_GAP_SECONDS), default=0))
+    at = 0
     clocks = [Clock(0, 0.0, (shift - level) / timescale)]
     gaps, resets = [], []
     for frame in range(len(stamps)):

@@ -8,6 +8,8 @@ import pytest
 from codec import cascade, cascade_decode
 from codec.engine import Settings
 from jobs import demux
+from jobs.index import index_shard
+from jobs.spec import JobSpec
 from jobs.storage import Source
 from tests import clips
 from tests.clips import INTERLACED, MPEG2, clip
@@ -59,6 +61,15 @@ def test_other_pixel_formats_and_odd_sizes_keep_their_colours(tmp_path, codec, p
         theirs, ours = ([x.to_ndarray(format="rgb24") for x in file.decode(video=0)][-1] for file in (source, output))
     assert ours.shape == (142, 174, 3)
     assert numpy.median(abs(ours.astype(int) - theirs[:142, :174])) <= 2
+
+
+@pytest.mark.parametrize("code", [3, 8, 10])
+def test_reserved_and_rare_colour_descriptions_can_be_scaled(tmp_path, code):
+    colour = f"h264_metadata=colour_primaries=3:transfer_characteristics={code}:matrix_coefficients={code}"
+    path = clip(tmp_path / "a.ts", "-c:v", "libx264", "-bsf:v", colour, seconds=0.2)
+    run = media.run(path, scale="1/2")
+    assert len(clips.lumas(run.output)) == 5
+    assert len(index_shard(Source.from_path(path), run.plan.shards[0], JobSpec()).rows) == 1
 
 
 def test_a_frame_without_a_picture_repeats_the_nearest(tmp_path):

@@ -1,6 +1,7 @@
 import dataclasses
 import io
 import random
+import re
 
 import numpy
 import pytest
@@ -32,6 +33,7 @@ KINDS = {
     "raw.h263": ("-c:v", "h263", "-g", 12, "-r", "30000/1001"),
     "vp9.webm": ("-c:v", "libvpx-vp9", "-g", 12, "-deadline", "realtime"),
     "wmv2.wmv": ("-c:v", "wmv2", "-g", 12),
+    "raw.mjpeg": ("-c:v", "mjpeg"),
     "png.mov": ("-c:v", "png"),
     "mjpeg.avi": ("-c:v", "mjpeg"),
     "uncompressed.avi": ("-c:v", "rawvideo", "-pix_fmt", "yuv420p"),
@@ -78,6 +80,21 @@ def test_an_edit_list_hides_frames(tmp_path, options):
     assert_same_pictures(media.shard_pictures(path, plan), clips.lumas(path))
     assert plan.frames_in < 45
     assert plan.warnings == ()
+
+
+def test_one_damaged_timestamp_changes_nothing(tmp_path):
+    path = tmp_path / "stray.ts"
+    whole = clip(tmp_path / "a.ts", *H264, "-bf", 0, "-output_ts_offset", 100)
+    data = bytearray(whole.read_bytes())
+    data[[match.start() for match in re.finditer(b"\0\0\1\xe0", data)][5] + 11] = 1  # bits 21 to 15 of a PTS
+    path.write_bytes(data)
+    assert data != whole.read_bytes()
+    assert media.plan(path).shards == media.plan(whole).shards
+
+
+def test_packed_b_frames_are_evenly_spaced(tmp_path):
+    (shard,) = media.plan(clip(tmp_path / "a.avi", *KINDS["packed.avi"])).shards
+    assert set(numpy.diff(shard.times[1:])) == {shard.timescale // 25}
 
 
 def test_a_shard_gets_the_sequence_header_that_its_gop_lacks(tmp_path):
@@ -146,7 +163,9 @@ def test_plans_and_shards_survive_storage(tmp_path):
             Shard.from_bytes(bad)
 
 
-@pytest.mark.parametrize("content", [b"", b"Notes on the tapes.\n" * 200, random.Random(1).randbytes(20000)], ids=len)
+@pytest.mark.parametrize(
+    "content", [b"", b"Notes on the tapes.\n" * 200, b"I" * 48, random.Random(1).randbytes(20000)], ids=len
+)
 def test_other_files_are_not_video_whatever_their_name(tmp_path, content):
     (tmp_path / "a.mpg").write_bytes(content)
     with pytest.raises(NotVideo):

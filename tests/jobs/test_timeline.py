@@ -26,7 +26,8 @@ def build(stamps, broadcast=True, fields=None, bytes_apart=1000, **more):
         [None] * 5,
         [500, 541, 579, 620, 662],
         [500, 540, 99999, 620, 660],
-        [7, 540, 580, 620, 660],
+        [-7000, 540, 580, 620, 660],
+        [7000, 540, 580, 620, 660],
     ],
 )
 def test_missing_rounded_and_wrong_timestamps_leave_a_steady_rate(stamps):
@@ -44,6 +45,7 @@ def test_a_clock_jump_is_closed(restart):
 def test_a_gap_is_kept():
     times, line = build([0, 40, 1000, 1040])
     assert (times, line.gaps) == ([0, 40, 1000, 1040], (2,))
+    assert build([0, 120, 160, 200])[0] == [0, 120, 160, 200]
 
 
 def test_a_slide_shows_long_gaps_are_kept():
@@ -63,8 +65,8 @@ def test_repeated_fields_take_time():
 
 
 def test_time_starts_with_sound_that_comes_first():
-    assert build([1000, 1040], sound_start=Fraction(1, 2))[0] == [500, 540]
-    assert build([1000, 1040], sound_start=Fraction(99, 100))[0] == [0, 40]
+    assert build([1000, 1040], sound_starts=[0.7, 0.5, -5000])[0] == [500, 540]
+    assert build([1000, 1040], sound_starts=[0.99])[0] == [0, 40]
 
 
 @given(st.lists(st.none() | st.integers(-200, 200) | st.integers(-(2**40), 2**40), min_size=1), st.booleans())
