@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from codec import hybrid
 from codec.engine import Engine, Settings, Video
 from jobs.records import SourceError
 from jobs.spec import JobSpec
@@ -36,7 +37,7 @@ def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, 
     """The engine's name and the reason. `irregularity` is what the plan saw that only the cascade can follow."""
     if spec.engine == "cascade":
         return "cascade", "asked for"
-    obstacle = _hybrid_obstacle(video, settings_for(video, spec, spec.crf)) or irregularity
+    obstacle = hybrid.obstacle(video, settings_for(video, spec, spec.crf)) or irregularity
     if spec.engine == "hybrid":
         if obstacle:
             raise SourceError(f"the hybrid engine cannot take this file: {obstacle}; use --engine auto or cascade")
@@ -46,11 +47,9 @@ def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, 
     return ("cascade", obstacle) if obstacle else ("hybrid", f"it can reuse this {video.codec} stream")
 
 
-def _hybrid_obstacle(video: Video, settings: Settings) -> str | None:
-    return "the hybrid engine is not built"
-
-
 def load(name: str) -> Engine:
-    from codec import cascade
+    if name == "hybrid":
+        return hybrid.transcode
+    from codec import cascade  # which loads NumPy
 
     return cascade.transcode

@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import pytest
+
+from jobs.records import SourceError
+from tests import clips
+from tests.clips import MPEG2, clip
+from tests.jobs import media
+
+
+@pytest.mark.parametrize(
+    "coding, options, engine, reason",
+    [
+        (MPEG2, {}, "hybrid", "mpeg2video"),
+        (MPEG2, {"engine": "cascade"}, "cascade", "asked for"),
+        (MPEG2, {"preset": "slow"}, "cascade", "preset"),
+        (MPEG2, {"codec": "hevc"}, "cascade", "hevc"),
+        (("-c:v", "libx264"), {}, "cascade", "h264"),
+    ],
+)
+def test_the_choice_and_its_reason(tmp_path, coding, options, engine, reason):
+    plan = media.plan(clip(tmp_path / "a.ts", *coding, seconds=0.4), **options)
+    assert plan.engine == engine
+    assert reason in plan.engine_reason
+
+
+def test_an_engine_asked_for_by_name_never_falls_back(tmp_path):
+    with pytest.raises(SourceError, match=r"hybrid engine cannot take this file: .*h264"):
+        media.plan(clip(tmp_path / "a.ts", "-c:v", "libx264", seconds=0.4), engine="hybrid")
+
+
+@pytest.mark.parametrize("divisor", [1, 2])
+@pytest.mark.parametrize("seconds", [0.01, 1, 10])
+def test_the_hybrid_engine_loses_nothing_at_open_gop_seams(tmp_path, seconds, divisor):
+    path = clip(tmp_path / "a.ts")
+    run = media.run(path, engine="hybrid", shard_seconds=seconds, fps_divisor=divisor, crf=16)
+    measured = [clips.psnr(*pair) for pair in zip(clips.lumas(run.output), clips.lumas(path)[::divisor], strict=True)]
+    assert min(measured) > 35
+    assert clips.frame_times(run.output) == pytest.approx([frame / 25 for frame in range(0, 50, divisor)])
+    assert run.warnings == []
+
+
+def test_the_hybrid_path_does_not_load_numpy():
+    script = "import sys, jobs.index, jobs.plan, jobs.stitch, jobs.transcode; jobs.engines.load('hybrid')\n"
+    subprocess.run([sys.executable, "-c", script + "assert 'numpy' not in sys.modules"], check=True)
