@@ -22,6 +22,8 @@ class _Shard(ctypes.Structure):  # gf_lookahead_settings
         ("end_frame", c_int64),
         *_ints("frame_step width height key_interval b_pictures"),
         ("crf", c_float),
+        ("qp_offsets", POINTER(c_float)),
+        ("qp_offset_count", c_int),
     )
 
 
@@ -81,7 +83,8 @@ def transcode(
     pull = binding.function("gf_hybrid_pull", c_int, c_void_p, POINTER(_Output))
     open_ = binding.function("gf_hybrid_open", c_int, POINTER(c_void_p), POINTER(_Settings))
     handle, output = c_void_p(), _Output()
-    binding.check(open_(byref(handle), _settings(video, frames, settings, on_picture is not None)), "starting a shard")
+    native = _settings(video, frames, settings, on_picture is not None)  # holds memory that the engine reads
+    binding.check(open_(byref(handle), native), "starting a shard")
     peak = 255 * 255 * settings.width * settings.height
     try:
         for data, number in _feed(video, packets):
@@ -116,8 +119,9 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
     size = settings.width, settings.height
     colour = video.colour
     key_interval = max(round(rate * KEY_SECONDS), 25)
+    offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     return _Settings(
-        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, True, settings.crf),
+        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, True, settings.crf, *offsets),
         _Format(
             *size,
             *rate.as_integer_ratio(),

@@ -132,6 +132,14 @@ def test_a_higher_crf_gives_fewer_bytes_and_less_quality():
     assert sizes == sorted(set(sizes), reverse=True) and qualities == sorted(set(qualities), reverse=True)
 
 
+def test_qp_offsets_move_only_their_own_pictures():
+    offsets = tuple(8.0 * (20 <= number < 30) for number in range(50))
+    plain, moved = (run(*source("moving")[:2], range(50), qp_offsets=given) for given in ((), offsets))
+    for before, after in zip(plain, moved, strict=True):
+        assert (after.frame, after.type) == (before.frame, before.type)
+        assert after.qp - before.qp == pytest.approx(offsets[before.frame], abs=1.5)
+
+
 @pytest.mark.parametrize("divisor", [1, 2, 3])
 def test_shards_own_their_frames_and_join(divisor):
     video, packets, lumas = source("moving")

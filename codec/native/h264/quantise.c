@@ -4,7 +4,7 @@
 #include "common/tune.h"
 
 /* Lambda over the squared step. */
-#define LAMBDA T(lambda, 0.12)
+#define LAMBDA T(lambda, 0.11)
 /* In steps. Below it a level of 1 does not pay for its bits. */
 #define THRESHOLD T(threshold, 0.62)
 

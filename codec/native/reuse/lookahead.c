@@ -129,7 +129,7 @@ static bool form_group(gf_lookahead *l)
     const int past = l->last_anchor, last = gf_min(window->end, l->last_key + l->settings.key_interval) - 1;
     if (past < 0 || past == last)
         return form_key(l);
-    int anchor = gf_min(past + (l->settings.b_pictures ? TI(group, 8) : 1), last);
+    int anchor = gf_min(past + (l->settings.b_pictures ? TI(group, 12) : 1), last);
     if (anchor < last && source_anchor(window, past, anchor + 1, anchor) > 0)
         anchor = source_anchor(window, past, anchor + 1, anchor);
     for (;;) {
@@ -209,7 +209,8 @@ int gf_lookahead_next(gf_lookahead *l, gf_assignment *assignment)
     gf_hint *hints = entry->reference ? entry->hints : l->leaf_hints;
     if (!entry->reference)
         gf_trace_hints(&l->window, position, hints);
-    gf_set_quantisers(&l->window, position, hints);
+    const float offset = position < l->settings.qp_offset_count ? l->settings.qp_offsets[position] : 0;
+    gf_set_quantisers(&l->window, position, offset, hints);
     if (entry->key)
         l->coded_key = position;
     *assignment = (gf_assignment){

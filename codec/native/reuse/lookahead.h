@@ -16,6 +16,9 @@ typedef struct {
     int key_interval; /* most pictures from one key picture to the next */
     int b_pictures;   /* whether the writer takes them */
     float crf;
+    /* For the first pictures out, in display order; borrowed. They change no picture's type. */
+    const float *qp_offsets;
+    int qp_offset_count;
 } gf_lookahead_settings;
 
 typedef struct gf_lookahead gf_lookahead;

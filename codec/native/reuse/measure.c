@@ -45,8 +45,8 @@ static void refine(probe *p, int step, int rounds)
  * overwrites the error; one that is as large as the detail itself makes the macroblock intra. */
 static float share_of(int sad, int activity, float step)
 {
-    const float size = (float)sad / (256 * step * T(shk, 1.0));
-    const float predictable = 1 - T(sha, 0.7) * (float)sad / ((float)activity + T(shb, 64));
+    const float size = (float)sad / (256 * step * T(shk, 0.4));
+    const float predictable = 1 - T(sha, 0.8) * (float)sad / ((float)activity + T(shb, 64));
     return predictable > 0 ? T(shmax, 1.0) * predictable / (1 + size * size) : 0;
 }
 

@@ -29,7 +29,7 @@ static void add_leaves(const gf_window *window, const gf_entry *like, float coun
 {
     for (int i = 0; i < window->mb_width * window->mb_height; i++) {
         const float share = like->dependence[i].share[0] + like->dependence[i].share[1];
-        to[i] += count * T(leafw, 0.5) * (T(leafb, 0.2) + (1 - T(leafb, 0.2)) * share);
+        to[i] += count * T(leafw, 0.4) * (T(leafb, 0.2) + (1 - T(leafb, 0.2)) * share);
     }
 }
 
@@ -69,7 +69,7 @@ void gf_weigh_anchors(gf_window *window, int anchor, int last, bool closed)
     memcpy(entry->weight, entry->local_weight, (size_t)mbs * sizeof(float));
     /* What lies beyond the window is taken to go on as the last group does. */
     for (int i = 0; i < mbs && !closed && entry->type == GF_PICTURE_P; i++)
-        entry->weight[i] *= T(tail0, 1.5) / (1 - T(tail, 0.8) * entry->dependence[i].share[0]);
+        entry->weight[i] *= T(tail0, 1.6) / (1 - T(tail, 0.7) * entry->dependence[i].share[0]);
     while (last > anchor) {
         last = entry->refs[0];
         gf_entry *before = gf_entry_at(window, last);
@@ -80,18 +80,17 @@ void gf_weigh_anchors(gf_window *window, int anchor, int last, bool closed)
     }
 }
 
-void gf_set_quantisers(gf_window *window, int position, gf_hint *hints)
+void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *hints)
 {
     const gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    const float base = window->crf + T(base, 7) + 0.5f;
+    const float base = window->crf + T(base, 7.5) + offset + 0.5f;
     if (!entry->reference) {
         for (int i = 0; i < mbs; i++)
-            hints[i].qp = (uint8_t)gf_clamp((int)(base + T(leafq, 0)), 0, 51);
+            hints[i].qp = (uint8_t)gf_clamp((int)(base), 0, 51);
         return;
     }
     const float *weights = entry->depth ? entry->local_weight : entry->weight;
-    const float offset = entry->depth ? T(brefq, 0) : entry->type == GF_PICTURE_I ? T(iq, 0) : 0;
     for (int i = 0; i < mbs; i++)
-        hints[i].qp = (uint8_t)gf_clamp((int)(base + offset - T(strength, 2.6) * gf_log2(weights[i])), 0, 51);
+        hints[i].qp = (uint8_t)gf_clamp((int)(base - T(strength, 2.45) * gf_log2(weights[i])), 0, 51);
 }

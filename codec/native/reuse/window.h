@@ -53,6 +53,6 @@ void gf_weigh_group(gf_window *window, int past, int anchor);
 /* Sets the weights of the anchors from `last` back to `anchor`. Unless `closed`, more pictures follow `last`. */
 void gf_weigh_anchors(gf_window *window, int anchor, int last, bool closed);
 /* Sets the QPs of a picture's hints from its weights. */
-void gf_set_quantisers(gf_window *window, int position, gf_hint *hints);
+void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *hints);
 
 #endif
