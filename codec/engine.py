@@ -69,6 +69,7 @@ class Settings:
     tune: str | None = None
     deinterlace_all: bool = False  # with `deinterlace`: also the frames that the source marks as progressive
     qp_offsets: tuple[float, ...] = ()  # in our own engines: none, or one for each frame out, in display order
+    target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown
