@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 NATIVE := CMakeLists.txt $(shell find codec/native -name '*.[ch]')
 
-.PHONY: setup sanitized test lint run bench
+.PHONY: setup sanitized test fuzz lint run bench
 
 # Compiled ahead, as an installed wheel is: start-up counts even where Python may not write bytecode itself.
 setup: .venv/.installed
@@ -24,6 +24,13 @@ sanitized: .venv/.tools
 
 test: setup sanitized
 	$(BIN)/python -m pytest -q
+
+# make fuzz [FUZZ_SECONDS=600] [ONLY=target]; needs Clang and its libFuzzer (apt: clang libclang-rt-14-dev)
+FUZZ_SECONDS ?= 600
+fuzz: setup
+	CC=clang cmake -S . -B build/fuzz -G Ninja -DGOPFARM_FUZZ=ON -DGOPFARM_SANITIZE=ON --log-level=WARNING
+	cmake --build build/fuzz
+	$(BIN)/python -m tests.fuzz build/fuzz $(FUZZ_SECONDS) $(ONLY)
 
 lint: setup
 	$(BIN)/python -m ruff check .
