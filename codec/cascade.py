@@ -1,5 +1,6 @@
 """The cascade engine: FFmpeg decodes and filters; x264, x265 or SVT-AV1 encodes, on one thread."""
 
+import itertools
 import math
 import os
 import struct
@@ -61,7 +62,8 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
             errors.update(meter.measure(None))
         while waiting and waiting[0][0] in errors:
             index, coded = waiting.popleft()
-            yield coded._replace(psnr_y=_psnr(errors.pop(index), settings.width * settings.height))
+            psnr = _psnr(errors.pop(index), settings.width * settings.height)
+            yield coded._replace(psnr_y=psnr, lumas=meter.lumas.pop(index, None))
 
     for index, (image, number, damaged) in enumerate(pictures):
         image.pts, image.time_base, image.pict_type = index, encoder.time_base, PictureType.NONE
@@ -96,9 +98,21 @@ def _options(settings: Settings) -> dict[str, str]:
         speed = str(_AV1_PRESETS.get(preset, preset))
         return {"preset": speed, "crf": str(round(settings.crf)), "svtav1-params": "lp=1" + tune}
     options = {"preset": preset, "crf": str(settings.crf)} | ({"tune": settings.tune} if settings.tune else {})
+    zones = _zones(settings.qp_offsets)
     if settings.codec == "hevc":
-        return options | {"x265-params": "log-level=none:pools=none:frame-threads=1:info=0:repeat-headers=1"}
-    return options | {"x264-params": "stitchable=1:cpu-independent=1"}
+        return options | {"x265-params": "log-level=none:pools=none:frame-threads=1:info=0:repeat-headers=1" + zones}
+    return options | {"x264-params": "stitchable=1:cpu-independent=1" + zones}
+
+
+def _zones(qp_offsets: tuple[float, ...]) -> str:
+    """x264 and x265 divide the quantiser's step by a zone's `b`. B pictures follow their references."""
+    zones, first = [], 0
+    for offset, run in itertools.groupby(qp_offsets):
+        stop = first + len(list(run))
+        if offset:
+            zones.append(f"{first},{stop - 1},b={2 ** (-offset / 6):.4g}")
+        first = stop
+    return ":zones=" + "/".join(zones) if zones else ""
 
 
 def _without_banner(data: bytes) -> bytes:
@@ -118,6 +132,8 @@ class _Meter:
 
     def __init__(self, settings: Settings) -> None:
         self.originals: dict[int, av.VideoFrame] = {}
+        self.lumas: dict[int, tuple[bytes, bytes]] = {}
+        self._keep_luma = settings.keep_luma
         self._decoder = cast(VideoCodecContext, av.CodecContext.create(settings.codec.replace("av1", "libdav1d"), "r"))
         self._decoder.thread_count = 1
 
@@ -128,5 +144,7 @@ class _Meter:
                 numpy.frombuffer(memoryview(plane), numpy.uint8).reshape(-1, plane.line_size)[:, : plane.width]
                 for plane in (image.planes[0], self.originals.pop(image.pts).planes[0])
             )
+            if self._keep_luma:
+                self.lumas[image.pts] = original.tobytes(), ours.tobytes()
             squares = numpy.square(numpy.subtract(ours, original, dtype=numpy.uint16))  # exact, though it wraps
             yield image.pts, int(squares.sum(axis=1, dtype=numpy.uint32).sum(dtype=numpy.uint64))

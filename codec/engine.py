@@ -68,8 +68,9 @@ class Settings:
     preset: str | None = None
     tune: str | None = None
     deinterlace_all: bool = False  # with `deinterlace`: also the frames that the source marks as progressive
-    qp_offsets: tuple[float, ...] = ()  # in our own engines: none, or one for each frame out, in display order
+    qp_offsets: tuple[float, ...] = ()  # none, or one for each frame out, in display order; AV1 ignores them
     target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
+    keep_luma: bool = False  # fill in `CodedFrame.lumas`
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown
@@ -94,6 +95,7 @@ class CodedFrame(NamedTuple):
     qp: float
     psnr_y: float  # against the picture that the encoder was given; 100 where they are equal
     damaged: bool = False  # the source picture was concealed, wholly or in part
+    lumas: tuple[bytes, bytes] | None = None  # what the encoder was given and what a decoder shows, without padding
 
 
 Engine = Callable[[Video, Iterable[Packet], range, Settings], Iterator[CodedFrame]]

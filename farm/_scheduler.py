@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from jobs.flow import Flow
+from jobs.flow import Barrier, Flow
 from jobs.outcomes import Failure, Outcome, Success
 from jobs.units import Task, Unit
 
@@ -39,7 +39,8 @@ class Scheduler:
 
     The largest source goes first, and within a round the longest shard. An earlier file's units go before a later
     one's, and a file starts only when transcoding is about to run short. So files end one after another, and memory
-    and temporary storage depend on the number of workers, not on the size of the archive.
+    and temporary storage depend on the number of workers, not on the size of the archive. A file that waits at a
+    barrier has no units, so it holds no other file back from starting.
     """
 
     def __init__(self, tasks: Iterable[Task], flow: Callable[[Task], Flow], workers: int) -> None:
@@ -48,6 +49,7 @@ class Scheduler:
         self._workers = max(workers, 1)
         self._waiting = deque(enumerate(sorted(tasks, key=lambda task: (-task.source.size, task.source.name))))
         self._files: dict[str, _File] = {}
+        self._at_barrier: list[_File] = []
         self._ready: dict[str, list[tuple[int, int, int, Attempt]]] = {INDEX: [], TRANSCODE: []}
         self._running: Counter[str] = Counter()
         self._order = itertools.count()
@@ -84,16 +86,26 @@ class Scheduler:
             else:
                 self._abandon(file, Failure("failed", f"{outcome.cause} (tried {attempt.number} times)"))
         if file.failure is not None and not file.running:  # only now is nothing writing to its folder
+            file.flow.close()
             self._end(file, file.failure)
+        self._lift_barrier()
+
+    def _lift_barrier(self) -> None:
+        while not self._waiting and 0 < len(self._at_barrier) == len(self._files):
+            files, self._at_barrier = sorted(self._at_barrier, key=lambda file: file.rank), []
+            for file in files:
+                self._advance(file, [])
 
     def _advance(self, file: _File, results: list[Success] | None) -> None:
         try:
             units: Sequence[Unit] = next(file.flow) if results is None else file.flow.send(results)
-            while not units:
+            while not units and not isinstance(units, Barrier):
                 units = file.flow.send([])
         except StopIteration as stop:
             self._end(file, stop.value)
             return
+        if isinstance(units, Barrier):
+            self._at_barrier.append(file)
         file.results, file.expected = {}, len(units)
         for position, unit in enumerate(units):
             self._push(file, Attempt(unit, 1, position))

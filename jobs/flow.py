@@ -2,12 +2,17 @@
 
 from collections.abc import Generator, Sequence
 
-from jobs.outcomes import Success
+from jobs.outcomes import Outcome, Success
 from jobs.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
 
 # Yields units that may run side by side, is sent their results in the same order, and returns the last result.
 # A flow does no I/O and decides only from results, so a resumed job asks for the same units again.
-Flow = Generator[Sequence[Unit], list[Success], Success]
+# The flow of a source that fails is closed.
+Flow = Generator[Sequence[Unit], list[Success], Outcome]
+
+
+class Barrier(tuple[Unit, ...]):
+    """A round with no units, which ends when every other source of the run is at a barrier too, or has ended."""
 
 
 def flow(task: Task) -> Flow:

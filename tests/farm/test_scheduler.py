@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from farm._scheduler import INDEX, MAX_ATTEMPTS, TRANSCODE, Scheduler
+from jobs.flow import Barrier
 from jobs.outcomes import Failure, Success
 from jobs.storage import Source
 from jobs.units import Task
@@ -24,7 +25,7 @@ def flow(task):
     return finished
 
 
-def scheduler_of(sizes, workers=1):
+def scheduler_of(sizes, workers=1, flow=flow):
     tasks = [Task(str(i), Source(str(i), size, ""), None, False, None) for i, size in enumerate(sizes)]
     return Scheduler(tasks, flow, workers)
 
@@ -79,3 +80,27 @@ def test_every_file_ends_once_with_nothing_still_running(random, workers):
             assert task.id not in ended and all(other.unit.task != task for other in running)
             ended[task.id] = isinstance(outcome, Failure)
     assert ended == {str(i): str(i) in doomed for i in range(6)}
+
+
+@given(st.randoms(use_true_random=False), st.integers(1, 4))
+def test_a_barrier_waits_for_every_file_that_has_not_failed(random, workers):
+    reached, running = {}, []
+
+    def meeting(task):
+        try:
+            for turn in range(3):
+                yield [Step(task, "transcode")] * (5 if turn == 0 else random.randrange(2))
+                reached[task.id] = turn
+                yield Barrier()
+                assert len(reached) == 20 and min(reached.values()) >= turn
+        finally:
+            reached[task.id] = 3
+        return Success({}, {})
+
+    scheduler = scheduler_of(range(20), workers, meeting)
+    while not scheduler.finished:
+        while len(running) <= workers and (attempt := scheduler.take(TRANSCODE)):
+            running.append(attempt)
+        attempt = running.pop(random.randrange(len(running)))
+        scheduler.report(attempt, Failure("failed", "")) if random.random() < 0.05 else succeed(scheduler, attempt)
+    assert len(scheduler.ended) == 20
