@@ -88,6 +88,7 @@ def test_a_barrier_waits_for_every_file_that_has_not_failed(random, workers):
 
     def meeting(task):
         try:
+            yield [Step(task, "plan")]
             for turn in range(3):
                 yield [Step(task, "transcode")] * (5 if turn == 0 else random.randrange(2))
                 reached[task.id] = turn
