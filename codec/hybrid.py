@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from ctypes import POINTER, byref, c_char_p, c_double, c_float, c_int, c_int64, c_size_t, c_ssize_t, c_uint, c_void_p
 
-from codec import binding
+from codec import binding, dropping
 from codec.engine import HIDDEN, CodedFrame, Packet, Settings, Video
 
 MAX_DIMENSION = 4096
@@ -34,8 +34,18 @@ class _Format(ctypes.Structure):  # gf_output_format
     )
 
 
+class _Methods(ctypes.Structure):  # gf_methods
+    _fields_ = _ints("resize merge compose intra")
+
+
 class _Settings(ctypes.Structure):  # gf_hybrid_settings
-    _fields_ = (("shard", _Shard), ("format", _Format), ("cpu_flags", c_uint))
+    _fields_ = (
+        ("shard", _Shard),
+        ("format", _Format),
+        ("cpu_flags", c_uint),
+        ("halvings", c_int),
+        ("methods", _Methods),
+    )
 
 
 class _Output(ctypes.Structure):  # gf_hybrid_output
@@ -62,12 +72,22 @@ def obstacle(video: Video, settings: Settings) -> str | None:
         return f"a side is longer than {MAX_DIMENSION} samples"
     if settings.codec != "h264":
         return f"it does not write {settings.codec}"
-    if (settings.width, settings.height) != (video.width, video.height):
+    if _halvings(video, settings) is None:
         return f"it does not scale {video.width}x{video.height} to {settings.width}x{settings.height}"
     if settings.deinterlace:
         return "it does not deinterlace"
     if settings.crf < 1:
         return "it has no lossless mode"
+    return None
+
+
+def _halvings(video: Video, settings: Settings) -> int | None:
+    """How often the sides are halved, and rounded down to even numbers, to give the output's size."""
+    size = video.width, video.height
+    for halvings in range(3):
+        if size == (settings.width, settings.height):
+            return halvings
+        size = max(size[0] // 2 & ~1, 2), max(size[1] // 2 & ~1, 2)
     return None
 
 
@@ -80,6 +100,7 @@ def transcode(
 ) -> Iterator[CodedFrame]:
     """An `Engine`. `on_picture` gets each frame's number and its reconstruction, as NV12."""
     push = binding.function("gf_hybrid_push", c_int, c_void_p, c_char_p, c_size_t, c_int64)
+    skip = binding.function("gf_hybrid_skip", None, c_void_p, c_char_p, c_size_t, c_int64)
     pull = binding.function("gf_hybrid_pull", c_int, c_void_p, POINTER(_Output))
     open_ = binding.function("gf_hybrid_open", c_int, POINTER(c_void_p), POINTER(_Settings))
     handle, output = c_void_p(), _Output()
@@ -87,7 +108,10 @@ def transcode(
     binding.check(open_(byref(handle), native), "starting a shard")
     peak = 255 * 255 * settings.width * settings.height
     try:
-        for data, number in _feed(video, packets):
+        for data, number, needed in _feed(video, packets, frames, settings):
+            if not needed:
+                skip(handle, data, len(data or b""), number)
+                continue
             binding.check(push(handle, data, len(data or b""), number), f"decoding frame {number}")
             while binding.check(pull(handle, output), f"coding frames {frames.start} to {frames.stop - 1}"):
                 if on_picture:
@@ -105,13 +129,24 @@ def transcode(
         binding.function("gf_hybrid_close", None, c_void_p)(handle)
 
 
-def _feed(video: Video, packets: Iterable[Packet]) -> Iterator[tuple[bytes | None, int]]:
-    """What to push: the sequence header, the packets, the end. A hidden frame is numbered as one whose turn is over."""
+def _feed(
+    video: Video, packets: Iterable[Packet], frames: range, settings: Settings
+) -> Iterator[tuple[bytes | None, int, bool]]:
+    """The sequence header, the packets and the end, each with its number and whether it must be decoded.
+
+    A hidden frame is numbered as one whose turn is over.
+    """
+    divisor, neighbours = settings.fps_divisor, (-1, 0, 1) if settings.deinterlace else (0,)
+
+    def wanted(frame: int) -> bool:  # the first can stand in if all others are lost
+        return frame == frames.start or any(not (frame + n) % divisor and frame + n in frames for n in neighbours)
+
     if video.extradata:
-        yield video.extradata, -HIDDEN
-    for packet in packets:
-        yield packet.data, -HIDDEN if packet.frame == HIDDEN else packet.frame
-    yield None, 0
+        yield video.extradata, -HIDDEN, True
+    marked = dropping.needed(video.codec, packets, wanted) if divisor > 1 else ((packet, True) for packet in packets)
+    for packet, needed in marked:
+        yield packet.data, -HIDDEN if packet.frame == HIDDEN else packet.frame, needed
+    yield None, 0, True
 
 
 def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
@@ -133,6 +168,7 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
             exact_chroma,
         ),
         binding.cpu_flags(),
+        _halvings(video, settings) or 0,
     )
 
 

@@ -19,7 +19,7 @@ MACROBLOCK = np.dtype(
         ("flags", np.uint8),
         ("quantiser_scale", np.uint8),
         ("coded", np.uint8),
-        ("reserved", np.uint8),
+        ("route", np.uint8),
         ("nonzero", np.uint16),
         ("magnitude", np.uint16),
     ]

@@ -77,6 +77,19 @@ gf_picture *gf_picture_get(gf_picture_pool *pool)
     return picture;
 }
 
+gf_picture *gf_picture_view(gf_picture *base)
+{
+    const size_t mbs_size = (size_t)base->mb_width * base->mb_height * sizeof(gf_source_mb);
+    gf_picture *view = malloc(sizeof *view + mbs_size);
+    if (!view)
+        return NULL;
+    *view = *base;
+    view->mbs = memcpy(view + 1, base->mbs, mbs_size);
+    view->base = gf_picture_retain(base);
+    view->references = 1;
+    return view;
+}
+
 gf_picture *gf_picture_retain(gf_picture *picture)
 {
     picture->references++;
@@ -87,6 +100,11 @@ void gf_picture_release(gf_picture *picture)
 {
     if (!picture || --picture->references)
         return;
+    if (picture->base) {
+        gf_picture_release(picture->base);
+        free(picture);
+        return;
+    }
     gf_picture_pool *pool = picture->pool;
     picture->next = pool->idle;
     pool->idle = picture;

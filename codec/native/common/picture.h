@@ -26,13 +26,16 @@ enum {
     GF_MB_CONCEALED = 64,
 };
 
+/* How Park et al. code a macroblock that is made from four. Where the route is open, the writer decides. */
+typedef enum { GF_ROUTE_OPEN, GF_ROUTE_INTRA, GF_ROUTE_SKIP, GF_ROUTE_EQUAL, GF_ROUTE_SEARCH } gf_route;
+
 /* A 16x16 area of the frame. A field picture's macroblock describes the two areas that it covers. */
 typedef struct {
     gf_mv mv[2]; /* towards ref_frame[0] and ref_frame[1]; zero where not valid */
     uint8_t flags;
     uint8_t quantiser_scale; /* on MPEG-2's scale: the step of an inter coefficient under a flat matrix */
     uint8_t coded;           /* bit i: block i has coefficients (0-3 luma in raster order, then Cb, Cr) */
-    uint8_t reserved;
+    uint8_t route;           /* a gf_route */
     uint16_t nonzero;   /* count of coefficients, intra DC left out */
     uint16_t magnitude; /* sum of their dequantised absolute values, saturated; only with GF_WANT_COEFFICIENTS */
 } gf_source_mb;
@@ -65,7 +68,7 @@ typedef struct gf_picture {
 
     /* Private to picture.c. */
     gf_picture_pool *pool;
-    struct gf_picture *next;
+    struct gf_picture *next, *base;
     int references;
 } gf_picture;
 
@@ -84,6 +87,8 @@ void gf_picture_pool_close(gf_picture_pool *pool);
 
 /* A picture with one reference, or NULL. Geometry is set, the description is zeroed, pixels and mbs are stale. */
 gf_picture *gf_picture_get(gf_picture_pool *pool);
+/* A picture that shares the pixels and coefficients of `base`, and has its own copy of the rest; or NULL. */
+gf_picture *gf_picture_view(gf_picture *base);
 gf_picture *gf_picture_retain(gf_picture *picture);
 GF_API void gf_picture_release(gf_picture *picture); /* takes NULL */
 

@@ -3,10 +3,12 @@
 #include <stdlib.h>
 
 #include "common/source.h"
+#include "proxy/decimate.h"
+#include "proxy/resize.h"
 
 struct gf_hybrid {
     gf_source *source;
-    gf_sink *chain;
+    gf_sink *chain, *decimator;
     gf_lookahead *lookahead;
     gf_writer *writer;
     gf_picture *held; /* the latest in display order, which B pictures may still precede */
@@ -18,7 +20,8 @@ static bool is_valid(const gf_hybrid_settings *settings)
     const gf_lookahead_settings *shard = &settings->shard;
     return shard->width > 0 && shard->height > 0 && shard->width % 2 == 0 && shard->height % 2 == 0 &&
            shard->width == settings->format.width && shard->height == settings->format.height &&
-           shard->first_frame >= 0 && shard->frame_step > 0 && shard->key_interval > 0 && shard->crf >= 0 && shard->crf <= 51;
+           shard->first_frame >= 0 && shard->frame_step > 0 && shard->key_interval > 0 && shard->crf >= 0 && shard->crf <= 51 &&
+           settings->halvings >= 0 && settings->halvings <= 2;
 }
 
 gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
@@ -35,6 +38,13 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
     h->source = gf_mpeg12_open(settings->cpu_flags, 0);
     h->lookahead = gf_lookahead_open(&settings->shard, settings->cpu_flags);
     h->chain = h->lookahead ? gf_lookahead_sink(h->lookahead) : NULL;
+    /* Each sink goes in front of those before. */
+    const gf_lookahead_settings *shard = &settings->shard;
+    for (int halving = settings->halvings; halving > 0; halving--)
+        h->chain = gf_resize_open(h->chain, &settings->methods, halving == 2, settings->cpu_flags);
+    if (shard->frame_step > 1)
+        h->chain = h->decimator =
+            gf_decimate_open(h->chain, shard->frame_step, shard->first_frame, shard->end_frame, settings->methods.compose);
     h->writer = gf_h264_open(&settings->format, settings->cpu_flags);
     if (!h->source || !h->chain || !h->writer) {
         gf_hybrid_close(h);
@@ -69,6 +79,13 @@ gf_status gf_hybrid_push(gf_hybrid *h, const uint8_t *data, size_t size, int64_t
     const gf_status status = show(h, h->held);
     h->held = picture;
     return data || status != GF_OK ? status : h->chain->put(h->chain, NULL);
+}
+
+void gf_hybrid_skip(gf_hybrid *h, const uint8_t *data, size_t size, int64_t frame)
+{
+    const uint8_t *captions = NULL;
+    const int caption_bytes = h->source->skim(h->source, data, size, &captions);
+    gf_decimate_captions(h->decimator, frame, captions, caption_bytes);
 }
 
 int gf_hybrid_pull(gf_hybrid *h, gf_hybrid_output *output)

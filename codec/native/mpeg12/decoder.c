@@ -244,6 +244,17 @@ static gf_status decode(gf_source *source, const uint8_t *data, size_t size, int
     return GF_OK;
 }
 
+static int skim(gf_source *source, const uint8_t *data, size_t size, const uint8_t **captions)
+{
+    gf_mpeg12_stream *stream = &((decoder *)source)->stream;
+    bool found;
+    gf_mpeg12_begin_frame(stream, data, size, &found);
+    if (found && stream->header.structure != GF_BOTH_FIELDS)
+        gf_mpeg12_begin_second_field(stream);
+    *captions = stream->captions.bytes;
+    return found ? stream->captions.size : 0;
+}
+
 static void close_decoder(gf_source *source)
 {
     decoder *d = (decoder *)source;
@@ -258,7 +269,7 @@ gf_source *gf_mpeg12_open(unsigned cpu_flags, unsigned wants)
     if (!d)
         return NULL;
     memset(d, 0, sizeof *d);
-    d->source = (gf_source){decode, gf_mpeg12_is_reference, close_decoder};
+    d->source = (gf_source){decode, gf_mpeg12_is_reference, close_decoder, skim};
     d->format.coefficients = wants & GF_WANT_COEFFICIENTS;
     d->decode_slice = gf_mpeg12_decode_slice;
 #if GF_X86

@@ -1,0 +1,99 @@
+#include "proxy/resize.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "dsp/halve.h"
+#include "proxy/vectors.h"
+
+typedef struct {
+    gf_sink sink;
+    gf_sink *next;
+    gf_methods methods;
+    int bias;
+    gf_halve_kernels halve;
+    gf_picture_format format;
+    gf_picture_pool *pool;
+} resizer;
+
+static void halve_plane(const resizer *r, gf_halve_kernel *kernel, uint8_t *to, ptrdiff_t to_stride, const uint8_t *from,
+                        ptrdiff_t stride, int rows)
+{
+    for (int y = 0; y < rows; y++)
+        kernel(to + y * to_stride, from + 2 * y * stride, stride, (r->format.width + 31) & ~31, r->bias);
+}
+
+/* Fills the rest of the last macroblocks with the edge, which costs the fewest bits. A sample takes `step` bytes. */
+GF_INLINE void extend_plane(const gf_picture *picture, uint8_t *plane, int step)
+{
+    const int rows = picture->height / step, width = picture->width, coded_width = 16 * picture->mb_width;
+    for (int y = 0; y < rows && width < coded_width; y++) {
+        uint8_t *row = plane + y * picture->stride;
+        const uint8_t edge[2] = {row[width - step], row[width - 1]};
+        for (int x = width; x < coded_width; x += 2)
+            memcpy(row + x, edge, 2);
+    }
+    for (int y = rows; y < 16 / step * picture->mb_height; y++)
+        memcpy(plane + y * picture->stride, plane + (rows - 1) * picture->stride, (size_t)coded_width);
+}
+
+static gf_picture *picture_for(resizer *r, const gf_picture *whole)
+{
+    const int width = gf_max(whole->width / 2 & ~1, 2), height = gf_max(whole->height / 2 & ~1, 2);
+    if (!r->pool || width != r->format.width || height != r->format.height) {
+        gf_picture_pool_close(r->pool);
+        r->format.width = width;
+        r->format.height = height;
+        r->pool = gf_picture_pool_open(r->format);
+    }
+    return r->pool ? gf_picture_get(r->pool) : NULL;
+}
+
+static gf_status put(gf_sink *sink, gf_picture *whole)
+{
+    resizer *r = (resizer *)sink;
+    if (!whole)
+        return r->next->put(r->next, NULL);
+    if (whole->chroma_422)
+        return GF_UNSUPPORTED;
+    gf_picture *half = picture_for(r, whole);
+    if (!half)
+        return GF_NO_MEMORY;
+    half->type = whole->type;
+    half->frame = whole->frame;
+    memcpy(half->ref_frame, whole->ref_frame, sizeof half->ref_frame);
+    half->progressive = true;
+    half->concealed = (whole->concealed + 3) / 4;
+    memcpy(half->captions, whole->captions, sizeof half->captions);
+    half->caption_bytes = whole->caption_bytes;
+
+    gf_merge_macroblocks(half, whole, &r->methods);
+    halve_plane(r, r->halve.luma, half->luma, half->stride, whole->luma, whole->stride, half->height);
+    halve_plane(r, r->halve.chroma, half->chroma, half->stride, whole->chroma, whole->stride, half->height / 2);
+    extend_plane(half, half->luma, 1);
+    extend_plane(half, half->chroma, 2);
+    const gf_status status = r->next->put(r->next, half);
+    gf_picture_release(half);
+    return status;
+}
+
+static void close_resizer(gf_sink *sink)
+{
+    resizer *r = (resizer *)sink;
+    r->next->close(r->next);
+    gf_picture_pool_close(r->pool);
+    free(r);
+}
+
+gf_sink *gf_resize_open(gf_sink *next, const gf_methods *methods, bool second, unsigned cpu_flags)
+{
+    resizer *r = next ? malloc(sizeof *r) : NULL;
+    if (!r) {
+        if (next)
+            next->close(next);
+        return NULL;
+    }
+    *r = (resizer){.sink = {put, close_resizer}, .next = next, .methods = *methods, .bias = second ? 1 : 2};
+    gf_halve_init(&r->halve, cpu_flags);
+    return &r->sink;
+}
