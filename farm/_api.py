@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from jobs.request import Request, StrPath, local_path, make_request
+from jobs.request import Request, StrPath, location, make_request
 from jobs.storage import Store
 from jobs.summary import Summary, read_summary
 
@@ -43,7 +43,7 @@ def index(
 
 def status(output: StrPath) -> Summary:
     """How the job in the folder `output` stands, whether it is running or not."""
-    return read_summary(Store(local_path(output)))
+    return read_summary(Store(location(output)))
 
 
 def _run(request: Request, progress: bool) -> Summary:

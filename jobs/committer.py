@@ -2,8 +2,9 @@
 
 import contextlib
 import dataclasses
+import errno
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from jobs import manifests
@@ -13,7 +14,7 @@ from jobs.naming import name_outputs, source_id, unique_source_name
 from jobs.outcomes import Failure, FileResult, Outcome, Success
 from jobs.request import Request
 from jobs.spec import JobSpec, UsageError
-from jobs.storage import WORK, Source, Store
+from jobs.storage import WORK, Lock, Source, Store
 from jobs.units import Task, Unit
 
 _REFRESH_SECONDS = 60.0
@@ -30,29 +31,32 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
         raise UsageError(f"{store.root}: cannot write to this output folder: {error.strerror}") from None
     if lock is None:
         raise UsageError(f"another job is running in {store.root}; wait for it, or choose another output folder")
-    with lock, contextlib.closing(Ledger(store)) as ledger:
+    with contextlib.closing(lock), contextlib.closing(Ledger(store, lock)) as ledger:
         _check_same_job(ledger, request)
         inputs = name_inputs(roots, ledger.inputs)
         ledger.start(release, dataclasses.asdict(request.spec), request.index_only, inputs)
         manifests.create(store)
-        committer = Committer(request, ledger)
+        committer = Committer(request, ledger, lock)
         try:
             committer.take_up(list(discover(inputs, store)))
             yield committer
         finally:
             committer.write_files_manifest()
-        store.remove_folder(WORK)
+        if all(entry.result for entry in ledger.entries.values()):
+            store.remove_folder(WORK)
 
 
 class Committer:
-    def __init__(self, request: Request, ledger: Ledger) -> None:
+    def __init__(self, request: Request, ledger: Ledger, lock: Lock) -> None:
         self.ledger = ledger
         self.names: list[str] = []  # of all sources under this run's inputs
         self.tasks: list[Task] = []  # for those that need work
         self.unchanged = 0
         self._request = request
         self._store = ledger.store
+        self._lock = lock
         self._refreshed = 0.0
+        self._size_of_work = self._store.sizes(WORK)
 
     def take_up(self, found: list[Found]) -> None:
         """Queue what is new, changed, unfinished or failed."""
@@ -64,22 +68,26 @@ class Committer:
         outputs = {name: entry.output for name, entry in entries.items() if entry.output.endswith(suffix)}
         unnamed = [name for name in self.names if name not in outputs]
         outputs |= zip(unnamed, name_outputs(unnamed, request.spec.container, outputs.values()), strict=True)
+        size = self._store.sizes("media", "manifests")
         for source, failure in found:
-            if failure is None and source.name in entries and self._is_current(entries[source.name], source):
+            if failure is None and source.name in entries and _is_current(entries[source.name], source, request, size):
                 self.unchanged += 1
                 continue
             self.ledger.queue(source, outputs[source.name])
             task = Task(source_id(source.name), source, request.spec, request.index_only, self._store)
             if failure is None:
                 self.tasks.append(task)
+            elif size(manifests.part_key("index", task.id)) is None:  # there is nothing to take back
+                self.ledger.add_file(FileResult(source.name, failure.kind, error=failure.cause, bytes_in=source.size))
             else:
                 self._commit(task, failure)
+        self.ledger.end_discovery()
         self.write_files_manifest()
 
     def recall(self, unit: Unit) -> Success | None:
         """The unit's result from an interrupted run, if its objects are still there."""
         success = self.ledger.entries[unit.task.source.name].units.pop(unit.key, None)
-        if success and all(self._store.size(stored.key) == stored.size for stored in success.objects.values()):
+        if success and all(self._size_of_work(stored.key) == stored.size for stored in success.objects.values()):
             return success
         return None
 
@@ -94,11 +102,13 @@ class Committer:
         return result
 
     def write_files_manifest(self) -> None:
+        self._lock.check()
         results = [entry.result for _, entry in sorted(self.ledger.entries.items()) if entry.result]
         manifests.replace_files(self._store, results)
         self._refreshed = time.monotonic()
 
     def _commit(self, task: Task, outcome: Outcome) -> FileResult:
+        self._lock.check()
         store, source = self._store, task.source
         output = self.ledger.entries[source.name].output
         objects = outcome.objects if isinstance(outcome, Success) else {}
@@ -111,6 +121,8 @@ class Committer:
             try:
                 store.move(objects["output"].key, output)
             except OSError as error:
+                if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):  # no fault of this file: keep its shards
+                    raise
                 return self._commit(task, Failure("failed", f"cannot write {output}: {error.strerror}"))
         if isinstance(outcome, Success):
             values: dict[str, Any] = outcome.values | {"warnings": tuple(outcome.values["warnings"])}
@@ -121,6 +133,8 @@ class Committer:
             result = FileResult(source.name, outcome.kind, error=outcome.cause, warnings=kept)
         result = dataclasses.replace(result, bytes_in=source.size)
         self.ledger.add_file(result)
+        if store.remote:  # its lines wait in this process, and would be lost with it after the shards had gone
+            self.ledger.sync()
         store.remove_folder(task.folder)
         return result
 
@@ -157,17 +171,16 @@ class Committer:
             if not entry.source.exists() or any(f"{location}/".startswith(f"{root}/") for root in inputs):
                 self.ledger.forget(name)
 
-    def _is_current(self, entry: Entry, source: Source) -> bool:
-        result = entry.result
-        if result is None or result.status == "failed" or entry.source != source:
-            return False
-        if result.status == "skipped":
-            return True
-        if self._store.size(manifests.part_key("index", source_id(source.name))) is None:
-            return False
-        if result.output is None:
-            return self._request.index_only
-        return self._store.size(result.output) == result.bytes_out
+
+def _is_current(entry: Entry, source: Source, request: Request, size: Callable[[str], int | None]) -> bool:
+    result = entry.result
+    if result is None or result.status == "failed" or entry.source != source:
+        return False
+    if result.status == "skipped":
+        return True
+    if size(manifests.part_key("index", source_id(source.name))) is None:
+        return False
+    return request.index_only if result.output is None else size(result.output) == result.bytes_out
 
 
 def _is_moved(old: Source, new: Source) -> bool:

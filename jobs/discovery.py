@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from jobs.outcomes import Failure
 from jobs.spec import UsageError
-from jobs.storage import OWN_FOLDERS, STATE, Source, Store, printable
+from jobs.storage import OWN_FOLDERS, S3, STATE, Source, Store, printable
+
+_EMPTY = Failure("skipped", "the file is empty")
 
 
 class Found(NamedTuple):
@@ -22,13 +24,13 @@ def resolve_inputs(inputs: Sequence[str], store: Store) -> list[str]:
     roots, own = [], _own_folders(store)
     for path in inputs:
         try:
-            is_folder = stat.S_ISDIR(os.stat(path).st_mode)
+            is_folder = _is_folder(path)
         except OSError as error:
             raise UsageError(f"{path}: cannot read this input: {error.strerror}") from None
-        if any(_is_inside(os.path.realpath(path), folder) for folder in own):
+        if any(_is_inside(_real(path), folder) for folder in own):
             raise UsageError(f"{path} is among this job's own results; choose another output folder")
         folder, name = os.path.split(path)
-        roots.append(os.path.realpath(path) if is_folder else os.path.join(os.path.realpath(folder), name))
+        roots.append(_real(path) if is_folder else os.path.join(_real(folder), name))
     return list(dict.fromkeys(roots))
 
 
@@ -38,11 +40,11 @@ def name_inputs(roots: Sequence[str], known: Mapping[str, str]) -> dict[str, str
     A lone folder has none. Otherwise it is the input's own, with as many parent folders as tell it from the others.
     """
     names = {root: known[root] for root in roots if root in known}
-    if len(roots) == 1 and not names and os.path.isdir(roots[0]):
+    if len(roots) == 1 and not names and _is_folder(roots[0]):
         return {roots[0]: ""}
     depth = 1
     while len(names) < len(roots):
-        tails = {root: "/".join(root.strip("/").split("/")[-depth:]) for root in roots}
+        tails = {root: "/".join(root.replace(S3, "s3:/").strip("/").split("/")[-depth:]) for root in roots}
         counts = Counter(tails.values())
         for root, tail in tails.items():
             if counts[tail] == 1:
@@ -64,6 +66,9 @@ def discover(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
     while stack or links:
         path, name = stack.pop() if stack else links.popleft()
         if path in seen or path in own:
+            continue
+        if path.startswith(S3):
+            yield from _objects(path, name, own, seen)
             continue
         seen.add(path)
         try:
@@ -87,10 +92,43 @@ def discover(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
             yield Found(Source(name or ".", 0, path), _unreadable(error, path))
 
 
+def _objects(root: str, name: str, own: set[str], seen: set[str]) -> Iterator[Found]:
+    """A listing that fails ends the run: nobody could tell which sources it left out."""
+    from jobs import s3
+
+    single = s3.stat(root)
+    for url, size, modified_ns in [single] if single else s3.walk(root):
+        parts = url.removeprefix(root).split("/")[1:]
+        if url in seen or STATE in parts or any(_is_inside(url, folder) for folder in own):
+            continue
+        seen.add(url)
+        safe = [part if part not in ("", ".", "..") else "_" for part in parts]
+        failure = None if size else _EMPTY
+        if size and safe != parts:
+            failure = Failure("failed", f"the key of {url} has an empty, . or .. part; copy it to a plain one")
+        yield Found(Source(os.path.join(name, *safe), size, url, modified_ns), failure)
+
+
+def _is_folder(path: str) -> bool:
+    if not path.startswith(S3):
+        return stat.S_ISDIR(os.stat(path).st_mode)
+    from jobs import s3
+
+    if s3.is_prefix(path):
+        return True
+    if s3.stat(path) is None:
+        raise s3.missing(path)
+    return False
+
+
+def _real(path: str) -> str:
+    return path if path.startswith(S3) else os.path.realpath(path)
+
+
 def _without_content(status: os.stat_result) -> Failure | None:
     if not stat.S_ISREG(status.st_mode):
         return Failure("skipped", "not a regular file")
-    return None if status.st_size else Failure("skipped", "the file is empty")
+    return None if status.st_size else _EMPTY
 
 
 def _unreadable(error: OSError, path: str) -> Failure:
@@ -102,7 +140,7 @@ def _unreadable(error: OSError, path: str) -> Failure:
 
 
 def _own_folders(store: Store) -> set[str]:
-    return {os.path.realpath(store.path(folder)) for folder in OWN_FOLDERS}
+    return {_real(store.path(folder)) for folder in OWN_FOLDERS}
 
 
 def _is_inside(path: str, folder: str) -> bool:

@@ -1,19 +1,20 @@
 """The append-only record of a job, from which its whole state is rebuilt. docs/manifests.md gives the format."""
 
+import contextlib
+import itertools
 import json
-import os
+import threading
 import time
 import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 from jobs.outcomes import FileResult, Success
 from jobs.spec import UsageError
-from jobs.storage import STATE, Source, Store, Stored
+from jobs.storage import STATE, Lock, Log, Source, Store, Stored
 
 FORMAT_VERSION = 1
 FOLDER = f"{STATE}/ledger"
-_SYNC_SECONDS = 1.0
 
 Record = dict[str, Any]
 
@@ -32,18 +33,20 @@ class Entry:
 
 
 class Ledger:
-    """The state that the records add up to. Each run appends to a segment of its own, so a torn line stays last."""
+    """The state that the records add up to. Each run appends to segments of its own, so a torn line stays last."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, lock: Lock | None = None) -> None:
         self.store = store
         self.entries: dict[str, Entry] = {}
         self.inputs: dict[str, str] = {}
         self.run: Record = {}  # the last `run` record
         self.runs = 0
+        self.discovered = False  # whether the last run has queued all that it has to do
         self.seconds = 0.0  # wall time of all runs
         self._time = 0.0
-        self._synced = 0.0
-        self._segment: BinaryIO | None = None
+        self._lock = lock
+        self._log: Log | None = None
+        self._appending = threading.Lock()
         self._segments = [name for name in store.names(FOLDER) if name.endswith(".log") and name[:-4].isdigit()]
         for name in self._segments:
             for record in _read(store, f"{FOLDER}/{name}"):
@@ -51,10 +54,11 @@ class Ledger:
 
     def start(self, release: str, options: Record, index_only: bool, inputs: dict[str, str]) -> None:
         number = max((int(name[:-4]) for name in self._segments), default=0) + 1
-        self._segment = self.store.create(f"{FOLDER}/{number:08}.log")
+        self._log = self.store.log((f"{FOLDER}/{n:08}.log" for n in itertools.count(number)), self._lock)
         self._append(
             "run", version=FORMAT_VERSION, release=release, options=options, index_only=index_only, inputs=inputs
         )
+        self.sync()
 
     def queue(self, source: Source, output: str) -> None:
         self._append("queue", **_identity(source), output=output)
@@ -65,30 +69,33 @@ class Ledger:
     def forget(self, name: str) -> None:
         self._append("forget", source=name)
 
+    def end_discovery(self) -> None:
+        self._append("discovered")
+
     def add_unit(self, name: str, key: str, success: Success) -> None:
         self._append("unit", source=name, key=key, success=success._asdict())
 
     def add_file(self, result: FileResult) -> None:
         self._append("file", source=result.source, result=result.as_dict())
 
+    def sync(self) -> None:
+        assert self._log is not None
+        self._log.sync()
+
     def close(self) -> None:
-        if self._segment is not None:
-            with self._segment as segment:
+        if self._log is not None:
+            with contextlib.closing(self._log):
                 self._append("end")
-                os.fsync(segment.fileno())
-            self._segment = None
+            self._log = None
 
     def _append(self, kind: str, **fields: Any) -> None:
-        assert self._segment is not None
-        record = {"type": kind, "time": round(time.time(), 3), **fields}
-        text = json.dumps(record, separators=(",", ":")).encode()
-        self._segment.write(b"%08x %s\n" % (zlib.crc32(text), text))
-        self._segment.flush()
-        if time.monotonic() - self._synced > _SYNC_SECONDS:  # a power cut costs only the work of the lines it loses
-            os.fsync(self._segment.fileno())
-            self._synced = time.monotonic()
-        if kind != "unit":  # the scheduler holds this run's own
-            self._apply(record)
+        assert self._log is not None
+        with self._appending:
+            record = {"type": kind, "time": round(time.time(), 3), **fields}
+            text = json.dumps(record, separators=(",", ":")).encode()
+            self._log.append(b"%08x %s\n" % (zlib.crc32(text), text))
+            if kind != "unit":  # the scheduler holds this run's own
+                self._apply(record)
 
     def _apply(self, record: Record) -> None:
         kind = record["type"]
@@ -97,7 +104,9 @@ class Ledger:
         self.seconds += max(0.0, record["time"] - self._time)
         self._time = record["time"]
         entry = self.entries.get(record.get("source", ""))
-        if kind == "queue":
+        if kind == "discovered":
+            self.discovered = True
+        elif kind == "queue":
             queued = self.entries[record["source"]] = Entry(_source(record), record["output"], self.runs)
             if entry is not None and entry.source == queued.source:
                 queued.units = entry.units
@@ -122,6 +131,7 @@ class Ledger:
                 entry.units = {}
         self.run = record
         self.runs += 1
+        self.discovered = False
         self.inputs |= record["inputs"]
         self._time = record["time"]
 

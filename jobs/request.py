@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jobs.spec import JobSpec, UsageError, check_number
+from jobs.storage import S3, printable
 
 FORMAT_VERSION = 1
 MAX_JOB_FILE_BYTES = 16 << 20
@@ -55,14 +56,22 @@ def make_request(
     if "workers" in values:
         check_number("workers", values["workers"], 0, 100_000, whole=True)
     spec = _spec({key: values[key] for key in (INDEX_KEYS if index_only else SPEC_KEYS) if key in values})
-    paths = tuple(map(local_path, values["inputs"]))
-    return Request(paths, local_path(values["output"]), spec, index_only, values.get("workers"))
+    paths = tuple(map(location, values["inputs"]))
+    return Request(paths, location(values["output"]), spec, index_only, values.get("workers"))
 
 
-def local_path(path: StrPath) -> str:
+def location(path: StrPath) -> str:
+    """An absolute path, or an s3:// URL with no slash at its end."""
     text = os.fspath(path)
+    if text.startswith(S3):
+        bucket, *parts = text.removeprefix(S3).rstrip("/").split("/")
+        if not re.fullmatch(r"[A-Za-z0-9][\w.-]*", bucket, re.ASCII) or {"", ".", ".."} & set(parts):
+            raise UsageError(f"{text}: write an S3 location as s3://BUCKET/PREFIX")
+        if printable(text) != text:
+            raise UsageError(f"{printable(text)}: an S3 key must be UTF-8 text")
+        return text.rstrip("/")
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", text):
-        raise UsageError(f"{text}: only local files and folders are supported")
+        raise UsageError(f"{text}: only local paths and s3:// locations are supported")
     if not text or "\0" in text:
         raise UsageError(f"{text!r} is not a path")
     return text if os.path.isabs(text) else os.path.join(os.getcwd(), text)

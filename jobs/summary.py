@@ -46,7 +46,7 @@ def summarise(ledger: Ledger, names: Iterable[str], unchanged: int, seconds: flo
     pending = len(entries) - len(files)
     return Summary(
         output=ledger.store.root,
-        state="running" if running else "interrupted" if pending else "finished",
+        state="running" if running else "interrupted" if pending or not ledger.discovered else "finished",
         done=len(done),
         failed=sum(result.status == "failed" for result in files),
         skipped=sum(result.status == "skipped" for result in files),

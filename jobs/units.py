@@ -270,6 +270,8 @@ def execute(unit: Unit, attempt: int, worker: str) -> Outcome:
 
 
 def _failure(error: Exception, unit: Unit) -> Failure:
+    if type(error.__context__) is OSError and error.__context__.errno == errno.EIO:  # the storage's fault, may pass
+        return Failure("retry", str(error))
     if isinstance(error, NotVideo):
         return Failure("skipped", str(error))
     if isinstance(error, SourceError | CodecError):

@@ -1,13 +1,37 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests import s3
 from tests.oracle import ffmpeg
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+_S3_SOCKET = pytest.StashKey()
+
+
+def pytest_configure(config):
+    """From the start, whatever S3 client a test or its Ray workers make talks to a loopback port of our own."""
+    bound = config.stash[_S3_SOCKET] = socket.socket()
+    bound.bind(("127.0.0.1", 0))
+    config.add_cleanup(bound.close)
+    os.environ.update(s3.environment(*bound.getsockname()))
+
+
+@pytest.fixture(scope="session")
+def s3_server(pytestconfig):
+    with s3.serve(pytestconfig.stash[_S3_SOCKET]) as server:
+        yield server
+
+
+@pytest.fixture
+def bucket(s3_server):
+    """The s3:// URL of a new, empty bucket. tests/s3.py has `upload` and `download` for whole folders."""
+    yield s3_server.bucket()
+    s3_server.inject()
 
 
 @pytest.fixture(scope="session")

@@ -44,7 +44,7 @@ def test_indexing_takes_from_a_job_file_only_what_concerns_it(tmp_path):
         ("inputs = [3]", "write a path in quotes"),
         ("inputs = 'a'", "no output folder"),
         ("output = 'a'", "no input"),
-        ("inputs = 's3://bucket/a'\noutput = 'b'", "only local files"),
+        ("inputs = 'gs://bucket/a'\noutput = 'b'", "only local paths"),
         (JOB.replace("workers = 0", "workers = -1"), "workers is -1"),
     ],
 )
