@@ -1,4 +1,4 @@
-"""DC images of MPEG-1 and MPEG-2 I pictures: an eighth of the size, in colour, with no inverse DCT."""
+"""DC images of MPEG-1 and MPEG-2 pictures: an eighth of the size, in colour, with no inverse DCT."""
 
 import ctypes
 import weakref
@@ -22,6 +22,8 @@ class DcImage:
     picture_height: int
     quantiser: float  # mean quantiser_scale
     damaged: bool
+    forward: float  # the share of macroblocks that predict from an earlier picture
+    backward: float  # and from a later one
 
 
 class _CImage(ctypes.Structure):
@@ -37,6 +39,7 @@ class _CImage(ctypes.Structure):
         ("damaged", ctypes.c_bool),
         ("blocks", ctypes.c_int64),
         ("lookups", ctypes.c_int64),
+        ("predicted", ctypes.c_double * 2),
     )
 
 
@@ -54,13 +57,23 @@ class DcReader:
         status = open_reader(binding.cpu_flags(), lookup_bits, ctypes.byref(self._reader))
         binding.check(status, f"opening a DC reader with lookup_bits={lookup_bits}")
         weakref.finalize(self, binding.function("gf_dc_close", None, ctypes.c_void_p), self._reader)
-        self._read = binding.function("gf_dc_read", ctypes.c_int, ctypes.c_void_p, *_DATA, ctypes.c_void_p)
         self.image(extradata)
 
     def image(self, data: bytes) -> DcImage | None:
         """The image of one coded frame, or None if it is no I picture or no sequence header has been seen."""
+        return self._read("gf_dc_read", data)
+
+    def follow(self, data: bytes) -> DcImage | None:
+        """The image of any frame, given all in coded order; None before the first I picture.
+
+        Those of P and B pictures are estimates, predicted from their references' images.
+        """
+        return self._read("gf_dc_follow", data)
+
+    def _read(self, name: str, data: bytes) -> DcImage | None:
         image = _CImage()
-        binding.check(self._read(self._reader, data, len(data), ctypes.byref(image)), "reading MPEG-1/2 DC values")
+        read = binding.function(name, ctypes.c_int, ctypes.c_void_p, *_DATA, ctypes.c_void_p)
+        binding.check(read(self._reader, data, len(data), ctypes.byref(image)), "reading MPEG-1/2 DC values")
         if not image.planes[0]:
             return None
         self.blocks += image.blocks
@@ -76,6 +89,8 @@ class DcReader:
             picture_height=image.picture_height,
             quantiser=image.quantiser,
             damaged=image.damaged,
+            forward=image.predicted[0],
+            backward=image.predicted[1],
         )
 
 

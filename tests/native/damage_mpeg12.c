@@ -77,7 +77,9 @@ static void spoil_and_release(gf_picture *picture)
 static void compare_dc_images(gf_dc_reader *readers[2], const uint8_t *data, size_t size)
 {
     gf_dc_image a, b;
-    CHECK(gf_dc_read(readers[0], data, size, &a) == gf_dc_read(readers[1], data, size, &b));
+    gf_status (*const read)(gf_dc_reader *, const uint8_t *, size_t, gf_dc_image *) =
+        random_between(0, 7) ? gf_dc_follow : gf_dc_read;
+    CHECK(read(readers[0], data, size, &a) == read(readers[1], data, size, &b));
     CHECK(a.width == b.width && a.height == b.height && a.damaged == b.damaged && !a.planes[0] == !b.planes[0]);
     for (int i = 0; i < 3 && a.planes[0]; i++)
         CHECK(!memcmp(a.planes[i], b.planes[i], (size_t)(a.width * a.height)));

@@ -60,10 +60,11 @@ typedef struct {
     int slope[GF_MB_BLOCKS]; /* how far the upper half lies above the DC; only for blocks that hold one field */
 } block_values;
 
+enum { AC_1_0 = 8, HALF_MEAN = 928 }; /* 0.906 * 1024: the upper half's mean of that basis function, as a DC */
+
 GF_INLINE bool read_blocks(const gf_dc_context *c, block_reader *r, gf_bits *bits, int predictors[3],
                            int quantiser_scale, int field_blocks, block_values *values)
 {
-    enum { AC_1_0 = 8, HALF_MEAN = 928 }; /* 0.906 * 1024: the upper half's mean of that basis function, as a DC */
     const gf_mpeg12_sequence *sequence = &c->stream->sequence;
     const gf_mpeg12_header *header = &c->stream->header;
     const int dc_step = 8 >> header->intra_dc_precision;
@@ -96,19 +97,19 @@ GF_INLINE bool read_blocks(const gf_dc_context *c, block_reader *r, gf_bits *bit
 
 GF_INLINE uint8_t to_sample(int dc) { return (uint8_t)gf_clamp((dc + 4) >> 3, 0, 255); }
 
-/* The sample in row `row` of a column of one block, or of the blocks `block` and `block` + 2. */
-GF_INLINE uint8_t column_sample(const block_values *values, int block, bool two_blocks, bool field_picture,
-                                bool field_dct, int row)
+/* The value in row `row` of a column of one block, or of the blocks `block` and `block` + 2. */
+GF_INLINE int column_value(const block_values *values, int block, bool two_blocks, bool field_picture, bool field_dct,
+                           int row)
 {
     if (field_picture) { /* four rows, from the first field alone */
         const int half = two_blocks ? row & 1 : row >> 1;
         block += two_blocks ? row & 2 : 0;
-        return to_sample(values->dc[block] + (half ? -1 : 1) * values->slope[block]);
+        return values->dc[block] + (half ? -1 : 1) * values->slope[block];
     }
     if (!field_dct || !two_blocks)
-        return to_sample(values->dc[block + (two_blocks ? 2 * row : 0)]);
+        return values->dc[block + (two_blocks ? 2 * row : 0)];
     const int slopes = values->slope[block] + values->slope[block + 2];
-    return to_sample((values->dc[block] + values->dc[block + 2] + (row ? -slopes : slopes)) >> 1);
+    return (values->dc[block] + values->dc[block + 2] + (row ? -slopes : slopes)) >> 1;
 }
 
 GF_INLINE void store_samples(uint8_t *const planes[3], ptrdiff_t at, ptrdiff_t stride, const block_values *values,
@@ -116,8 +117,9 @@ GF_INLINE void store_samples(uint8_t *const planes[3], ptrdiff_t at, ptrdiff_t s
 {
     for (int row = 0; row < 2 << field_picture; row++, at += stride)
         for (int i = 0; i < 2; i++) {
-            planes[0][at + i] = column_sample(values, i, true, field_picture, field_dct, row);
-            memset(planes[1 + i] + at, column_sample(values, 4 + i, chroma_422, field_picture, field_dct, row), 2);
+            planes[0][at + i] = to_sample(column_value(values, i, true, field_picture, field_dct, row));
+            const int chroma = column_value(values, 4 + i, chroma_422, field_picture, field_dct, row);
+            memset(planes[1 + i] + at, to_sample(chroma), 2);
         }
 }
 
