@@ -6,6 +6,7 @@ from typing import Any
 from jobs.request import Request, StrPath, location, make_request
 from jobs.storage import Store
 from jobs.summary import Summary, read_summary
+from jobs.verify import Verification, check_outputs
 
 
 def submit(
@@ -44,6 +45,11 @@ def index(
 def status(output: StrPath) -> Summary:
     """How the job in the folder `output` stands, whether it is running or not."""
     return read_summary(Store(location(output)))
+
+
+def verify(output: StrPath) -> Verification:
+    """Decode every output in the folder `output`, and check its frames, duration and checksum against the manifests."""
+    return check_outputs(Store(location(output)))
 
 
 def _run(request: Request, progress: bool) -> Summary:

@@ -1,25 +1,23 @@
-"""Carries a source's audio tracks to the output, on the plan's timeline."""
+"""Carries an audio track to the output, on the plan's timeline."""
 
-import bisect
 import io
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import av
 from av.audio.stream import AudioStream
-from av.container import InputContainer, OutputContainer
+from av.container import OutputContainer
 
-from jobs import demux
+from jobs.clock import SoundClock
 from jobs.plan_format import Plan
-from jobs.streams import label
-from jobs.timeline import BROADCAST, MAX_GAP_SECONDS
 
 Timed = tuple[float, "av.Packet[Any]"]
 
 _TOLERANCE = 0.025  # seconds that a track may drift before silence is added or sound dropped
-_JUMP = 0.1
-_NOTABLE = 0.5  # seconds of added or dropped sound that earn a warning
+_NOTABLE = 0.1  # seconds of added or dropped sound that earn a warning
+_MAX_PLACES = 8
 _BITS_PER_CHANNEL = 80_000
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000)
 _AAC_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "7.1", 8: "7.1"}
@@ -28,31 +26,14 @@ _FULL_BAND_LAYOUTS = _AAC_LAYOUTS | {6: "6.0", 7: "7.0", 8: "octagonal"}
 _SAMPLE = 4  # bytes
 
 
-def carry(
-    container: InputContainer, output: OutputContainer, plan: Plan, copy: bool, warnings: list[str]
-) -> Iterator[Timed]:
-    """Adds the tracks to `output` now, and returns their packets in about the order of their times."""
-    tracks: dict[int, _Copied | _Encoded] = {}
-    for stream in container.streams.audio:
-        if stream.index not in plan.audio:
-            continue
-        context = stream.codec_context
-        if context is None or not context.sample_rate or not context.channels:
-            warnings.append(f"{label(stream)} is left out: it holds no sound that can be decoded")
-            continue
-        track: _Copied | _Encoded
-        if copy and _can_hold(output, stream):
-            track = _Copied(stream, output, _Clock(plan))
-        else:
-            track = _Encoded(stream, output, _Clock(plan))
-            if copy:
-                track.notes.append("the container cannot hold it as it is, so it is encoded as AAC")
-        tracks[stream.index] = track
-        track.output.disposition = stream.disposition
-        track.output.metadata.update(
-            {key: stream.metadata[key] for key in ("language", "title") if key in stream.metadata}
-        )
-    return _packets(container, tracks, warnings) if tracks else iter(())
+def track(source: AudioStream, output: OutputContainer, plan: Plan, copy: bool) -> "_Copied | _Encoded":
+    """Adds the track to `output`."""
+    if copy and _can_hold(output, source):
+        return _Copied(source, output, SoundClock(plan))
+    encoded = _Encoded(source, output, SoundClock(plan))
+    if copy:
+        encoded.notes.append("the container cannot hold it as it is, so it is encoded as AAC")
+    return encoded
 
 
 def _add_copy(output: OutputContainer, source: AudioStream) -> AudioStream:
@@ -77,71 +58,44 @@ def _can_hold(output: OutputContainer, source: AudioStream) -> bool:
     return True
 
 
-def _packets(
-    container: InputContainer, tracks: "dict[int, _Copied | _Encoded]", warnings: list[str]
-) -> Iterator[Timed]:
-    for packet in demux.packets(container, [track.source for track in tracks.values()], []):
-        yield from tracks[packet.stream_index].take(packet)
-    for track in tracks.values():
-        yield from track.take(None)
-        notes = track.notes
-        if not track.end:
-            notes = ["it is left out, as it holds no sound for the time of the video"]
-        elif track.dropped > _NOTABLE * 2:
-            notes.append(f"{track.dropped:.1f} s from before the first picture or from overlaps are left out")
-        warnings.extend(f"{label(track.source)}: {note}" for note in notes)
+class _Losses:
+    """One kind of trouble in a track: how much of it, and the output times at which it comes."""
+
+    def __init__(self) -> None:
+        self.total = 0.0
+        self._times: list[float] = []
+        self._last = -math.inf
+
+    def add(self, amount: float, time: float) -> None:
+        self.total += amount
+        if time > self._last + 1:
+            self._times.append(time)
+        self._last = time
+
+    def where(self) -> str:
+        more = len(self._times) - _MAX_PLACES
+        times = ", ".join(f"{time:.2f}" for time in self._times[:_MAX_PLACES])
+        return f"at {times} s" + (f" and {more} more places" if more > 0 else "")
 
 
-class _Clock:
-    """Maps one track's timestamps to output times.
-
-    Sound and picture pass a clock reset at slightly different bytes, so a track changes to the video's next clock
-    when its own timestamps jump.
-    """
-
-    def __init__(self, plan: Plan) -> None:
-        self._clocks = plan.clocks
-        self._starts = [clock.position for clock in plan.clocks]
-        self._shards = plan.shards if plan.shards[0].track.format in BROADCAST else ()
-        self._shard_starts = [shard.positions[0] for shard in self._shards]
-        self._current = self._position = 0
-        self._expected: float | None = None
-
-    def place(self, stamp: float | None, position: int | None, duration: float) -> float:
-        self._position = self._position if position is None else position
-        time = expected = self._expected or 0.0
-        if stamp is not None:
-            clocks = self._clocks
-            here = bisect.bisect_right(self._starts, self._position) - 1
-            time = stamp + clocks[self._current].offset
-            if self._expected is None:
-                self._current = here
-            elif abs(time - expected) > _JUMP:
-                near = range(max(self._current, here - 1), min(max(self._current, here) + 2, len(clocks)))
-                self._current = min(near, key=lambda at: abs(stamp + clocks[at].offset - expected))
-            elif here > self._current and time > clocks[here].start + 1:
-                self._current = here
-            time = stamp + clocks[self._current].offset
-            if abs(time - expected) > _JUMP and not self._plausible(time):
-                time = expected
-        self._expected = time + duration
-        return time
-
-    def _plausible(self, time: float) -> bool:
-        """A broadcast interleaves its sound near its picture."""
-        if not self._shards:
-            return True
-        at = max(0, bisect.bisect_right(self._shard_starts, self._position) - 1)
-        before, shard = self._shards[max(0, at - 1)], self._shards[at]
-        earliest, latest = before.times[0] / shard.timescale, shard.times[-1] / shard.timescale
-        return earliest - MAX_GAP_SECONDS < time < max(latest, self._expected or 0) + MAX_GAP_SECONDS
+def _summed_up(end: float, damaged: _Losses, dropped: _Losses, gaps: _Losses) -> Iterator[str]:
+    if not end:
+        yield "it is left out, as it holds no sound for the time of the video"
+        return
+    if damaged.total:
+        yield f"damaged packets are left out {damaged.where()} ({damaged.total:.0f} in all)"
+    if dropped.total > _NOTABLE:
+        yield f"{dropped.total:.1f} s that overlap or come before the start are left out, {dropped.where()}"
+    if gaps.total > _NOTABLE:
+        yield f"gaps of {gaps.total:.1f} s in all are silent, {gaps.where()}"
 
 
 class _Copied:
-    def __init__(self, source: AudioStream, output: OutputContainer, clock: _Clock) -> None:
+    def __init__(self, source: AudioStream, output: OutputContainer, clock: SoundClock) -> None:
         self.source, self.output = source, _add_copy(output, source)
         self.notes: list[str] = []
-        self.end = self.dropped = 0.0
+        self.end = 0.0
+        self._damaged, self._dropped, self._gaps = _Losses(), _Losses(), _Losses()
         self._clock, self._rate = clock, source.codec_context.sample_rate
         self._time_base = self.output.time_base = Fraction(1, self._rate)
         self._unit = float(source.time_base or 0)
@@ -149,15 +103,21 @@ class _Copied:
 
     def take(self, packet: "av.Packet[Any] | None") -> Iterator[Timed]:
         if packet is None:
+            self.notes += _summed_up(self.end, self._damaged, self._dropped, self._gaps)
             return
         duration = (packet.duration or 0) * self._unit
         time = self._clock.place(None if packet.pts is None else packet.pts * self._unit, packet.pos, duration)
         start = round(time * self._rate)
         if self._last is not None and abs(time - self.end) < 0.002:  # the container's rounding
             start = round(self.end * self._rate)
-        if time < self.end - max(_TOLERANCE, duration / 2) or packet.is_corrupt:
-            self.dropped += duration
+        if packet.is_corrupt:
+            self._damaged.add(1, self.end)
             return
+        if time < self.end - max(_TOLERANCE, duration / 2):
+            self._dropped.add(duration, self.end)
+            return
+        if self.end and time > self.end + _TOLERANCE:
+            self._gaps.add(time - self.end, self.end)
         self._last = start = max(start, 0 if self._last is None else self._last + 1)
         self.end = start / self._rate + duration
         packet.stream, packet.time_base = self.output, self._time_base
@@ -169,11 +129,12 @@ class _Copied:
 class _Encoded:
     """Keeps the samples continuous from time zero: gaps become silence, and overlaps are dropped."""
 
-    def __init__(self, source: AudioStream, output: OutputContainer, clock: _Clock) -> None:
+    def __init__(self, source: AudioStream, output: OutputContainer, clock: SoundClock) -> None:
         context = source.codec_context
         self.source = source
         self.notes: list[str] = []
-        self.end = self.dropped = 0.0
+        self.end = 0.0
+        self._damaged, self._dropped, self._gaps = _Losses(), _Losses(), _Losses()
         self._clock, self._unit = clock, float(source.time_base or 0)
         self._rate = next((rate for rate in _AAC_RATES if rate >= context.sample_rate), _AAC_RATES[-1])
         layouts = _FULL_BAND_LAYOUTS if _unordered(context.layout) else _AAC_LAYOUTS
@@ -187,15 +148,15 @@ class _Encoded:
         self._planes = [bytearray() for _ in range(self._layout.nb_channels)]
         self._resampler: av.AudioResampler | None = None
         self._shape: tuple[str, str, int] | None = None
-        self._encoded = self._bad_packets = 0
-        self._silence = 0.0
+        self._encoded = 0
 
     def take(self, packet: "av.Packet[Any] | None") -> Iterator[Timed]:
         try:
             frames = self.source.codec_context.decode(packet)
         except av.FFmpegError:
             frames = []
-            self._bad_packets += packet is not None
+            if packet is not None:
+                self._damaged.add(1, self.end)
         for frame in frames:
             stamp = None if frame.pts is None else frame.pts * self._unit
             duration = frame.samples / frame.sample_rate
@@ -204,13 +165,14 @@ class _Encoded:
             skip = 0
             if abs(late) > (_TOLERANCE if self.end else 0):
                 if late > 0:
-                    self._silence += late if self.end else 0
+                    if self.end:
+                        self._gaps.add(late, self.end)
                     yield from self._pad(round(late * self._rate))
                 elif -late >= duration:
-                    self.dropped += duration
+                    self._dropped.add(duration, self.end)
                     continue
                 else:
-                    self.dropped -= late
+                    self._dropped.add(-late, self.end)
                     skip = round(-late * self._rate)
                 self.end = time
             self.end += duration
@@ -220,10 +182,7 @@ class _Encoded:
             yield from self._encode()
             if self._encoded:
                 yield from self._timed(self.output.encode(None))
-            if self._bad_packets:
-                self.notes.append(f"packets that cannot be decoded: {self._bad_packets}")
-            if self._silence > _NOTABLE:
-                self.notes.append(f"gaps of {self._silence:.1f} s in all are filled with silence")
+            self.notes += _summed_up(self.end, self._damaged, self._dropped, self._gaps)
         elif len(self._planes[0]) >= self._rate * _SAMPLE:
             yield from self._encode()
 

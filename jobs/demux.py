@@ -1,11 +1,13 @@
 """Opens a source with FFmpeg, which may read nothing else, and reads the whole of a stream or a shard's part."""
 
 import itertools
+import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, BinaryIO
 
 import av
+import av.logging
 from av.container import InputContainer
 from av.stream import Discard, Stream
 
@@ -18,66 +20,114 @@ from jobs.records import SourceError
 from jobs.storage import Source
 
 MAX_STREAMS = 256
+MAX_FRAME_BYTES = 64 << 20  # of a raw stream, where nothing but the next start code ends a frame
 ELEMENTARY = ("mpegvideo", "h264", "hevc", "h263", "h261", "m4v", "vc1", "mjpeg", "obu")
 SEEKS_BY_BYTE = ("mpegts", "mpeg", *ELEMENTARY[:-1])
 _MAX_ERRORS_IN_A_ROW = 32
 _OPTIONS = {
     "protocol_whitelist": "none",  # no protocol has that name, so playlists and references open nothing
     "fflags": "-genpts",  # which buffers without bound where timestamps are missing
-    "max_streams": str(MAX_STREAMS),
+    "max_streams": str(4 * MAX_STREAMS),  # FFmpeg's own refusal names no cause
     "skip_estimate_duration_from_pts": "1",
 }
 _QUICK_PROBE = {"probesize": "16384", "analyzeduration": "1"}
+_DEEP_PROBE = {
+    "probesize": str(1 << 60),
+    "analyzeduration": str(1 << 60),
+    "fflags": "-genpts+nobuffer",  # or it keeps all that it reads
+    "scan_all_pmts": "1",
+}
+_RAW_START = re.compile(rb"\x00{2,3}\x01[\xb0\xb3\x06\x09\x27\x40\x46\x47\x67]")  # MPEG-1, 2 and 4, H.264, HEVC
 
 
 class _Nameless:
     """A file without its name, so that FFmpeg goes by content."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self.read, self.tell, self._seek = file.read, file.tell, file.seek
+        self.tell, self._file = file.tell, file
+        self._raw: bool | None = None
+        self._unframed = 0  # bytes read since a start code
+
+    def read(self, size: int) -> bytes:
+        data = self._file.read(size)
+        if self._raw is None:
+            self._raw = bool(_RAW_START.match(data))
+        if self._raw:
+            self._unframed = 0 if b"\0\0\1" in data else self._unframed + len(data)
+            if self._unframed > MAX_FRAME_BYTES:  # FFmpeg would gather it all in memory
+                start = self.tell() - self._unframed
+                raise SourceError(f"the frame near byte {start:,} is past the limit of {MAX_FRAME_BYTES >> 20} MB")
+        return data
 
     def seek(self, offset: int, whence: int) -> int:
-        return -1 if whence == 0 and offset < 0 else self._seek(offset, whence)
+        return -1 if whence == 0 and offset < 0 else self._file.seek(offset, whence)
 
 
 @contextmanager
-def open_media(source: Source, format: str | None = None, quick: bool = False) -> Iterator[InputContainer]:
-    """`quick` reads less, and so may miss streams and their parameters."""
-    with source.open() as file:
-        reader: Any = _Nameless(file)
-        with av.open(
-            reader, "r", format=format, options={"max_pixels": str(MAX_PIXELS), "threads": "1"},
-            container_options=_OPTIONS | (_QUICK_PROBE if quick else {}), metadata_errors="replace",
-            buffer_size=1 << 17,
-        ) as container:  # fmt: skip
-            yield container
+def open_media(
+    source: Source, format: str | None = None, quick: bool = False, deep: bool = False
+) -> Iterator[InputContainer]:
+    """`quick` reads less, and so may miss streams and their parameters.
+
+    `deep` first reads a whole TS or PS file, to find the streams that start part-way.
+    """
+    options = _DEEP_PROBE if deep else _QUICK_PROBE if quick else {}
+    with source.open() as file, open_file(file, format, options) as container:
+        if deep:
+            container.seek(0, unsupported_byte_offset=True)
+        yield container
 
 
-def packets(container: InputContainer, streams: Sequence[Stream], errors: list[str]) -> Iterator["av.Packet[Any]"]:
-    """The streams' packets. Reading goes on after damage, whose causes are added to `errors`."""
+def open_file(file: BinaryIO, format: str | None = None, options: dict[str, str] | None = None) -> InputContainer:
+    reader: Any = _Nameless(file)
+    container: InputContainer = av.open(
+        reader, "r", format=format, options={"max_pixels": str(MAX_PIXELS), "threads": "1"},
+        container_options=_OPTIONS | (options or {}), metadata_errors="replace", buffer_size=1 << 17,
+    )  # fmt: skip
+    return container
+
+
+def has_new_streams(container: InputContainer) -> bool:
+    """Whether picture, sound or subtitles have appeared since it was opened. PyAV shows them only in its log."""
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.INFO)
+    try:
+        listing = container.dumps_format()  # type: ignore[attr-defined]
+    finally:
+        av.logging.set_level(level)
+    numbers = re.findall(r"Stream #0:(\d+)\S*: (?:Video|Audio|Subtitle)", listing)
+    return any(int(number) >= len(container.streams) for number in numbers)
+
+
+def packets(container: InputContainer, streams: Sequence[Stream], errors: dict[str, int]) -> Iterator["av.Packet[Any]"]:
+    """The streams' packets. Reading goes on after damage; `errors` gets each cause and the byte where it first came."""
     wanted = {stream.index for stream in streams}
     for stream in container.streams:
         stream.discard = Discard.default if stream.index in wanted else Discard.all
-    in_a_row = 0
+    in_a_row = position = 0
     while in_a_row < _MAX_ERRORS_IN_A_ROW:
         try:
             for packet in container.demux(*streams):
                 if packet.size:
-                    in_a_row = 0
+                    in_a_row, position = 0, packet.pos or position
                     yield packet
             return
         except av.FFmpegError as error:
             if isinstance(error, MemoryError):
                 raise
             in_a_row += 1
-            if error.strerror not in errors:
-                errors.append(error.strerror or "unknown error")
+            errors.setdefault(error.strerror or "unknown error", position)
         except IndexError:  # PyAV, at the end of a file in which new streams appeared
             return
 
 
-def coded_packets(container: InputContainer, stream: Stream, errors: list[str]) -> Iterator[Coded]:
-    for packet in packets(container, [stream], errors):
+def coded(packets: Iterable["av.Packet[Any]"], stream: Stream, met: set[int]) -> Iterator[Coded]:
+    """The packets of `stream`. The numbers of other streams that have any are added to `met`."""
+    number = stream.index
+    for packet in packets:
+        if packet.stream_index != number:
+            met.add(packet.stream_index)
+            continue
         yield Coded(
             bytes(packet), packet.pos, packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt, packet.is_discard
         )
@@ -109,8 +159,9 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
     Where seeking does not lead to the same frames, they are counted from the file's start, which is slow but sure.
     """
     done = 0
-    for quick, seek in ((True, True), (False, True), (False, False)):
-        with closing(_from_entry(source, shard, quick, seek)) as frames:
+    ways = [(True, False, True), (False, False, True), (False, False, False)]
+    for quick, deep, seek in ways + [(False, True, True), (False, True, False)] * shard.track.deep:
+        with closing(_from_entry(source, shard, quick, deep, seek)) as frames:
             for frame in itertools.islice(frames, done, None):
                 if len(frame.data) != shard.sizes[done]:
                     break
@@ -119,11 +170,11 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
     raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
 
 
-def _from_entry(source: Source, shard: Shard, quick: bool, seek: bool) -> Generator[Coded, None, None]:
+def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: bool) -> Generator[Coded, None, None]:
     """Frames from the shard's entry on, or none if this way does not find it."""
     entry, track, video = shard.entry, shard.track, shard.video
     try:
-        with open_media(source, track.format, quick) as container:
+        with open_media(source, track.format, quick, deep) as container:
             streams = [stream for stream in container.streams.video if stream.id == track.id]
             if len(streams) > 1:
                 streams = [stream for stream in streams if stream.index == track.number]
@@ -131,7 +182,7 @@ def _from_entry(source: Source, shard: Shard, quick: bool, seek: bool) -> Genera
                 return
 
             def frames() -> Iterator[Coded]:
-                found = coded_packets(container, streams[0], [])
+                found = coded(packets(container, streams[:1], {}), streams[0], set())
                 return framing.frames(found, video.codec, video.extradata) if video.codec in framing.REPACKED else found
 
             if not seek or entry.ordinal == 0:

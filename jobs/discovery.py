@@ -53,11 +53,25 @@ def name_inputs(roots: Sequence[str], known: Mapping[str, str]) -> dict[str, str
     return {root: names[root] for root in roots}
 
 
-def discover(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
+def discover(inputs: Mapping[str, str], store: Store) -> list[Found]:
     """Every file under `inputs` (location to name), once, in a fixed order, and none of the store's own.
 
-    Links to folders are followed last and each folder is entered once, so a real path wins and loops end.
+    The first part of a DVD title stands for all of it.
     """
+    found = {item.source.location: item for item in _walk(inputs, store)}
+    vobs = [item.source for location, item in found.items() if location[-4:].upper() == ".VOB" and not item.failure]
+    if len(vobs) > 1:
+        from jobs import dvd
+
+        for title in dvd.titles(vobs):
+            found[title.location] = Found(title)
+            joined = Failure("skipped", f"a part of the DVD title that is read with {title.name}")
+            found |= {part.location: Found(part, joined) for part in title.parts[1:]}
+    return list(found.values())
+
+
+def _walk(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
+    """Links to folders are followed last and each folder is entered once, so a real path wins and loops end."""
     entered: set[tuple[int, int]] = set()
     seen: set[str] = set()
     own = _own_folders(store)

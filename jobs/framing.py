@@ -35,6 +35,7 @@ class Coded:
     lone_field: int = 0  # 1 if the packet holds just a frame's top field, 2 just its bottom field
     clean: bool = True  # of a key: no frame shown after it refers to one before it
     sequence: bytes = b""  # of an MPEG-1/2 key: the sequence header in force, with its extensions
+    shape: bytes = b""  # of a key: the header bytes that give its size and aspect ratio, where we know them
 
 
 class Bits:
@@ -66,7 +67,7 @@ def frames(packets: Iterable[Coded], codec: str, extradata: bytes) -> Iterator[C
         from jobs import framing_h264
 
         return framing_h264.frames(packets, extradata)
-    return map({"h263": _h263, "vp8": _vp8}.get(codec, _opaque), packets)
+    return map({"h263": _h263, "vp8": _vp8, "dvvideo": _dv}.get(codec, _opaque), packets)
 
 
 def picture_size(sequence: bytes) -> tuple[int, int]:
@@ -112,7 +113,7 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
                 frame.fields = (6 if flags & 0x80 else 4) if progressive else 3
         if kind == "I":
             synchronised = True
-            frame.key, frame.sequence = not own_matrices, sequence
+            frame.key, frame.sequence, frame.shape = not own_matrices, sequence, sequence[4:8]
         if slices - extension > 12 and _QUANT_MATRIX_EXTENSION.search(data, start, slices):
             own_matrices = True  # they outlast the picture, so decoding cannot start before the next sequence header
         if kind == "B":
@@ -204,6 +205,14 @@ def _h263(frame: Coded) -> Coded:
 
 def _vp8(frame: Coded) -> Coded:
     frame.hidden |= not frame.data[0] & 0x10  # show_frame (RFC 6386, 9.1)
+    return _opaque(frame)
+
+
+def _dv(frame: Coded) -> Coded:
+    """The display mode is in the VAUX source control pack, 0x61 (IEC 61834-4)."""
+    pack = frame.data[5 * 80 + 53 : 5 * 80 + 56]
+    if len(pack) == 3 and pack[0] == 0x61:
+        frame.shape = bytes([frame.data[3] & 0x80, pack[2] & 7])
     return _opaque(frame)
 
 

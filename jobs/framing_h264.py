@@ -21,20 +21,17 @@ class _Field(NamedTuple):
 
 
 def frames(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
-    length_size = 0
-    if extradata[:1] == b"\1" and len(extradata) > 8:  # an avcC record, whose first unit is an SPS
-        length_size, units = (extradata[4] & 3) + 1, [extradata[8:]]
-    else:
-        units = list(_units(extradata, 0))
+    length_size = nal_length_size("h264", extradata)
+    units = [extradata[8:]] if length_size else list(nal_units(extradata, 0))  # an avcC record's first unit is an SPS
     sequence = next((_sequence(unit) for unit in units if unit[0] & 31 == 7), None)
     first: _Field | None = None
     for packet in packets:
         fields = []
         packet.type = ""
-        for unit in _units(packet.data, length_size):
+        for unit in nal_units(packet.data, length_size):
             kind = unit[0] & 31
             if kind == 7:
-                sequence = _sequence(unit)
+                sequence, packet.shape = _sequence(unit), unit.partition(b"\0\0\1")[0]
             elif kind in (1, 2, 5):
                 letter, field = _slice(unit, sequence)
                 if not packet.type:
@@ -53,8 +50,14 @@ def frames(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
         yield packet
 
 
-def _units(data: bytes, length_size: int) -> Iterator[bytes]:
-    """The first bytes of each NAL unit."""
+def nal_length_size(codec: str, extradata: bytes) -> int:
+    """The size of the length before each NAL unit of H.264 or HEVC, or 0 where there are start codes."""
+    at = 4 if codec == "h264" else 21
+    return (extradata[at] & 3) + 1 if extradata[:1] == b"\1" and len(extradata) > max(at, 8) else 0
+
+
+def nal_units(data: bytes, length_size: int, limit: int = _HEADER_BYTES) -> Iterator[bytes]:
+    """The first bytes of each NAL unit. After a short one with a start code come those of the next."""
     at = 0
     while True:
         if length_size:
@@ -64,7 +67,7 @@ def _units(data: bytes, length_size: int) -> Iterator[bytes]:
             start = at = data.find(b"\0\0\1", at) + 3
         if start >= len(data) or (start == 2 and not length_size):
             return
-        yield data[start : start + _HEADER_BYTES]
+        yield data[start : min(start + limit, max(at, start + 1)) if length_size else start + limit]
 
 
 def _slice(unit: bytes, sequence: _Sequence | None) -> tuple[str, _Field | None]:

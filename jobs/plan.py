@@ -8,51 +8,73 @@ from dataclasses import replace
 from fractions import Fraction
 
 import av
-from av.video.stream import VideoStream
+from av.stream import Stream
+from av.subtitles.stream import SubtitleStream
 
 from codec.cascade_decode import MAX_REORDER
 from codec.engine import HIDDEN, CodecError, Video
-from jobs import demux, engines, framing, scan, streams, timeline
+from jobs import demux, engines, findings, framing, programs, scan, streams, timeline
 from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Track
 from jobs.records import NotVideo, SourceError
 from jobs.scan import Key, Order, Table
 from jobs.spec import JobSpec
 from jobs.storage import Source
-from jobs.timeline import Timeline, spans
+from jobs.timeline import Timeline
 
 __all__ = ["Plan", "Shard", "plan_source"]
 
 _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
+_WITHOUT_STREAM_LIST = ("mpegts", "mpeg")  # where a stream may first appear anywhere
+_MAX_HOLD_SECONDS = 86400
+
+
+class _LateStreams(Exception):
+    """The start of the file does not show all that it holds."""
 
 
 def plan_source(source: Source, spec: JobSpec, index_only: bool = False) -> Plan:
     """Raises NotVideo or SourceError."""
     try:
-        return _plan(source, spec, index_only)
+        try:
+            return _plan(source, spec, index_only, deep=False)
+        except _LateStreams:
+            return _plan(source, spec, index_only, deep=True)
     except (av.FFmpegError, OSError) as error:
         raise SourceError(f"cannot read the file: {error.strerror or error}") from error
     except CodecError as error:
         raise SourceError(str(error)) from error
 
 
-def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
+def _plan(source: Source, spec: JobSpec, index_only: bool, deep: bool) -> Plan:
     with ExitStack() as stack:
         try:
-            container = stack.enter_context(demux.open_media(source))
+            container = stack.enter_context(demux.open_media(source, deep=deep))
         except av.FFmpegError as error:
             raise streams.unopenable(source, error.strerror or "") from error
         if streams.is_motion_jpeg(container):
             container = stack.enter_context(demux.open_media(source, "mjpeg"))
-        programs = streams.programs(source, container)
-        stream = streams.choose_video(container, programs)
+        format = container.format.name.split(",")[0]
+        may_go_deeper = format in _WITHOUT_STREAM_LIST and not deep
+        if may_go_deeper and not any(map(streams.is_known, container.streams.video)):
+            raise _LateStreams
+        offered = programs.read(source, container, spec.program is not None)
+        if may_go_deeper and format == "mpegts" and spec.program not in (None, *offered):
+            raise _LateStreams
+        stream = streams.choose_video(container, offered, spec.program)
         video = streams.describe(stream)
-        track = Track(container.format.name.split(",")[0], stream.index, stream.id)
-        audio, warnings = streams.companions(container, stream, programs)
-        audio_numbers = tuple(sound.index for sound in audio)
-        sound_starts = [] if spec.audio == "none" else streams.starts(audio)
-        errors: list[str] = []
-        frames = framing.frames(demux.coded_packets(container, stream, errors), video.codec, video.extradata)
+        track = Track(format, stream.index, stream.id, deep)
+        others, warnings = streams.companions(container, stream, offered, spec.program)
+        others = [each for each in others if each.type != "audio" or spec.audio != "none"]
+        audio = [each for each in others if streams.is_known(each)]
+        doubtful = [each for each in others if each not in audio]  # only their packets show that they are there
+        errors: dict[str, int] = {}
+        met: set[int] = set()
+        packets = demux.coded(demux.packets(container, [stream, *doubtful], errors), stream, met)
+        frames = framing.frames(packets, video.codec, video.extradata)
         table = scan.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
+        silent = [each for each in doubtful if each.type == "audio"]
+        if may_go_deeper and (any(each.index in met for each in silent) or demux.has_new_streams(container)):
+            raise _LateStreams
         time_base = stream.time_base or 1 / video.frame_rate
         order = scan.display_order(table, video, track.format, time_base, stream.codec_context.has_b_frames)
         if not order.shown:
@@ -62,13 +84,26 @@ def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
         fields = bytes(map(table.fields.__getitem__, order.shown))
         positions = array("q", map(table.positions.__getitem__, order.shown))
         broadcast = track.format in timeline.BROADCAST
+        sound_starts = streams.starts(audio)
         line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
+        subtitles: tuple[int, ...] = ()
         if index_only:
             warnings = []
-        warnings += [f"part of the file cannot be read: {error}" for error in errors]
-        warnings += _damage(table, order, line)
-        warnings += _shortfall(stream, track, table, line)
-        video = _as_scanned(video, table, order, sum(fields))
+        else:
+            warnings += streams.left_out(silent, "no sound can be decoded")
+            subtitles = _subtitles([each for each in doubtful if each.type == "subtitle"], met, spec, warnings)
+        warnings += [f"part of the file cannot be read, after byte {at:,}: {cause}" for cause, at in errors.items()]
+        warnings += findings.damage(table, order, line, video.codec)
+        warnings += findings.shortfall(stream, track, table, line)
+        aspects = findings.aspects(table, order, video)
+        warnings += aspects.warnings
+        if len(table.picture_sizes) > 1:
+            warnings.append("the picture size changes; all pictures are scaled to the first size")
+        video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order, sum(fields))
+        audio_numbers = tuple(each.index for each in audio)
+    if audio_numbers and _is_slide_show(line):
+        with demux.open_media(source, track.format, deep=deep) as container:
+            _hold_last_picture(line, streams.sound_end(container, audio_numbers))
     if track.format in ("mov", "matroska") and not index_only:
         with demux.open_media(source, track.format, quick=True) as container:
             video = replace(video, rotation=streams.rotation(container, track.number))
@@ -90,7 +125,36 @@ def _plan(source: Source, spec: JobSpec, index_only: bool) -> Plan:
         shards=tuple(_shards(table, order, line, video, engine, track, spec)),
         audio=audio_numbers,
         clocks=line.clocks,
+        subtitles=subtitles,
     )
+
+
+def _subtitles(found: list[Stream], met: set[int], spec: JobSpec, warnings: list[str]) -> tuple[int, ...]:
+    """The numbers of the tracks to carry. The rest are added to `warnings`."""
+    if not found:
+        return ()
+    from jobs import subtitles
+
+    by_obstacle: dict[str | None, list[Stream]] = {}
+    for stream in found:
+        assert isinstance(stream, SubtitleStream)
+        obstacle = subtitles.obstacle(stream, spec.container) if stream.index in met else "there is no subtitle in it"
+        by_obstacle.setdefault(obstacle, []).append(stream)
+    carried = by_obstacle.pop(None, [])
+    for obstacle, refused in by_obstacle.items():
+        warnings += streams.left_out(refused, obstacle or "")
+    return tuple(stream.index for stream in carried)
+
+
+def _is_slide_show(line: Timeline) -> bool:
+    """One picture, or fewer than one a second."""
+    gaps = len(line.times) - 2
+    return line.times[-2] - line.times[0] >= gaps * line.timescale
+
+
+def _hold_last_picture(line: Timeline, sound_end: float | None) -> None:
+    if sound_end is not None and (end := sound_end + line.clocks[-1].offset) < _MAX_HOLD_SECONDS:
+        line.times[-1] = max(line.times[-1], round(end * line.timescale))
 
 
 def _as_scanned(video: Video, table: Table, order: Order, fields: int) -> Video:
@@ -115,40 +179,6 @@ def _irregularity(table: Table, order: Order) -> str | None:
     if len(table.picture_sizes) > 1:
         return "the picture size changes"
     return "an edit list hides frames" if table.hidden and HIDDEN in order.numbers else None
-
-
-def _damage(table: Table, order: Order, line: Timeline) -> Iterator[str]:
-    lost = table.undecodable + table.types.count(b"-", 0, max(order.shown[:2]))
-    if lost:
-        yield f"the video starts in the middle of a GOP; coded frames that cannot be decoded: {lost}"
-    corrupt = {order.numbers[index - (order.numbers[index] == SECOND_FIELD)] for index in table.corrupt}
-    damaged = sorted(number for number in corrupt if 0 <= number < len(order.shown))
-    if damaged:
-        yield f"data is missing in {spans(damaged)}"
-    if table.types.endswith((b"-", b"-+")) and table.corrupt[-1:].tolist() == [len(table.types) - 1]:
-        yield "the video ends in the middle of a picture, which is left out"
-    if line.gaps:
-        yield f"the source has a gap before {spans(line.gaps)}; the picture before it is held"
-    if line.resets:
-        yield f"the source's clock jumps at {spans(line.resets)}; the output plays on without a break"
-    if len(table.picture_sizes) > 1:
-        yield "the picture size changes; all pictures are scaled to the first size"
-
-
-def _shortfall(stream: VideoStream, track: Track, table: Table, line: Timeline) -> Iterator[str]:
-    """Compares with the length that a header gives, in the formats that have one."""
-    claimed = 0.0
-    if track.format == "avi" and stream.time_base:
-        claimed = float(stream.frames * stream.time_base)
-    elif track.format in ("mov", "mxf") and stream.duration and stream.time_base:
-        claimed = float(stream.duration * stream.time_base)
-    elif track.format == "matroska":
-        claimed = streams.tagged_duration(stream)
-    found = line.times[-1] / line.timescale
-    slack = max(0.25, 3 * found / len(table.sizes))
-    whole = track.format == "mov" and 0 < stream.frames <= len(table.sizes)
-    if claimed > found + slack + max(0.0, -line.clocks[0].offset) * (track.format == "matroska") and not whole:
-        yield f"the file is cut short: its header gives {claimed:.2f} s of video, but it holds {found:.2f} s"
 
 
 def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec) -> list[int]:

@@ -24,6 +24,7 @@ class Track(NamedTuple):
     format: str  # FFmpeg's name for the demuxer
     number: int
     id: int
+    deep: bool = False  # some streams are found only by a deep probe
 
 
 class Entry(NamedTuple):
@@ -95,6 +96,7 @@ class Plan:
     shards: tuple[Shard, ...]
     audio: tuple[int, ...]  # the numbers of the streams that go with the video
     clocks: tuple[Clock, ...]
+    subtitles: tuple[int, ...] = ()
 
     def to_bytes(self) -> bytes:
         return _pack(b"GFPL", self)

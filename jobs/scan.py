@@ -16,6 +16,8 @@ from jobs.plan_format import SECOND_FIELD, UNUSED, Entry
 from jobs.records import SourceError
 
 NO_STAMP = -(1 << 63)
+MAX_GOP_FRAMES = 100_000  # a GOP is never split, so its shard must fit in memory
+_MAX_SAMPLES = 16
 _MAX_TAIL_BYTES = 32 << 20
 _MAX_UNDECODABLE_START = 5000  # frames
 _ORDERED_BY_TYPE = (*MPEG12, "mpeg4", "h263")
@@ -46,6 +48,8 @@ class Table:
     interlaced: int = 0  # a count
     undecodable: int = 0  # how many of the hidden frames lack their references
     picture_sizes: set[tuple[int, int]] = field(default_factory=set)  # those seen in headers or at the start
+    headers: list[tuple[int, bytes]] = field(default_factory=list)  # where each run of one `Coded.shape` starts
+    samples: dict[bytes, bytes] = field(default_factory=dict)  # a key frame for each of them
 
 
 class Order(NamedTuple):
@@ -62,7 +66,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
         frames = _probed_end(_probed(frames, video, table), video, table, format in SEEKS_BY_BYTE)
     by_byte = format in SEEKS_BY_BYTE
     recent: deque[tuple[int, Coded]] = deque(maxlen=3)  # with a position
-    sequence, next_key = b"", 0
+    sequence, shape, next_key, last_key = b"", b"", 0, 0
     for index, frame in enumerate(frames):
         if frame.position is not None:
             recent.append((index, frame))
@@ -74,6 +78,15 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             entry = Entry(index, seek, time, landmark.position, len(landmark.data), index - at)
             table.keys.append(Key(entry, frame.clean, sequence if frame.sequence == sequence else frame.sequence))
             next_key = index + key_spacing
+        if frame.key:
+            last_key = index
+        elif index - last_key >= MAX_GOP_FRAMES:
+            raise SourceError(f"the GOP at coded frame {last_key} is past the limit of {MAX_GOP_FRAMES:,} frames")
+        if frame.key and frame.shape and frame.shape != shape:
+            shape = frame.shape
+            table.headers.append((index, shape))
+            if len(table.samples) < _MAX_SAMPLES:
+                table.samples.setdefault(shape, frame.sequence + frame.data)
         if frame.sequence and frame.sequence != sequence:
             sequence = frame.sequence
             table.picture_sizes.add(picture_size(sequence))

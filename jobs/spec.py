@@ -38,6 +38,7 @@ class JobSpec:
     deinterlace: str = "auto"
     audio: str = "aac"
     shard_seconds: float = 10.0
+    program: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("engine", self.engine, ENGINES)
@@ -48,6 +49,8 @@ class JobSpec:
         check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
         check_number("fps_divisor", self.fps_divisor, 1, 1000, whole=True)
         check_number("shard_seconds", self.shard_seconds, 0.01, 86400)
+        if self.program is not None:
+            check_number("program", self.program, 1, 65535, whole=True)
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS + AV1_PRESETS if self.codec == "av1" else PRESETS)
         if self.tune is not None:

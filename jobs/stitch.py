@@ -39,12 +39,13 @@ def stitch(source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO]
             output = stack.enter_context(av.open(os.path.abspath(path), "w", format, container_options=options))
             stream = _add_video(output, first[0].data, plan, spec, warnings)
             packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
-            if plan.audio and spec.audio != "none":
-                from jobs import audio
+            if plan.audio or plan.subtitles:
+                from jobs import tracks
 
-                container = stack.enter_context(demux.open_media(source, plan.shards[0].track.format))
-                sound = audio.carry(container, output, plan, spec.audio == "copy", warnings)
-                packets = heapq.merge(packets, sound, key=itemgetter(0))
+                track = plan.shards[0].track
+                container = stack.enter_context(demux.open_media(source, track.format, deep=track.deep))
+                others = tracks.carry(container, output, plan, spec.audio == "copy", warnings)
+                packets = heapq.merge(packets, others, key=itemgetter(0))
             for _, packet in packets:
                 output.mux_one(packet)
     except av.FFmpegError as error:

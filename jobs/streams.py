@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 import av
@@ -10,7 +11,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from codec.engine import Colour, Video
-from jobs.demux import ELEMENTARY, packets
+from jobs.demux import ELEMENTARY, MAX_STREAMS, packets
 from jobs.framing import MPEG12
 from jobs.records import NotVideo, SourceError
 from jobs.spec import MAX_SIDE
@@ -31,7 +32,7 @@ _SIGNATURES = {
     "MPEG transport stream": rb"(\x47[\x00-\x1f\x40-\x5f].[\x10-\x3f].{184}){4}",
 }
 _MAX_PICTURES_IN_A_STILL = 8
-_PROGRAM_MAP_SEARCH = 8 << 20
+_NAVIGATION = ("dvd_nav_packet", "epg")  # data streams that are no part of the content
 
 
 def unopenable(source: Source, cause: str) -> Exception:
@@ -49,12 +50,17 @@ def is_motion_jpeg(container: InputContainer) -> bool:
     """FFmpeg takes a raw stream of JPEG pictures for a still, which itself may hold a few. This reads from it."""
     if container.format.name != "jpeg_pipe":
         return False
-    return any(itertools.islice(packets(container, container.streams.video, []), _MAX_PICTURES_IN_A_STILL, None))
+    return any(itertools.islice(packets(container, container.streams.video, {}), _MAX_PICTURES_IN_A_STILL, None))
 
 
-def choose_video(container: InputContainer, programs: dict[int, set[int]]) -> VideoStream:
-    """In the lowest program that has a video: the default stream, else the largest picture, else the first."""
+def choose_video(container: InputContainer, programs: dict[int, set[int]], asked: int | None) -> VideoStream:
+    """The default stream, else the largest picture, else the first.
+
+    It is from the program `asked` for, or else the lowest one that has a picture and, if any has, sound.
+    """
     name = container.format.name
+    if len(container.streams) > MAX_STREAMS:
+        raise SourceError(f"the file has {len(container.streams)} streams; the limit is {MAX_STREAMS}")
     if name in _PLAYLIST_FORMATS:
         raise NotVideo("a playlist")
     if name in _TEXT_FORMATS:
@@ -71,30 +77,58 @@ def choose_video(container: InputContainer, programs: dict[int, set[int]]) -> Vi
     if not streams:
         raise SourceError("FFmpeg has no decoder for the video")
 
-    def merit(stream: VideoStream) -> tuple[bool, int, bool, int]:
+    if asked is not None and name == "mpegts":
+        offered = [number for number, pids in sorted(programs.items()) if any(each.id in pids for each in streams)]
+        if asked not in offered:
+            raise SourceError(f"it has no program {asked} with video; those with video: {_listed(offered) or 'none'}")
+        streams = [stream for stream in streams if stream.id in programs[asked]]
+    sounds = {stream.id for stream in container.streams.audio if is_known(stream)}
+
+    def merit(stream: VideoStream) -> tuple[bool, bool, int, bool, int]:
         area = stream.codec_context.width * stream.codec_context.height
-        program = min((number for number, pids in programs.items() if stream.id in pids), default=1 << 16)
-        return area > 0, -program, bool(stream.disposition & Disposition.default), area
+        program = _program_of(stream, programs)
+        has_sound = not sounds.isdisjoint(programs.get(program, ()))
+        return area > 0, has_sound, -program, bool(stream.disposition & Disposition.default), area
 
     return max(streams, key=merit)
 
 
 def companions(
-    container: InputContainer, video: VideoStream, programs: dict[int, set[int]]
+    container: InputContainer, video: VideoStream, programs: dict[int, set[int]], asked: int | None
 ) -> tuple[list[Stream], list[str]]:
-    """The audio streams of the video's program, and warnings that name what else the source holds."""
+    """The sound and subtitles of the video's program, and warnings that name what else the source holds."""
     streams = [stream for stream in container.streams if stream.index != video.index]
     warnings = []
-    number = next((number for number, pids in sorted(programs.items()) if video.id in pids), None)
-    if number is not None and len(programs) > 1:
-        others = set().union(*programs.values()) - programs[number]
-        streams = [stream for stream in streams if stream.id not in others]
-        rest = ", ".join(str(other) for other in sorted(programs) if other != number)
-        warnings.append(f"took program {number}; left out: {rest}")
-    for stream in streams:
-        if stream.type in ("video", "subtitle") and not stream.disposition & Disposition.attached_pic:
-            warnings.append(f"{label(stream)} is left out")
-    return [stream for stream in streams if stream.type == "audio"], warnings
+    number = asked if asked in programs else _program_of(video, programs)
+    if number in programs and len(programs) > 1:
+        streams = [stream for stream in streams if stream.id in programs[number]]
+        rest = _listed(other for other in sorted(programs) if other != number)
+        warnings.append(f"took program {number}; left out: {rest}" + "; --program takes another" * (asked is None))
+    carried = [stream for stream in streams if stream.type in ("audio", "subtitle")]
+    others = [stream for stream in streams if stream not in carried and _codec_name(stream) not in _NAVIGATION]
+    return carried, warnings + left_out(others)
+
+
+def left_out(streams: Sequence[Stream], why: str = "") -> list[str]:
+    """One warning that names them all, or none."""
+    names = ", ".join(map(label, streams))
+    return [f"{names} {'is' if len(streams) == 1 else 'are'} left out{': ' * bool(why)}{why}"] if streams else []
+
+
+def is_known(stream: Stream) -> bool:
+    """Whether opening the file has told enough to decode this sound or picture."""
+    context = stream.codec_context
+    if isinstance(context, av.AudioCodecContext):
+        return bool(context.sample_rate and context.channels)
+    return isinstance(context, av.VideoCodecContext) and context.width > 0
+
+
+def _program_of(stream: Stream, programs: dict[int, set[int]]) -> int:
+    return min((number for number, pids in programs.items() if stream.id in pids), default=1 << 16)
+
+
+def _listed(numbers: Iterable[int]) -> str:
+    return ", ".join(map(str, numbers))
 
 
 def starts(streams: list[Stream]) -> list[float]:
@@ -102,34 +136,23 @@ def starts(streams: list[Stream]) -> list[float]:
     return [float(each.start_time * (each.time_base or 0)) for each in streams if each.start_time is not None]
 
 
+def sound_end(container: InputContainer, numbers: Sequence[int]) -> float | None:
+    """When the last of these tracks' last packets ends, in seconds of the source's clock."""
+    ends = {
+        packet.stream_index: float((packet.pts + (packet.duration or 0)) * packet.time_base)
+        for packet in packets(container, [container.streams[number] for number in numbers], {})
+        if packet.pts is not None
+    }
+    return max(ends.values(), default=None)
+
+
 def label(stream: Stream) -> str:
-    details = [stream.codec_context.name if stream.codec_context else "unknown codec", stream.language]
+    details = [_codec_name(stream) or "unknown codec", stream.language]
     return f"{stream.type} stream {stream.index} ({', '.join(filter(None, details))})"
 
 
-def programs(source: Source, container: InputContainer) -> dict[int, set[int]]:
-    """The PIDs of each program, from the program map sections (ITU-T H.222.0, 2.4.4.8) near the file's start."""
-    if container.format.name != "mpegts" or max(len(container.streams.video), len(container.streams.audio)) < 2:
-        return {}
-    with source.open() as file:
-        data = file.read(_PROGRAM_MAP_SEARCH)
-    programs: dict[int, set[int]] = {}
-    for match in re.finditer(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3]...[\xc1-\xff]\x00\x00", data, re.DOTALL):
-        start = match.start()
-        section = data[start + 5 : start + 188]
-        end = 3 + (int.from_bytes(section[1:3], "big") & 0xFFF) - 4
-        stride = 188 if data[start + 188 : start + 189] == b"\x47" else 192
-        for at in range(start + stride, min(start + 2000 * stride, len(data) - 3), stride):
-            if len(section) >= end:
-                break
-            if data[at + 1] == data[start + 1] & 0x1F and data[at + 2] == data[start + 2]:
-                section += data[at + 4 : at + 188]
-        pids = programs.setdefault(int.from_bytes(section[3:5], "big"), set())
-        at = 12 + (int.from_bytes(section[10:12], "big") & 0xFFF)
-        while at + 5 <= min(end, len(section)):
-            pids.add(int.from_bytes(section[at + 1 : at + 3], "big") & 0x1FFF)
-            at += 5 + (int.from_bytes(section[at + 3 : at + 5], "big") & 0xFFF)
-    return programs
+def _codec_name(stream: Stream) -> str | None:
+    return stream.codec_context.codec.canonical_name if stream.codec_context else getattr(stream, "name", None)
 
 
 def describe(stream: VideoStream) -> Video:
@@ -189,7 +212,7 @@ def rotation(container: InputContainer, number: int) -> int:
 def first_palettes(container: InputContainer, number: int) -> list[bytes]:
     """Up to two different ones, of those that the container keeps beside the packets."""
     found: list[bytes] = []
-    for packet in packets(container, [container.streams[number]], []):
+    for packet in packets(container, [container.streams[number]], {}):
         if packet.has_sidedata("palette") and (palette := bytes(packet.get_sidedata("palette"))) not in found:
             found.append(palette)
             if len(found) == 2:

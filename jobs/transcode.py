@@ -4,7 +4,7 @@ from contextlib import closing
 from typing import BinaryIO
 
 from codec.engine import CodecError
-from jobs import demux, engines, shard_file
+from jobs import captions, demux, engines, shard_file
 from jobs.plan_format import Shard
 from jobs.records import QualityRow, ShardResult, SourceError
 from jobs.spec import JobSpec
@@ -14,7 +14,7 @@ from jobs.timeline import spans
 
 def transcode_shard(source: Source, shard: Shard, spec: JobSpec, crf: float, out: BinaryIO) -> ShardResult:
     """Writes the shard's coded frames to `out`, as `jobs.shard_file` lays them out."""
-    engine = engines.load(shard.engine)
+    engine = captions.carrying(engines.load(shard.engine))
     settings = engines.settings_for(shard.video, spec, crf)
     kept = shard.kept(spec.fps_divisor)
     rows, numbers, damaged = [], [], []

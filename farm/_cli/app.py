@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 import farm
-from farm._cli import run, status
+from farm._cli import run, status, verify
 
-_GROUPS = (run, status)
+_GROUPS = (run, status, verify)
 
 
 def _print_version(asked: bool) -> None:

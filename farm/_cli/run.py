@@ -25,6 +25,7 @@ Inputs = Annotated[
 Output = Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.")]
 Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=None)]
 Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", None)]
+Program = Annotated[int | None, _option("Which program of a transport stream to take.", "N", "the lowest")]
 ShardSeconds = Annotated[float | None, _option("The length of a unit of work.", "S", _DEFAULT.shard_seconds, None)]
 
 
@@ -47,6 +48,7 @@ def submit(
     fps_divisor: Annotated[int | None, _option("Keep frames 0, N, 2N...", "N", _DEFAULT.fps_divisor)] = None,
     deinterlace: Annotated[str | None, _option("When to deinterlace.", spec.DEINTERLACE, _DEFAULT.deinterlace)] = None,
     audio: Annotated[str | None, _option("What to do with sound.", spec.AUDIO, _DEFAULT.audio)] = None,
+    program: Program = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
     json: Json = False,

@@ -218,4 +218,9 @@ def test_the_lowest_program_is_taken_with_its_own_sound(tmp_path):
     programs = ("-program", "program_num=7:st=0:st=1", "-program", "program_num=3:st=2:st=3")
     ffmpeg("-i", first, "-i", second, "-map", 0, "-map", 1, "-c", "copy", *programs, path)
     plan = media.plan(path)
-    assert (plan.video.width, plan.audio, plan.warnings) == (64, (3,), ("took program 3; left out: 7",))
+    assert (plan.video.width, plan.audio) == (64, (3,))
+    assert plan.warnings == ("took program 3; left out: 7; --program takes another",)
+    plan = media.plan(path, program=7)
+    assert (plan.video.width, plan.audio, plan.warnings) == (176, (1,), ("took program 7; left out: 3",))
+    with pytest.raises(SourceError, match="no program 5 with video; those with video: 3, 7"):
+        media.plan(path, program=5)

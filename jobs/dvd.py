@@ -1,0 +1,85 @@
+"""A DVD title, which the disc splits at 1 GB with no regard for its pictures, read as one source."""
+
+import bisect
+import io
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+from jobs.storage import Source
+
+_PART = re.compile(r"(.*/VTS_\d\d_)([1-9])(\.VOB)", re.IGNORECASE | re.DOTALL)  # part 0 is the menu
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Title(Source):
+    """It has the first part's name and location, the size of all, and the latest time of change."""
+
+    parts: tuple[Source, ...] = ()
+
+    def open(self) -> BinaryIO:
+        return io.BufferedReader(_Joined(self.parts))
+
+    def changed(self) -> bool:
+        return any(part.changed() for part in self.parts)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal to the plain Source that the ledger recalls."""
+        return Source(self.name, self.size, self.location, self.modified_ns) == other
+
+    __hash__ = Source.__hash__
+
+
+def titles(sources: Sequence[Source]) -> list[Title]:
+    """Each run of two or more parts that are numbered in a row."""
+    numbered = sorted(
+        ((match[1], match[3], int(match[2]), at) for at, source in enumerate(sources)
+         if (match := _PART.fullmatch(source.location))),
+    )  # fmt: skip
+    found = []
+    for _, run in itertools.groupby(enumerate(numbered), lambda pair: (*pair[1][:2], pair[1][2] - pair[0])):
+        parts = tuple(sources[part[-1]] for _, part in run)
+        if len(parts) > 1:
+            size, modified = sum(part.size for part in parts), max(part.modified_ns for part in parts)
+            found.append(Title(parts[0].name, size, parts[0].location, modified, parts=parts))
+    return found
+
+
+class _Joined(io.RawIOBase):
+    """Holds one part open at a time."""
+
+    def __init__(self, parts: Sequence[Source]) -> None:
+        self._parts = parts
+        self._starts = list(itertools.accumulate((part.size for part in parts), initial=0))
+        self._position, self._current = 0, 0
+        self._file: BinaryIO = io.BytesIO()  # for `close`, should the first part not open
+        self._file = parts[0].open()
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = max(0, offset + (0, self._position, self._starts[-1])[whence])
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        at = bisect.bisect_right(self._starts, self._position) - 1
+        if at == len(self._parts):
+            return 0
+        if at != self._current:
+            self._file.close()
+            self._file, self._current = self._parts[at].open(), at
+        self._file.seek(self._position - self._starts[at])
+        data = self._file.read(min(len(buffer), self._starts[at + 1] - self._position))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()

@@ -1,0 +1,66 @@
+"""Carries the tracks that go with the video, sound and subtitles, to the output."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import av
+from av.audio.stream import AudioStream
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+from av.subtitles.stream import SubtitleStream
+
+from jobs import audio, demux, languages
+from jobs.audio import Timed
+from jobs.plan_format import Plan
+from jobs.streams import label
+from jobs.subtitles import Subtitles
+
+
+class _Track(Protocol):
+    notes: list[str]  # for `warnings`
+
+    @property
+    def source(self) -> Stream: ...
+
+    @property
+    def output(self) -> Stream: ...
+
+    def take(self, packet: "av.Packet[Any] | None") -> Iterator[Timed]:
+        """None ends the track."""
+
+
+def carry(
+    container: InputContainer, output: OutputContainer, plan: Plan, copy: bool, warnings: list[str]
+) -> Iterator[Timed]:
+    """Adds the plan's tracks to `output` now, and returns their packets in about the order of their times."""
+    tracks: list[_Track] = []
+    for number in (*plan.audio, *plan.subtitles):
+        stream = container.streams[number]
+        if isinstance(stream, AudioStream):
+            tracks.append(audio.track(stream, output, plan, copy))
+        elif isinstance(stream, SubtitleStream):
+            tracks.append(Subtitles(stream, output, plan))
+    for track in tracks:
+        _describe(track, output.format.name)
+    return _packets(container, {track.source.index: track for track in tracks}, warnings)
+
+
+def _describe(track: _Track, format: str) -> None:
+    source, output = track.source, track.output
+    output.disposition = source.disposition
+    if "title" in source.metadata:
+        output.metadata["title"] = source.metadata["title"]
+    if tag := source.language:
+        code = languages.three_letters(tag)
+        if code or format == "matroska":
+            output.metadata["language"] = code or tag
+        else:
+            track.notes.append("its language tag is left out, as the container takes only ISO 639 codes")
+
+
+def _packets(container: InputContainer, tracks: dict[int, _Track], warnings: list[str]) -> Iterator[Timed]:
+    for packet in demux.packets(container, [track.source for track in tracks.values()], {}):
+        yield from tracks[packet.stream_index].take(packet)
+    for track in tracks.values():
+        yield from track.take(None)
+        warnings.extend(f"{label(track.source)}: {note}" for note in track.notes)

@@ -1,0 +1,137 @@
+"""Checks a job's outputs against its manifests, by checksum and by decoding."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+from jobs.spec import UsageError
+from jobs.storage import Store
+
+_DURATION_SLACK = 0.005  # seconds; Matroska rounds times to milliseconds
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `farm verify` found."""
+
+    output: str
+    checked: int  # outputs
+    frames: int  # decoded from them
+    problems: tuple[tuple[str, str], ...]  # a path relative to `output`, and what is wrong with it
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return vars(self) | {"ok": self.ok, "problems": [{"path": path, "problem": why} for path, why in self.problems]}
+
+
+def check_outputs(store: Store) -> Verification:
+    from concurrent.futures import ThreadPoolExecutor
+
+    from jobs import manifests
+
+    key = manifests.part_key("files", "files")
+    if store.size(key) is None:
+        raise UsageError(f"{store.root} holds no job's manifests; name the folder that was given to -o")
+    try:
+        rows = [row for row in _table(store, key).to_pylist() if row["status"] == "done" and row["output"]]
+    except (ValueError, KeyError, OSError) as error:
+        return Verification(store.root, 0, 0, ((key, f"the manifest cannot be read: {error}"),))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # hashing and decoding release the GIL
+        results = list(pool.map(lambda row: _check(store, row), rows))
+    problems = tuple(problem for _, found in results for problem in found)
+    return Verification(store.root, len(rows), sum(frames for frames, _ in results), problems)
+
+
+def _table(store: Store, key: str) -> Any:
+    import pyarrow as pa
+
+    with store.open(key) as file:
+        table = pa.ipc.open_file(pa.py_buffer(file.read())).read_all()
+    table.validate(full=True)
+    return table
+
+
+def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]]]:
+    key, frames = row["output"], 0
+    problems = []
+    try:
+        size = store.size(key)
+        if size is None:
+            return 0, [(key, "it is missing")]
+        with store.open(key) as file:
+            if size != row["bytes_out"]:
+                problems.append(f"it has {size:,} bytes, not {row['bytes_out']:,}")
+            elif _sha256(file) != row["sha256"]:
+                problems.append("its SHA-256 is not the manifest's, so it has been altered")
+            file.seek(0)
+            frames, end, faults = _decode(file)
+        problems += faults
+        if frames != row["frames_out"]:
+            problems.append(f"it has {frames:,} frames, not {row['frames_out']:,}")
+        if abs(end - row["duration"]) > _DURATION_SLACK:
+            problems.append(f"its video lasts {end:.3f} s, not {row['duration']:.3f} s")
+    except OSError as error:
+        problems.append(f"it cannot be read: {error.strerror or error}")
+    return frames, [*((key, problem) for problem in problems), *_check_quality(store, row)]
+
+
+def _sha256(file: BinaryIO) -> str:
+    digest = hashlib.sha256()
+    while block := file.read(1 << 20):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def _check_quality(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from jobs import manifests
+    from jobs.naming import source_id
+
+    key = manifests.part_key("quality", source_id(row["source"]))
+    try:
+        count = _table(store, key).num_rows
+    except (ValueError, OSError) as error:
+        yield key, f"the quality rows of {row['source']} cannot be read: {error}"
+    else:
+        if count != row["frames_out"]:
+            yield key, f"it has {count:,} rows for the {row['frames_out']:,} frames of {row['source']}"
+
+
+def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
+    """The number of pictures, the time at which the last one ends, and the faults met in picture and sound."""
+    import av
+
+    from jobs import demux
+
+    frames, end, last = 0, 0.0, float("-inf")
+    faults: dict[str, str] = {}  # the first of each kind
+    try:
+        with demux.open_file(file) as container:
+            streams = [s for s in (*container.streams.video[:1], *container.streams.audio) if s.codec_context]
+            for stream in streams:
+                stream.codec_context.thread_count = 1
+            for packet in container.demux(*streams) if streams else ():
+                is_video = packet.stream.type == "video"
+                if is_video and packet.pts is not None:
+                    end = max(end, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+                try:
+                    decoded = packet.decode()
+                except av.FFmpegError:
+                    if is_video or packet.stream.codec_context.name == "aac":  # copied sound has its source's damage
+                        faults.setdefault("decode", f"its {packet.stream.type} cannot be decoded near frame {frames}")
+                    continue
+                for image in decoded:
+                    if isinstance(image, av.VideoFrame):
+                        if image.is_corrupt:
+                            faults.setdefault("corrupt", f"frame {frames} is damaged")
+                        if image.time is None or image.time <= last:
+                            faults.setdefault("time", f"its times do not rise at frame {frames}")
+                        frames, last = frames + 1, image.time or 0.0
+    except av.FFmpegError as error:
+        faults["read"] = f"it cannot be decoded: {error.strerror}"
+    return frames, end, list(faults.values())
