@@ -45,6 +45,7 @@ class _Settings(ctypes.Structure):  # gf_hybrid_settings
         ("cpu_flags", c_uint),
         ("halvings", c_int),
         ("methods", _Methods),
+        *_ints("source_width source_height deinterlace"),
     )
 
 
@@ -66,28 +67,30 @@ def obstacle(video: Video, settings: Settings) -> str | None:
     """Why this engine cannot do the job, or None."""
     if video.codec not in ("mpeg1video", "mpeg2video"):
         return f"the source is {video.codec}, not MPEG-1 or MPEG-2"
-    if video.pixel_format != "yuv420p":
-        return f"the source is {video.pixel_format}, not 4:2:0"
+    if video.pixel_format not in ("yuv420p", "yuv422p"):
+        return f"the source is {video.pixel_format}, not 4:2:0 or 4:2:2"
     if max(video.width, video.height) > MAX_DIMENSION:
         return f"a side is longer than {MAX_DIMENSION} samples"
     if settings.codec != "h264":
         return f"it does not write {settings.codec}"
     if _halvings(video, settings) is None:
         return f"it does not scale {video.width}x{video.height} to {settings.width}x{settings.height}"
-    if settings.deinterlace:
-        return "it does not deinterlace"
     if settings.crf < 1:
         return "it has no lossless mode"
     return None
 
 
+def _even(width: int, height: int) -> tuple[int, int]:
+    return max(width & ~1, 2), max(height & ~1, 2)
+
+
 def _halvings(video: Video, settings: Settings) -> int | None:
     """How often the sides are halved, and rounded down to even numbers, to give the output's size."""
-    size = video.width, video.height
+    size = _even(video.width, video.height)
     for halvings in range(3):
         if size == (settings.width, settings.height):
             return halvings
-        size = max(size[0] // 2 & ~1, 2), max(size[1] // 2 & ~1, 2)
+        size = _even(size[0] // 2, size[1] // 2)
     return None
 
 
@@ -136,7 +139,7 @@ def _feed(
 
     A hidden frame is numbered as one whose turn is over.
     """
-    divisor, neighbours = settings.fps_divisor, (-1, 0, 1) if settings.deinterlace else (0,)
+    divisor, neighbours = settings.fps_divisor, (0, 1) if settings.deinterlace else (0,)
 
     def wanted(frame: int) -> bool:  # the first can stand in if all others are lost
         return frame == frames.start or any(not (frame + n) % divisor and frame + n in frames for n in neighbours)
@@ -169,6 +172,9 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
         ),
         binding.cpu_flags(),
         _halvings(video, settings) or 0,
+        _Methods(),
+        *_even(video.width, video.height),
+        settings.deinterlace * (1 + settings.deinterlace_all),  # a gf_deinterlace_mode
     )
 
 

@@ -21,6 +21,8 @@ int main(int argc, char **argv)
                   .b_pictures = true, .crf = (float)atof(argv[4])},
         .format = {width, height, 25, 1, 1, 1, 2, 2, 2, 0, 0},
         .cpu_flags = gf_cpu_flags(),
+        .source_width = width,
+        .source_height = height,
     };
     gf_hybrid *hybrid;
     CHECK(gf_hybrid_open(&hybrid, &settings) == GF_OK);

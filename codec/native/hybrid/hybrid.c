@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/source.h"
+#include "filter/conform.h"
 #include "proxy/decimate.h"
 #include "proxy/resize.h"
 
@@ -21,7 +22,8 @@ static bool is_valid(const gf_hybrid_settings *settings)
     return shard->width > 0 && shard->height > 0 && shard->width % 2 == 0 && shard->height % 2 == 0 &&
            shard->width == settings->format.width && shard->height == settings->format.height &&
            shard->first_frame >= 0 && shard->frame_step > 0 && shard->key_interval > 0 && shard->crf >= 0 && shard->crf <= 51 &&
-           settings->halvings >= 0 && settings->halvings <= 2;
+           settings->halvings >= 0 && settings->halvings <= 2 && settings->source_width >= shard->width &&
+           settings->source_height >= shard->height && (settings->source_width | settings->source_height) % 2 == 0;
 }
 
 gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
@@ -29,7 +31,7 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
     *hybrid = NULL;
     if (!is_valid(settings))
         return GF_BAD_ARGUMENT;
-    if (gf_max(settings->format.width, settings->format.height) > GF_MAX_DIMENSION)
+    if (gf_max(settings->source_width, settings->source_height) > GF_MAX_DIMENSION)
         return GF_PAST_LIMIT;
     gf_hybrid *h = calloc(1, sizeof *h);
     if (!h)
@@ -45,6 +47,8 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
     if (shard->frame_step > 1)
         h->chain = h->decimator =
             gf_decimate_open(h->chain, shard->frame_step, shard->first_frame, shard->end_frame, settings->methods.compose);
+    h->chain = gf_conform_open(h->chain, settings->source_width, settings->source_height, settings->cpu_flags);
+    h->chain = gf_deinterlace_open(h->chain, settings->deinterlace, shard->frame_step, settings->cpu_flags);
     h->writer = gf_h264_open(&settings->format, settings->cpu_flags);
     if (!h->source || !h->chain || !h->writer) {
         gf_hybrid_close(h);

@@ -4,6 +4,7 @@
 #define GF_HYBRID_HYBRID_H
 
 #include "common/methods.h"
+#include "filter/deinterlace.h"
 #include "reuse/lookahead.h"
 
 typedef struct {
@@ -12,6 +13,8 @@ typedef struct {
     unsigned cpu_flags;
     int halvings; /* of each side: 0, 1 or 2 */
     gf_methods methods;
+    int source_width, source_height; /* even; what every picture is cropped or scaled to before it is halved */
+    gf_deinterlace_mode deinterlace;
 } gf_hybrid_settings;
 
 typedef struct {

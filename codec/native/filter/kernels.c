@@ -1,0 +1,78 @@
+#include "filter/kernels.h"
+
+#include <stdlib.h>
+
+/* A least-squares fit, smoothed. It runs from weaving, through taking only the finest detail from the other fields, to
+ * cubic interpolation within the field. */
+const int8_t gf_field_weights[4][GF_MOTION_CLASSES] = {
+    {0, 8, 13, 19, 26, 40, 55, 65, 72, 73, 72, 72, 72, 71, 70, 68},
+    {0, 1, 2, 4, 5, 5, 3, -3, -10, -9, -8, -8, -8, -7, -6, -4},
+    {64, 60, 57, 53, 49, 41, 31, 20, 7, 4, 3, 2, 0, 0, 0, 0},
+    {0, -5, -8, -12, -16, -22, -25, -18, -5, -4, -3, -2, 0, 0, 0, 0},
+};
+
+GF_INLINE int mean(int a, int b) { return (a + b + 1) >> 1; }
+GF_INLINE uint8_t to_sample(int sum) { return (uint8_t)gf_clamp(sum >> 6, 0, 255); }
+
+GF_INLINE int distance(const uint8_t *a, const uint8_t *b, int x)
+{
+    int sum = 0;
+    for (int i = x; i < x + 8; i++)
+        sum += abs(a[i] - b[i]);
+    return sum;
+}
+
+/* A float's bits are close to its logarithm, in units of 2^-23. */
+GF_INLINE int32_t float_bits(int value)
+{
+    const union { float f; int32_t i; } bits = {(float)value};
+    return bits.i;
+}
+
+static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
+{
+    const gf_field_rows r = *rows;
+    for (int x = 0; x < bytes; x += 8) {
+        const int motion = gf_max(distance(r.before[1], r.after[1], x),
+                                  (distance(r.older[0], r.kept[1], x) + distance(r.older[1], r.kept[2], x)) >> 1);
+        const int detail = gf_min(distance(r.kept[1], r.kept[2], x), GF_DETAIL_CAP);
+        const int ratio = (float_bits(motion + GF_MOTION_FLOOR) - float_bits(detail + GF_DETAIL_FLOOR)) >> 22;
+        const int class = gf_clamp(ratio + GF_MOTION_CLASSES / 2, 0, GF_MOTION_CLASSES - 1);
+        for (int i = x; i < x + 8; i++)
+            to[i] = to_sample(GF_FIELD_ROUNDING + gf_field_weights[0][class] * mean(r.kept[1][i], r.kept[2][i]) +
+                              gf_field_weights[1][class] * mean(r.kept[0][i], r.kept[3][i]) +
+                              gf_field_weights[2][class] * mean(r.before[1][i], r.after[1][i]) +
+                              gf_field_weights[3][class] *
+                                  mean(mean(r.before[0][i], r.after[0][i]), mean(r.before[2][i], r.after[2][i])));
+    }
+}
+
+static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weights, int count, int bytes)
+{
+    for (int x = 0; x < bytes; x++) {
+        int sum = 32;
+        for (int i = 0; i < count; i++)
+            sum += weights[i] * rows[i][x];
+        to[x] = to_sample(sum);
+    }
+}
+
+static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads, int bytes)
+{
+    for (int x = 0; x < bytes; x++) {
+        int sum = 32;
+        for (int i = 0; i < 4 * quads; i++)
+            sum += weights[4 * (i / 4 * bytes + x) + i % 4] * from[starts[x] + i];
+        to[x] = to_sample(sum);
+    }
+}
+
+void gf_filter_kernels_init(gf_filter_kernels *kernels, unsigned cpu_flags)
+{
+    *kernels = (gf_filter_kernels){fill_row, mix_rows, mix_columns};
+#if GF_X86
+    if (cpu_flags & GF_CPU_AVX2)
+        gf_filter_kernels_init_avx2(kernels);
+#endif
+    (void)cpu_flags;
+}

@@ -1,0 +1,93 @@
+#include <immintrin.h>
+
+#include "filter/kernels.h"
+
+GF_INLINE __m256i load(const void *from) { return _mm256_loadu_si256(from); }
+
+/* Sums of 16 bits, in the order that unpacking bytes leaves. */
+typedef struct {
+    __m256i low, high;
+} sums;
+
+GF_INLINE sums add_products(sums s, __m256i a, __m256i b, __m256i weight_a, __m256i weight_b)
+{
+    const __m256i low = _mm256_maddubs_epi16(_mm256_unpacklo_epi8(a, b), _mm256_unpacklo_epi8(weight_a, weight_b));
+    const __m256i high = _mm256_maddubs_epi16(_mm256_unpackhi_epi8(a, b), _mm256_unpackhi_epi8(weight_a, weight_b));
+    return (sums){_mm256_add_epi16(s.low, low), _mm256_add_epi16(s.high, high)};
+}
+
+GF_INLINE void store_samples(uint8_t *to, sums s)
+{
+    _mm256_storeu_si256((void *)to, _mm256_packus_epi16(_mm256_srai_epi16(s.low, 6), _mm256_srai_epi16(s.high, 6)));
+}
+
+GF_INLINE __m256i float_bits(__m256i value, int floor)
+{
+    return _mm256_castps_si256(_mm256_cvtepi32_ps(_mm256_add_epi32(value, _mm256_set1_epi32(floor))));
+}
+
+/* Each group's class, in all eight of its bytes. */
+GF_INLINE __m256i classes_of(__m256i motion, __m256i detail)
+{
+    detail = _mm256_min_epi32(detail, _mm256_set1_epi32(GF_DETAIL_CAP));
+    const __m256i ratio = _mm256_sub_epi32(float_bits(motion, GF_MOTION_FLOOR), float_bits(detail, GF_DETAIL_FLOOR));
+    __m256i class = _mm256_add_epi32(_mm256_srai_epi32(ratio, 22), _mm256_set1_epi32(GF_MOTION_CLASSES / 2));
+    class = _mm256_min_epi32(_mm256_max_epi32(class, _mm256_setzero_si256()), _mm256_set1_epi32(GF_MOTION_CLASSES - 1));
+    return _mm256_shuffle_epi8(class, _mm256_setr_epi64x(0, 0x0808080808080808, 0, 0x0808080808080808));
+}
+
+GF_INLINE __m256i weight_of(int term, __m256i classes)
+{
+    return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)gf_field_weights[term])), classes);
+}
+
+static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
+{
+    const gf_field_rows r = *rows;
+    for (int x = 0; x < bytes; x += 32) {
+        const __m256i above = load(r.kept[1] + x), below = load(r.kept[2] + x);
+        const __m256i before = load(r.before[1] + x), after = load(r.after[1] + x);
+        const __m256i aged = _mm256_add_epi32(_mm256_sad_epu8(load(r.older[0] + x), above), _mm256_sad_epu8(load(r.older[1] + x), below));
+        const __m256i motion = _mm256_max_epi32(_mm256_sad_epu8(before, after), _mm256_srli_epi32(aged, 1));
+        const __m256i classes = classes_of(motion, _mm256_sad_epu8(above, below));
+        const __m256i far = _mm256_avg_epu8(load(r.kept[0] + x), load(r.kept[3] + x));
+        const __m256i around = _mm256_avg_epu8(_mm256_avg_epu8(load(r.before[0] + x), load(r.after[0] + x)),
+                                               _mm256_avg_epu8(load(r.before[2] + x), load(r.after[2] + x)));
+        sums s = {_mm256_set1_epi16(GF_FIELD_ROUNDING), _mm256_set1_epi16(GF_FIELD_ROUNDING)};
+        s = add_products(s, _mm256_avg_epu8(above, below), far, weight_of(0, classes), weight_of(1, classes));
+        s = add_products(s, _mm256_avg_epu8(before, after), around, weight_of(2, classes), weight_of(3, classes));
+        store_samples(to + x, s);
+    }
+}
+
+static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weights, int count, int bytes)
+{
+    for (int x = 0; x < bytes; x += 64) {
+        const __m256i half = _mm256_set1_epi16(32);
+        sums left = {half, half}, right = left;
+        for (int i = 0; i < count; i += 2) {
+            const __m256i first = _mm256_set1_epi8(weights[i]), second = _mm256_set1_epi8(weights[i + 1]);
+            left = add_products(left, load(rows[i] + x), load(rows[i + 1] + x), first, second);
+            right = add_products(right, load(rows[i] + x + 32), load(rows[i + 1] + x + 32), first, second);
+        }
+        store_samples(to + x, left);
+        store_samples(to + x + 32, right);
+    }
+}
+
+static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads, int bytes)
+{
+    for (int x = 0; x < bytes; x += 8) {
+        __m256i sum = _mm256_set1_epi32(32);
+        for (int q = 0; q < quads; q++) {
+            const __m256i samples = _mm256_i32gather_epi32((const void *)(from + 4 * q), load(starts + x), 1);
+            const __m256i pairs = _mm256_maddubs_epi16(samples, load(weights + 4 * (q * bytes + x)));
+            sum = _mm256_add_epi32(sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+        }
+        sum = _mm256_srai_epi32(sum, 6);
+        const __m128i words = _mm_packs_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
+        _mm_storel_epi64((void *)(to + x), _mm_packus_epi16(words, words));
+    }
+}
+
+void gf_filter_kernels_init_avx2(gf_filter_kernels *kernels) { *kernels = (gf_filter_kernels){fill_row, mix_rows, mix_columns}; }
