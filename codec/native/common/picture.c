@@ -3,8 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/memory.h"
+
 struct gf_picture_pool {
     gf_picture_format format;
+    gf_arena arena;
     gf_picture *idle; /* last in, first out: the newest is the likeliest to be in cache */
     int users;        /* pictures in use, plus one while open */
 };
@@ -26,11 +29,7 @@ void gf_picture_pool_close(gf_picture_pool *pool)
 {
     if (!pool || --pool->users)
         return;
-    while (pool->idle) {
-        gf_picture *picture = pool->idle;
-        pool->idle = picture->next;
-        free(picture);
-    }
+    gf_arena_free(&pool->arena);
     free(pool);
 }
 
@@ -53,10 +52,9 @@ gf_picture *gf_picture_get(gf_picture_pool *pool)
     if (picture) {
         pool->idle = picture->next;
     } else {
-        picture = aligned_alloc(64, size);
+        picture = gf_arena_take(&pool->arena, size);
         if (!picture)
             return NULL;
-        memset(picture, 0, size);
     }
     uint8_t *base = (uint8_t *)picture;
     *picture = (gf_picture){
