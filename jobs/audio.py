@@ -15,7 +15,10 @@ from jobs.plan_format import Plan
 
 Timed = tuple[float, "av.Packet[Any]"]
 
-_TOLERANCE = 0.025  # seconds that a track may drift before silence is added or sound dropped
+# Seconds that a track may be from its timestamps before silence is added or sound dropped. Timestamps that jitter
+# by a packet and come back must not chop the sound.
+_TOLERANCE = 0.03
+_LASTING_TOLERANCE = 0.02  # for a second on end
 _NOTABLE = 0.1  # seconds of added or dropped sound that earn a warning
 _MAX_PLACES = 8
 _BITS_PER_CHANNEL = 80_000
@@ -149,6 +152,7 @@ class _Encoded:
         self._resampler: av.AudioResampler | None = None
         self._shape: tuple[str, str, int] | None = None
         self._encoded = 0
+        self._level_at = 0.0  # when it was last within _LASTING_TOLERANCE
 
     def take(self, packet: "av.Packet[Any] | None") -> Iterator[Timed]:
         try:
@@ -163,18 +167,20 @@ class _Encoded:
             time = self._clock.place(stamp, packet.pos if packet else None, duration)
             late = time - self.end
             skip = 0
-            if abs(late) > (_TOLERANCE if self.end else 0):
+            if abs(late) < _LASTING_TOLERANCE:
+                self._level_at = self.end
+            if not self.end or abs(late) > _TOLERANCE or self.end > self._level_at + 1:
                 if late > 0:
                     if self.end:
                         self._gaps.add(late, self.end)
                     yield from self._pad(round(late * self._rate))
-                elif -late >= duration:
+                elif -late >= duration > 0:
                     self._dropped.add(duration, self.end)
                     continue
                 else:
                     self._dropped.add(-late, self.end)
                     skip = round(-late * self._rate)
-                self.end = time
+                self.end = self._level_at = time
             self.end += duration
             self._append(frame, skip)
         if packet is None:

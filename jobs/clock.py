@@ -6,6 +6,7 @@ from jobs.plan_format import Plan
 from jobs.timeline import BROADCAST, MAX_GAP_SECONDS
 
 _JUMP = 0.1
+_INTERLEAVE = 1.0  # seconds by which a packet's time may differ from that of the pictures around it
 _MAX_SILENCE_AFTER_VIDEO = 600  # seconds
 
 
@@ -20,7 +21,7 @@ class VideoClock:
 
     def place(self, stamp: float, position: int | None) -> float:
         self.move(position)
-        return stamp + self._plan.clocks[self.nearest(stamp, self.picture_time())].offset
+        return stamp + self._plan.clocks[self.nearest(stamp)].offset
 
     def move(self, position: int | None) -> None:
         self._position = self._position if position is None else position
@@ -28,11 +29,15 @@ class VideoClock:
     def current(self) -> int:
         return bisect.bisect_right(self._clock_starts, self._position) - 1
 
-    def nearest(self, stamp: float, time: float, earliest: int = 0) -> int:
-        """Of the clocks around this place in the file, the one by which `stamp` is nearest to `time`."""
-        clocks, here = self._plan.clocks, self.current()
+    def nearest(self, stamp: float, expected: float | None = None, earliest: int = 0) -> int:
+        """Of the clocks around this place in the file, the one by which `stamp` is nearest to the time `expected`.
+
+        Where that is unknown or long past, the pictures' time stands in, and only a clear difference counts.
+        """
+        clocks, here, picture = self._plan.clocks, self.current(), self.picture_time()
+        time, doubt = (picture, _INTERLEAVE) if expected is None or expected < picture - 3 else (expected, 0)
         near = range(max(earliest, here - 1), min(max(earliest, here) + 2, len(clocks)))
-        return min(near, key=lambda at: abs(stamp + clocks[at].offset - time))
+        return min(near, key=lambda at: abs(stamp + clocks[at].offset - time) + doubt * (at != here))
 
     def picture_time(self) -> float:
         """About when the picture at this place in the file is shown."""
@@ -61,9 +66,9 @@ class SoundClock:
             here = video.current()
             time = stamp + clocks[self._current].offset
             if self._expected is None:
-                self._current = video.nearest(stamp, video.picture_time())
+                self._current = video.nearest(stamp)
             elif abs(time - expected) > _JUMP:
-                self._current = video.nearest(stamp, max(expected, video.picture_time()), self._current)
+                self._current = video.nearest(stamp, expected, self._current)
             elif here > self._current and time > clocks[here].start + 1:
                 self._current = here
             time = stamp + clocks[self._current].offset

@@ -26,6 +26,7 @@ __all__ = ["Plan", "Shard", "plan_source"]
 _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
 _WITHOUT_STREAM_LIST = ("mpegts", "mpeg")  # where a stream may first appear anywhere
 _MAX_HOLD_SECONDS = 86400
+_MAX_SOUND_LEAD = 0.035  # seconds
 
 
 class _LateStreams(Exception):
@@ -86,6 +87,9 @@ def _plan(source: Source, spec: JobSpec, index_only: bool, deep: bool) -> Plan:
         broadcast = track.format in timeline.BROADCAST
         sound_starts = streams.starts(audio)
         line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
+        if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
+            lead = min(_MAX_SOUND_LEAD, float(1 / video.frame_rate) / 2)
+            line = line._replace(clocks=tuple(clock._replace(offset=clock.offset - lead) for clock in line.clocks))
         subtitles: tuple[int, ...] = ()
         if index_only:
             warnings = []

@@ -57,6 +57,7 @@ class Order(NamedTuple):
     numbers: "array[int]"  # the display number of each coded frame
     stamps: "array[int]"  # of each display frame
     exact: bool
+    delayed: bool  # FFmpeg's players show each frame one later than `stamps` say
 
 
 def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -> Table:
@@ -194,7 +195,10 @@ def display_order(table: Table, video: Video, format: str, time_base: Fraction, 
         stamps = array("q", map(table.pts.__getitem__, shown))
     else:  # the nth frame is shown at the nth decoding time
         stamps = array("q", (table.dts[index] for index in pictures if index not in table.hidden))
-    return Order(shown, numbers, stamps, exact)
+    delayed = reorders and bool(shown) and (format == "avi" or (format == "mxf" and table.pts[shown[0]] == NO_STAMP))
+    if delayed and format == "avi" and len(stamps) > 2:  # an encoder's delay leaves empty chunks after the first frame
+        stamps[0] = max(stamps[0], 2 * stamps[1] - stamps[2])
+    return Order(shown, numbers, stamps, exact, delayed)
 
 
 def _by_type(pictures: Iterable[int], types: bytearray) -> Iterator[int]:
