@@ -9,7 +9,7 @@ from farm._executor import Executor, InProcess
 from farm._progress import Progress
 from farm._scheduler import Scheduler
 from jobs.committer import Committer, open_job
-from jobs.flow import flow
+from jobs.flow import flows
 from jobs.outcomes import Success
 from jobs.request import Request
 from jobs.summary import Summary, summarise
@@ -22,6 +22,7 @@ def run_job(request: Request, progress: Progress) -> Summary:
             with contextlib.closing(progress):
                 progress.begin(committer.tasks)
                 with _executor(request) as executor:
+                    flow = flows(request.spec, committer.ledger)
                     _drive(Scheduler(committer.tasks, flow, executor.workers), executor, committer, progress)
         return summarise(committer.ledger, committer.names, committer.unchanged, time.monotonic() - started)
 

@@ -1,8 +1,10 @@
 """The path of one source through a job, as rounds of units."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 
+from jobs.ledger import Ledger
 from jobs.outcomes import Outcome, Success
+from jobs.spec import JobSpec
 from jobs.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
 
 # Yields units that may run side by side, is sent their results in the same order, and returns the last result.
@@ -15,10 +17,24 @@ class Barrier(tuple[Unit, ...]):
     """A round with no units, which ends when every other source of the run is at a barrier too, or has ended."""
 
 
-def flow(task: Task) -> Flow:
+def flows(spec: JobSpec, ledger: Ledger) -> Callable[[Task], Flow]:
+    """What makes the flows of one run."""
+    if not spec.aim and not spec.maxrate:
+        return flow
+    from jobs import rate_flow
+
+    return rate_flow.flows(spec, ledger)
+
+
+def prepare(task: Task) -> Generator[Sequence[Unit], list[Success], tuple[Success, list[Success]]]:
+    """The rounds that open every flow. Returns the results of planning and of indexing."""
     [planned] = yield [PlanUnit(task)]
+    return planned, (yield [IndexUnit(task, shard) for shard in shards_of(planned)])
+
+
+def flow(task: Task) -> Flow:
+    planned, indexed = yield from prepare(task)
     shards = shards_of(planned)
-    indexed = yield [IndexUnit(task, shard) for shard in shards]
     coded = [] if task.index_only else (yield [TranscodeUnit(task, shard, task.spec.crf) for shard in shards])
     [finished] = yield [FinishUnit(task, planned, indexed, coded)]
     return finished

@@ -48,6 +48,7 @@ _COLUMNS = {
         "complexity": _REAL,
         "crf": _REAL,
         "target_bytes": _COUNT,
+        "trials": pa.int32(),
         "bytes": _COUNT,
         "attempts": pa.int32(),
         "node": _TEXT,
@@ -79,6 +80,8 @@ _COLUMNS = {
         "bytes": _COUNT,
         "qp": _REAL,
         "psnr_y": _REAL,
+        "ssim": _REAL,
+        "vmaf": _REAL,
     },
 }
 PER_SOURCE = tuple(name for name in _COLUMNS if name != "files")

@@ -30,6 +30,8 @@ class QualityRow(NamedTuple):
     bytes: int
     qp: float
     psnr_y: float
+    ssim: float | None = None
+    vmaf: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from jobs.spec import JobSpec, UsageError, check_number
+from jobs import amounts
+from jobs.spec import AIMS, JobSpec, UsageError, check_number, check_one_aim
 from jobs.storage import S3, printable
 
 FORMAT_VERSION = 1
@@ -48,6 +49,8 @@ def make_request(
         _check_key(key, INDEX_KEYS if index_only else SPEC_KEYS, "option")
     given = {"inputs": _paths(inputs) or None, "output": output, "workers": workers, **options}
     values = read_job_file(os.fspath(job_file)) if job_file is not None else {}
+    if any(given.get(key) is not None for key in ("crf", *AIMS)):  # any one of these overrides the file's
+        values = {key: value for key, value in values.items() if key not in ("crf", *AIMS)}
     values |= {key: value for key, value in given.items() if value is not None}
     if not values.get("inputs"):
         raise UsageError("no input was given; name at least one file or folder")
@@ -157,4 +160,19 @@ def _spec(values: dict[str, Any]) -> JobSpec:
         values["preset"] = str(values["preset"])
     if isinstance(values.get("deinterlace"), bool):
         values["deinterlace"] = "on" if values["deinterlace"] else "off"
+    for name in ("bitrate", "size", "maxrate", "bufsize"):
+        if name in values:
+            values[name] = _amount(name, values[name])
+    check_one_aim(values)
     return JobSpec(**values)
+
+
+def _amount(name: str, value: object) -> object:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if not isinstance(value, str):
+        return value
+    unit, examples = ("bytes", "700MB or 4GiB") if name == "size" else ("bits", "1500k or 4M")
+    if (amount := amounts.parse(value, unit)) is None:
+        raise UsageError(f"{name} is {value!r}; use a number of {unit}, such as {examples}")
+    return amount

@@ -16,6 +16,10 @@ TUNES = {
     "hevc": ("animation", "grain", "psnr", "ssim", "fastdecode", "zerolatency"),
     "av1": ("psnr", "ssim"),
 }
+AIMS = ("bitrate", "size", "target_psnr", "target_vmaf")  # each takes the place of crf
+ALLOCATIONS = ("mean", "equal")
+BUDGETS = ("file", "job")
+METRICS = ("psnr", "ssim", "vmaf")
 MAX_SIDE = 8192
 
 
@@ -39,6 +43,29 @@ class JobSpec:
     audio: str = "aac"
     shard_seconds: float = 10.0
     program: int | None = None
+    bitrate: int | None = None  # of the video, in bits a second
+    size: int | None = None  # of the whole file, in bytes
+    target_psnr: float | None = None
+    target_vmaf: float | None = None
+    allocate: str = "mean"
+    budget: str = "file"
+    maxrate: int | None = None
+    bufsize: int | None = None  # bits
+    metrics: str = "psnr"  # with commas between
+
+    @property
+    def aim(self) -> str | None:
+        """The option that takes the place of crf."""
+        return next((name for name in AIMS if getattr(self, name) is not None), None)
+
+    @property
+    def buffer_bits(self) -> int:
+        return self.bufsize or 2 * (self.maxrate or 0)
+
+    @property
+    def extra_metrics(self) -> list[str]:
+        """Those that no engine measures itself."""
+        return [name for name in METRICS[1:] if name in self.metrics or (name == "vmaf" and self.target_vmaf)]
 
     def __post_init__(self) -> None:
         check_choice("engine", self.engine, ENGINES)
@@ -56,6 +83,8 @@ class JobSpec:
         if self.tune is not None:
             check_choice("tune", self.tune, TUNES[self.codec])
         _check_scale(self.scale)
+        _check_rate(self)
+        object.__setattr__(self, "metrics", _metrics(self.metrics))
         if self.engine == "hybrid" and self.codec != "h264":
             raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")
         if self.engine == "hybrid" and (self.preset or self.tune):
@@ -74,6 +103,40 @@ def check_number(name: str, value: object, low: float, high: float, whole: bool 
     if isinstance(value, bool) or not number or not low <= value <= high:  # type: ignore[operator]
         wanted = f"a {'whole ' if whole else ''}number from {low} to {high}"
         raise UsageError(f"{name} is {value!r}; use {wanted}{', without quotes' if isinstance(value, str) else ''}")
+
+
+def check_one_aim(names: Collection[str]) -> None:
+    if len(given := [name for name in ("crf", *AIMS) if name in names]) > 1:
+        raise UsageError(f"{' and '.join(given)} each decide the quality; give only one")
+
+
+def _check_rate(spec: JobSpec) -> None:
+    check_choice("allocate", spec.allocate, ALLOCATIONS)
+    check_choice("budget", spec.budget, BUDGETS)
+    for name in ("bitrate", "size", "maxrate", "bufsize"):
+        if (amount := getattr(spec, name)) is not None:
+            check_number(name, amount, 1, 10**18, whole=True)
+    for name, low, high in (("target_psnr", 10, 65), ("target_vmaf", 1, 99.9)):
+        if (target := getattr(spec, name)) is not None:
+            check_number(name, target, low, high)
+    check_one_aim([name for name in AIMS if getattr(spec, name) is not None])
+    if spec.budget == "job" and spec.aim not in ("bitrate", "size"):
+        raise UsageError("budget is 'job', but there is nothing to share; give a bitrate or a size")
+    if spec.allocate == "equal" and not spec.aim:
+        raise UsageError("allocate is 'equal', but there is nothing to allocate; give a bitrate, a size or a target")
+    if spec.bufsize and not spec.maxrate:
+        raise UsageError("bufsize needs a maxrate at which the buffer fills")
+    if spec.bitrate and spec.maxrate and spec.bitrate > spec.maxrate:
+        raise UsageError(f"a bitrate of {spec.bitrate} cannot be met under a maxrate of {spec.maxrate}; raise maxrate")
+
+
+def _metrics(metrics: object) -> str:
+    """In one spelling, so that equal jobs compare equal. PSNR is always measured."""
+    names = [name.strip() for name in metrics.split(",")] if isinstance(metrics, str) else metrics
+    names = names if isinstance(names, list | tuple) else [names]
+    for name in names:
+        check_choice("a metric", name, METRICS)
+    return ",".join(name for name in METRICS if name == "psnr" or name in names)
 
 
 def _check_scale(scale: object) -> None:

@@ -6,7 +6,7 @@ import itertools
 import os
 from array import array
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from operator import itemgetter
 from typing import Any, BinaryIO
@@ -22,6 +22,7 @@ from jobs.shard_file import StoredFrame
 from jobs.spec import JobSpec
 from jobs.storage import Source
 
+MUXERS = {"mp4": "mp4", "mkv": "matroska"}
 _RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu"}
 
 
@@ -33,26 +34,44 @@ def stitch(source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO]
     options = {"fflags": "+bitexact"}
     if spec.container == "mp4":
         options |= {"movflags": "+faststart", "movie_timescale": str(plan.shards[0].timescale)}
-    try:
-        with ExitStack() as stack:
-            format = "mp4" if spec.container == "mp4" else "matroska"
-            output = stack.enter_context(av.open(os.path.abspath(path), "w", format, container_options=options))
-            stream = _add_video(output, first[0].data, plan, spec, warnings)
-            packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
-            if plan.audio or plan.subtitles:
-                from jobs import tracks
+    with (
+        writing(spec),
+        av.open(os.path.abspath(path), "w", MUXERS[spec.container], container_options=options) as output,
+    ):
+        stream = _add_video(output, first[0].data, plan, spec, warnings)
+        mux(output, _video_packets(itertools.chain([first], stored), stream, plan, spec), source, plan, spec, warnings)
+    return StitchResult(plan.frames_out, tuple(warnings))
 
-                track = plan.shards[0].track
-                container = stack.enter_context(demux.open_media(source, track.format, deep=track.deep))
-                others = tracks.carry(container, output, plan, spec.audio == "copy", warnings)
-                packets = heapq.merge(packets, others, key=itemgetter(0))
-            for _, packet in packets:
-                output.mux_one(packet)
+
+@contextmanager
+def writing(spec: JobSpec) -> Iterator[None]:
+    try:
+        yield
     except av.FFmpegError as error:
         if isinstance(error, OSError):  # the disk's fault, not the source's
             raise
         raise SourceError(f"cannot write the {spec.container} file: {error.strerror}") from error
-    return StitchResult(plan.frames_out, tuple(warnings))
+
+
+def mux(
+    output: OutputContainer,
+    packets: Iterable[tuple[float, "av.Packet[Any]"]],
+    source: Source,
+    plan: Plan,
+    spec: JobSpec,
+    warnings: list[str],
+) -> None:
+    """Writes the video's timed packets among the source's other tracks."""
+    with ExitStack() as stack:
+        if plan.audio or plan.subtitles:
+            from jobs import tracks
+
+            track = plan.shards[0].track
+            container = stack.enter_context(demux.open_media(source, track.format, deep=track.deep))
+            others = tracks.carry(container, output, plan, spec.audio == "copy", warnings)
+            packets = heapq.merge(packets, others, key=itemgetter(0))
+        for _, packet in packets:
+            output.mux_one(packet)
 
 
 def decode_times(times: list[int], depth: int, previous: int) -> list[int]:

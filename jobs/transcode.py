@@ -1,6 +1,7 @@
 """Transcodes one shard."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import BinaryIO
 
 from codec.engine import CodecError
@@ -12,15 +13,29 @@ from jobs.storage import Source
 from jobs.timeline import spans
 
 
-def transcode_shard(source: Source, shard: Shard, spec: JobSpec, crf: float, out: BinaryIO) -> ShardResult:
+def transcode_shard(
+    source: Source,
+    shard: Shard,
+    spec: JobSpec,
+    crf: float,
+    out: BinaryIO,
+    qp_offsets: tuple[float, ...] = (),
+    target_bytes: int | None = None,
+) -> ShardResult:
     """Writes the shard's coded frames to `out`, as `jobs.shard_file` lays them out."""
     engine = captions.carrying(engines.load(shard.engine))
     settings = engines.settings_for(shard.video, spec, crf)
+    metrics = spec.extra_metrics
+    settings = replace(settings, qp_offsets=qp_offsets, target_bytes=target_bytes, keep_luma=bool(metrics))
     kept = shard.kept(spec.fps_divisor)
     rows, numbers, damaged = [], [], []
     shard_file.write_header(out, shard.index)
     try:
-        with closing(demux.read_shard(source, shard)) as packets:
+        with closing(demux.read_shard(source, shard)) as packets, ExitStack() as stack:
+            if metrics:
+                from codec.metrics import measuring
+
+                meter = stack.enter_context(measuring(metrics, settings.width, settings.height))
             for coded in engine(shard.video, packets, shard.span, settings):
                 number = coded.frame
                 if number not in kept:
@@ -29,6 +44,9 @@ def transcode_shard(source: Source, shard: Shard, spec: JobSpec, crf: float, out
                 numbers.append(number)
                 time, size = shard.time(number), len(coded.data)
                 rows.append(QualityRow(number // spec.fps_divisor, time, coded.type, size, coded.qp, coded.psnr_y))
+                if metrics:
+                    assert coded.lumas, f"the {shard.engine} engine kept no luma"
+                    meter.add(kept.index(number), *coded.lumas)
                 if coded.damaged:
                     damaged.append(number)
         if sorted(numbers) != list(kept):
@@ -36,5 +54,8 @@ def transcode_shard(source: Source, shard: Shard, spec: JobSpec, crf: float, out
     except CodecError as error:
         raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
     shard_file.write_end(out)
+    rows.sort()
+    for name in metrics:
+        rows = [row._replace(**{name: score}) for row, score in zip(rows, meter.scores[name], strict=True)]  # type: ignore[arg-type]
     warnings = (f"damage is concealed in {spans(sorted(damaged))}",) if damaged else ()
-    return ShardResult(tuple(sorted(rows)), len(rows), sum(row.bytes for row in rows), warnings)
+    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), warnings)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from codec.engine import CodecError
 from jobs.outcomes import Failure, Outcome, Success
-from jobs.records import NotVideo, SourceError
+from jobs.records import NotVideo, ShardResult, SourceError
 from jobs.spec import JobSpec
 from jobs.storage import WORK, Source, Store, Stored, printable
 
@@ -162,12 +162,16 @@ class TranscodeUnit(NamedTuple):
 
         task, video = self.task, io.BytesIO()
         result = transcode_shard(task.source, self.shard.load(task.store), task.spec, self.crf, video)
-        values = {"frames": result.frames, "bytes": result.bytes, "crf": self.crf, "warnings": result.warnings}
-        objects = {
-            "video": task.store.put(f"{prefix}.video", video.getbuffer()),
-            "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
-        }
-        return Success(values, objects)
+        return store_shard(task, prefix, self.crf, result, video)
+
+
+def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: io.BytesIO) -> Success:
+    values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "warnings": result.warnings}
+    objects = {
+        "video": task.store.put(f"{prefix}.video", video.getbuffer()),
+        "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
+    }
+    return Success(values, objects)
 
 
 class FinishUnit(NamedTuple):
@@ -247,7 +251,7 @@ class FinishUnit(NamedTuple):
             row |= {"source_bytes": indexed.values["source_bytes"], "complexity": indexed.values["complexity"]}
             if coded:
                 row |= {"frames_out": coded.values["frames"], "bytes": coded.values["bytes"]}
-                row |= {"crf": coded.values["crf"]}
+                row |= {name: coded.values.get(name) for name in ("crf", "target_bytes", "trials")}
             yield row | _timing(last, "") | _timing(indexed, "index_")
 
 

@@ -10,6 +10,7 @@ from jobs import spec
 
 _DEFAULT = spec.JobSpec()
 _PICTURE = "Picture and sound"
+_RATE = "Size and quality"
 
 
 def _option(text: str, metavar: str | tuple[str, ...], default: object = None, panel: str | None = _PICTURE) -> Any:
@@ -41,7 +42,21 @@ def submit(
     engine: Annotated[str | None, _option("The transcoder.", spec.ENGINES, _DEFAULT.engine)] = None,
     codec: Annotated[str | None, _option("The video codec.", spec.CODECS, _DEFAULT.codec)] = None,
     container: Annotated[str | None, _option("The file format.", spec.CONTAINERS, _DEFAULT.container)] = None,
-    crf: Annotated[float | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf)] = None,
+    crf: Annotated[float | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf, _RATE)] = None,
+    bitrate: Annotated[str | None, _option("The video's mean bitrate, such as 1500k.", "RATE", panel=_RATE)] = None,
+    size: Annotated[str | None, _option("The most for the whole file, such as 700MB.", "BYTES", panel=_RATE)] = None,
+    target_psnr: Annotated[float | None, _option("The luma PSNR of each shard.", "DB", panel=_RATE)] = None,
+    target_vmaf: Annotated[float | None, _option("The mean VMAF of each shard.", "N", panel=_RATE)] = None,
+    allocate: Annotated[
+        str | None,
+        _option("The best mean quality, or the same everywhere.", spec.ALLOCATIONS, _DEFAULT.allocate, _RATE),
+    ] = None,
+    budget: Annotated[
+        str | None, _option("What a bitrate or size is for.", spec.BUDGETS, _DEFAULT.budget, _RATE)
+    ] = None,
+    maxrate: Annotated[str | None, _option("The video's peak bitrate.", "RATE", panel=_RATE)] = None,
+    bufsize: Annotated[str | None, _option("The decoder's buffer.", "BITS", "2 seconds of --maxrate", _RATE)] = None,
+    metrics: Annotated[str | None, _option("Any of psnr,ssim,vmaf, for each frame.", "NAMES", "psnr", _RATE)] = None,
     preset: Annotated[str | None, _option("The cascade encoder's preset, such as slow.", "NAME")] = None,
     tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,
     scale: Annotated[str | None, _option("1, 1/2, 1/4, or a size such as 640x360.", "SIZE", _DEFAULT.scale)] = None,

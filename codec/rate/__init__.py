@@ -1,0 +1,1 @@
+"""The rate controller's models and decisions, in NumPy. docs/rate-control.md explains them."""
