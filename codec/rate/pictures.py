@@ -73,4 +73,4 @@ class Profile:
 
 def dither(count: int) -> Floats:
     """Whole QPs make size a staircase in the CRF. With these offsets each picture steps at a CRF of its own."""
-    return np.asarray(np.arange(count) * 0.618034 + 0.5, float) % 1 - 0.5
+    return np.asarray((np.arange(count) * 0.618034 + 0.5) % 1 - 0.5, float)
