@@ -54,6 +54,28 @@ class Video:
     exact_order: bool = True  # if not, packets hold the right display numbers as a set, but in coded order
 
 
+# In the order of native/common/methods.h.
+DOMAINS = ("pixel", "dct")
+MERGES = ("mean", "aww")
+COMPOSITIONS = ("wbvc", "fdvs", "advs", "wbvs")
+FULL_SEARCH = 16.0
+H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
+
+
+@dataclass(frozen=True)
+class Methods:
+    """Which of the papers' methods the hybrid engine uses. See docs/papers.md."""
+
+    resize: str = "pixel"
+    intra: str = "pixel"
+    merge: str = "mean"
+    compose: str = "wbvc"
+    # For H.263.
+    refine: float = 2.5  # the search range in samples; FULL_SEARCH ignores the source's vectors and modes
+    qdct_bits: int = 11
+    quant: int = 0  # for every picture, as in the papers' tables; 0 follows the CRF
+
+
 @dataclass(frozen=True)
 class Settings:
     """What to make of one shard."""
@@ -71,6 +93,7 @@ class Settings:
     qp_offsets: tuple[float, ...] = ()  # none, or one for each frame out, in display order; AV1 ignores them
     target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
     keep_luma: bool = False  # fill in `CodedFrame.lumas`
+    methods: Methods = Methods()
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from ctypes import POINTER, byref, c_char_p, c_double, c_float, c_int, c_int64, c_size_t, c_ssize_t, c_uint, c_void_p
 
 from codec import binding, dropping
-from codec.engine import HIDDEN, CodedFrame, Packet, Settings, Video
+from codec.engine import COMPOSITIONS, DOMAINS, H263_SIZES, HIDDEN, MERGES, CodedFrame, Methods, Packet, Settings, Video
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
@@ -30,12 +30,12 @@ class _Shard(ctypes.Structure):  # gf_lookahead_settings
 class _Format(ctypes.Structure):  # gf_output_format
     _fields_ = _ints(
         "width height rate_numerator rate_denominator aspect_numerator aspect_denominator "
-        "primaries transfer matrix full_range exact_chroma"
+        "primaries transfer matrix full_range exact_chroma convert_intra"
     )
 
 
 class _Methods(ctypes.Structure):  # gf_methods
-    _fields_ = _ints("resize merge compose intra")
+    _fields_ = _ints("resize merge compose refine qdct_bits quant")
 
 
 class _Settings(ctypes.Structure):  # gf_hybrid_settings
@@ -45,7 +45,7 @@ class _Settings(ctypes.Structure):  # gf_hybrid_settings
         ("cpu_flags", c_uint),
         ("halvings", c_int),
         ("methods", _Methods),
-        *_ints("source_width source_height deinterlace"),
+        *_ints("source_width source_height deinterlace reads_h263 writes_h263"),
     )
 
 
@@ -65,14 +65,16 @@ class _Output(ctypes.Structure):  # gf_hybrid_output
 
 def obstacle(video: Video, settings: Settings) -> str | None:
     """Why this engine cannot do the job, or None."""
-    if video.codec not in ("mpeg1video", "mpeg2video"):
-        return f"the source is {video.codec}, not MPEG-1 or MPEG-2"
+    if video.codec not in ("mpeg1video", "mpeg2video", "h263"):
+        return f"the source is {video.codec}, not MPEG-1, MPEG-2 or H.263"
     if video.pixel_format not in ("yuv420p", "yuv422p"):
         return f"the source is {video.pixel_format}, not 4:2:0 or 4:2:2"
     if max(video.width, video.height) > MAX_DIMENSION:
         return f"a side is longer than {MAX_DIMENSION} samples"
-    if settings.codec != "h264":
+    if settings.codec not in ("h264", "h263"):
         return f"it does not write {settings.codec}"
+    if settings.codec == "h263" and (settings.width, settings.height) not in H263_SIZES:
+        return f"H.263 cannot carry {settings.width}x{settings.height}"
     if _halvings(video, settings) is None:
         return f"it does not scale {video.width}x{video.height} to {settings.width}x{settings.height}"
     if settings.crf < 1:
@@ -155,11 +157,11 @@ def _feed(
 def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
     rate = (video.frame_rate / settings.fps_divisor).limit_denominator(65535)
     size = settings.width, settings.height
-    colour = video.colour
+    colour, h263 = video.colour, settings.codec == "h263"
     key_interval = max(round(rate * KEY_SECONDS), 25)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     return _Settings(
-        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, True, settings.crf, *offsets),
+        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, not h263, settings.crf, *offsets),
         _Format(
             *size,
             *rate.as_integer_ratio(),
@@ -169,13 +171,21 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
             colour.matrix,
             colour.full_range,
             exact_chroma,
+            settings.methods.intra == "dct",
         ),
         binding.cpu_flags(),
         _halvings(video, settings) or 0,
-        _Methods(),
+        native_methods(settings.methods),
         *_even(video.width, video.height),
         settings.deinterlace * (1 + settings.deinterlace_all),  # a gf_deinterlace_mode
+        video.codec == "h263",
+        h263,
     )
+
+
+def native_methods(methods: Methods) -> _Methods:
+    choices = DOMAINS.index(methods.resize), MERGES.index(methods.merge), COMPOSITIONS.index(methods.compose)
+    return _Methods(*choices, round(2 * methods.refine), methods.qdct_bits, methods.quant)
 
 
 def _reconstruction(output: _Output, settings: Settings) -> bytes:

@@ -124,13 +124,14 @@ def _copy(picture: _CPicture) -> Picture:
 
 
 class Decoder:
-    """Takes coded frames in coded order and gives each one's picture at once."""
+    """Takes coded frames in coded order and gives each one's picture at once. Our H.263 source works the same way."""
 
-    def __init__(self, extradata: bytes = b"", *, coefficients: bool = False) -> None:
-        open_source = binding.function("gf_mpeg12_open", ctypes.POINTER(_CSource), ctypes.c_uint, ctypes.c_uint)
+    def __init__(self, extradata: bytes = b"", *, coefficients: bool = False, h263: bool = False) -> None:
+        name = "gf_h263_open" if h263 else "gf_mpeg12_open"
+        open_source = binding.function(name, ctypes.POINTER(_CSource), ctypes.c_uint, ctypes.c_uint)
         self._source = open_source(binding.cpu_flags(), _WANT_COEFFICIENTS if coefficients else 0)
         if not self._source:
-            raise MemoryError("opening the MPEG-1/2 decoder: out of memory")
+            raise MemoryError("opening the decoder: out of memory")
         weakref.finalize(self, self._source.contents.close, self._source)
         self._release = binding.function("gf_picture_release", None, _PicturePointer)
         self.advance(extradata)
@@ -154,5 +155,5 @@ class Decoder:
     def _decode(self, data: bytes, frame: int) -> Any:
         picture = _PicturePointer()
         status = self._source.contents.decode(self._source, data, len(data), frame, ctypes.byref(picture))
-        binding.check(status, "decoding MPEG-1/2 video")
+        binding.check(status, "decoding video")
         return picture

@@ -33,6 +33,7 @@ class Coded:
     fields: int = 2  # how long it is shown
     interlaced: bool = False
     lone_field: int = 0  # 1 if the packet holds just a frame's top field, 2 just its bottom field
+    beyond_baseline: bool = False  # of H.263: the picture has PLUSPTYPE or uses an annex
     clean: bool = True  # of a key: no frame shown after it refers to one before it
     sequence: bytes = b""  # of an MPEG-1/2 key: the sequence header in force, with its extensions
     shape: bytes = b""  # of a key: the header bytes that give its size and aspect ratio, where we know them
@@ -196,7 +197,9 @@ def _h263(frame: Coded) -> Coded:
         return _opaque(frame)
     if bits.read(16) & 7 != 7:
         kind = bits.read(1)
+        frame.beyond_baseline = bool(bits.read(4))
     else:  # PLUSPTYPE
+        frame.beyond_baseline = True
         bits.read(18 if bits.read(3) == 1 else 0)
         kind = bits.read(3)
     frame.key, frame.type = kind == 0, {0: "I", 3: "B"}.get(kind, "P")

@@ -46,6 +46,7 @@ class Table:
     hidden: set[int] = field(default_factory=set)
     corrupt: "array[int]" = field(default_factory=lambda: array("i"))
     interlaced: int = 0  # a count
+    beyond_baseline: bool = False
     undecodable: int = 0  # how many of the hidden frames lack their references
     picture_sizes: set[tuple[int, int]] = field(default_factory=set)  # those seen in headers or at the start
     headers: list[tuple[int, bytes]] = field(default_factory=list)  # where each run of one `Coded.shape` starts
@@ -100,6 +101,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
         table.types.append(ord(letter))
         table.fields.append(frame.fields)
         table.interlaced += frame.interlaced
+        table.beyond_baseline |= frame.beyond_baseline
         if frame.hidden:
             table.hidden.add(index)
         if frame.corrupt:

@@ -25,6 +25,12 @@ def test_the_choice_and_its_reason(tmp_path, coding, options, engine, reason):
     assert reason in plan.engine_reason
 
 
+@pytest.mark.parametrize("options, engine", [((), "hybrid"), (("-obmc", 1), "cascade"), (("-c:v", "h263p"), "cascade")])
+def test_only_baseline_h263_goes_to_the_hybrid_engine(tmp_path, options, engine):
+    path = clip(tmp_path / "a.h263", "-c:v", "h263", *options, "-f", "rawvideo", seconds=0.4, rate="30000/1001")
+    assert media.plan(path).engine == engine
+
+
 def test_an_engine_asked_for_by_name_never_falls_back(tmp_path):
     with pytest.raises(SourceError, match=r"hybrid engine cannot take this file: .*h264"):
         media.plan(clip(tmp_path / "a.ts", "-c:v", "libx264", seconds=0.4), engine="hybrid")

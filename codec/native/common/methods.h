@@ -1,17 +1,21 @@
-/* Which of the papers' methods to use (docs/papers.md). All zeros is a valid choice. codec/hybrid.py mirrors this. */
+/* Which of the papers' methods to use (docs/papers.md). codec/hybrid.py mirrors this. */
 #ifndef GF_COMMON_METHODS_H
 #define GF_COMMON_METHODS_H
 
 typedef enum { GF_RESIZE_PIXEL, GF_RESIZE_DCT } gf_resize_method;
 typedef enum { GF_MERGE_MEAN, GF_MERGE_AWW } gf_merge_method;
 typedef enum { GF_COMPOSE_WBVC, GF_COMPOSE_FDVS, GF_COMPOSE_ADVS, GF_COMPOSE_WBVS } gf_compose_method;
-typedef enum { GF_INTRA_PIXEL, GF_INTRA_DCT } gf_intra_method;
+
+enum { GF_FULL_SEARCH = 32 };
 
 typedef struct {
     gf_resize_method resize;
     gf_merge_method merge;
     gf_compose_method compose;
-    gf_intra_method intra;
+    /* For the H.263 writer. */
+    int refine;    /* the search range, in half samples; GF_FULL_SEARCH ignores the source's vectors and routes */
+    int qdct_bits; /* 8 to 11 */
+    int quant;     /* for every picture; 0 follows the hints */
 } gf_methods;
 
 #endif

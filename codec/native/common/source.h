@@ -23,5 +23,7 @@ struct gf_source {
 
 /* MPEG-1 and MPEG-2 video. `wants` holds GF_WANT_* flags. NULL without memory. */
 GF_API gf_source *gf_mpeg12_open(unsigned cpu_flags, unsigned wants);
+/* The same for baseline H.263. A picture with PLUSPTYPE or an annex is GF_UNSUPPORTED. */
+GF_API gf_source *gf_h263_open(unsigned cpu_flags, unsigned wants);
 
 #endif

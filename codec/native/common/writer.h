@@ -2,6 +2,7 @@
 #ifndef GF_COMMON_WRITER_H
 #define GF_COMMON_WRITER_H
 
+#include "common/methods.h"
 #include "common/picture.h"
 
 typedef struct {
@@ -39,6 +40,7 @@ typedef struct {
     int aspect_numerator, aspect_denominator;
     int primaries, transfer, matrix, full_range; /* ITU-T H.273 */
     int exact_chroma; /* also finish the chroma of pictures that nothing predicts from; the bytes stay the same */
+    int convert_intra; /* take intra blocks from their DCT coefficients, where the picture has them */
 } gf_output_format;
 
 typedef struct gf_writer gf_writer;
@@ -49,5 +51,10 @@ struct gf_writer {
 
 /* High Profile, 4:2:0, an even size. At most two levels of B pictures are references. NULL without memory. */
 gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags);
+
+/* H.263's code for a picture size; 0 if baseline has none. */
+int gf_h263_source_format(int width, int height);
+/* Baseline, at such a size, without B pictures. Frame numbers rise by `frame_step`. NULL without memory. */
+gf_writer *gf_h263_writer_open(const gf_output_format *format, int frame_step, const gf_methods *methods, unsigned cpu_flags);
 
 #endif

@@ -16,6 +16,13 @@ struct gf_hybrid {
     int64_t shown;    /* the last display number passed on */
 };
 
+static bool suits_h263(const gf_hybrid_settings *settings)
+{
+    const gf_methods *methods = &settings->methods;
+    return gf_h263_source_format(settings->format.width, settings->format.height) && !settings->shard.b_pictures &&
+           methods->refine >= 0 && methods->refine <= GF_FULL_SEARCH && methods->qdct_bits >= 8 && methods->qdct_bits <= 11;
+}
+
 static bool is_valid(const gf_hybrid_settings *settings)
 {
     const gf_lookahead_settings *shard = &settings->shard;
@@ -29,7 +36,7 @@ static bool is_valid(const gf_hybrid_settings *settings)
 gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
 {
     *hybrid = NULL;
-    if (!is_valid(settings))
+    if (!is_valid(settings) || (settings->writes_h263 && !suits_h263(settings)))
         return GF_BAD_ARGUMENT;
     if (gf_max(settings->source_width, settings->source_height) > GF_MAX_DIMENSION)
         return GF_PAST_LIMIT;
@@ -37,7 +44,8 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
     if (!h)
         return GF_NO_MEMORY;
     h->shown = INT64_MIN;
-    h->source = gf_mpeg12_open(settings->cpu_flags, 0);
+    const bool in_dct_domain = settings->halvings ? settings->methods.resize == GF_RESIZE_DCT : settings->format.convert_intra;
+    h->source = (settings->reads_h263 ? gf_h263_open : gf_mpeg12_open)(settings->cpu_flags, in_dct_domain ? GF_WANT_COEFFICIENTS : 0);
     h->lookahead = gf_lookahead_open(&settings->shard, settings->cpu_flags);
     h->chain = h->lookahead ? gf_lookahead_sink(h->lookahead) : NULL;
     /* Each sink goes in front of those before. */
@@ -49,7 +57,8 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
             gf_decimate_open(h->chain, shard->frame_step, shard->first_frame, shard->end_frame, settings->methods.compose);
     h->chain = gf_conform_open(h->chain, settings->source_width, settings->source_height, settings->cpu_flags);
     h->chain = gf_deinterlace_open(h->chain, settings->deinterlace, shard->frame_step, settings->cpu_flags);
-    h->writer = gf_h264_open(&settings->format, settings->cpu_flags);
+    h->writer = settings->writes_h263 ? gf_h263_writer_open(&settings->format, shard->frame_step, &settings->methods, settings->cpu_flags)
+                                      : gf_h264_open(&settings->format, settings->cpu_flags);
     if (!h->source || !h->chain || !h->writer) {
         gf_hybrid_close(h);
         return GF_NO_MEMORY;

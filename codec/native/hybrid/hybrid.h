@@ -15,6 +15,7 @@ typedef struct {
     gf_methods methods;
     int source_width, source_height; /* even; what every picture is cropped or scaled to before it is halved */
     gf_deinterlace_mode deinterlace;
+    int reads_h263, writes_h263; /* in place of MPEG-1/2 and of H.264 */
 } gf_hybrid_settings;
 
 typedef struct {

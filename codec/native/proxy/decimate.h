@@ -7,7 +7,7 @@
 #include "common/sink.h"
 
 /* The shard is [first_frame, end_frame). NULL without memory or without `next`, which is then closed. */
-gf_sink *gf_decimate_open(gf_sink *next, int step, int64_t first_frame, int64_t end_frame, gf_compose_method method);
+GF_API gf_sink *gf_decimate_open(gf_sink *next, int step, int64_t first_frame, int64_t end_frame, gf_compose_method method);
 
 /* Takes the captions of a frame that is never put, before any later frame is. */
 void gf_decimate_captions(gf_sink *decimator, int64_t frame, const uint8_t *captions, int size);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "dsp/halve.h"
+#include "proxy/ddr.h"
 #include "proxy/vectors.h"
 
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
     gf_methods methods;
     int bias;
     gf_halve_kernels halve;
+    gf_ddr ddr;
     gf_picture_format format;
     gf_picture_pool *pool;
 } resizer;
@@ -70,6 +72,9 @@ static gf_status put(gf_sink *sink, gf_picture *whole)
     gf_merge_macroblocks(half, whole, &r->methods);
     halve_plane(r, r->halve.luma, half->luma, half->stride, whole->luma, whole->stride, half->height);
     halve_plane(r, r->halve.chroma, half->chroma, half->stride, whole->chroma, whole->stride, half->height / 2);
+    for (int i = 0; i < half->mb_width * half->mb_height && r->methods.resize == GF_RESIZE_DCT; i++)
+        if (half->mbs[i].route == GF_ROUTE_INTRA || half->mbs[i].route == GF_ROUTE_EQUAL)
+            gf_ddr_resize(&r->ddr, half, whole, i % half->mb_width, i / half->mb_width);
     extend_plane(half, half->luma, 1);
     extend_plane(half, half->chroma, 2);
     const gf_status status = r->next->put(r->next, half);
@@ -87,13 +92,15 @@ static void close_resizer(gf_sink *sink)
 
 gf_sink *gf_resize_open(gf_sink *next, const gf_methods *methods, bool second, unsigned cpu_flags)
 {
-    resizer *r = next ? malloc(sizeof *r) : NULL;
+    resizer *r = next ? aligned_alloc(_Alignof(resizer), sizeof *r) : NULL;
     if (!r) {
         if (next)
             next->close(next);
         return NULL;
     }
     *r = (resizer){.sink = {put, close_resizer}, .next = next, .methods = *methods, .bias = second ? 1 : 2};
+    r->format.coefficients = methods->resize == GF_RESIZE_DCT;
+    gf_ddr_init(&r->ddr, cpu_flags);
     gf_halve_init(&r->halve, cpu_flags);
     return &r->sink;
 }

@@ -7,6 +7,6 @@
 
 /* The `second` of two rounds halves down, so that together they have no bias. NULL without memory or without `next`,
  * which is then closed. */
-gf_sink *gf_resize_open(gf_sink *next, const gf_methods *methods, bool second, unsigned cpu_flags);
+GF_API gf_sink *gf_resize_open(gf_sink *next, const gf_methods *methods, bool second, unsigned cpu_flags);
 
 #endif

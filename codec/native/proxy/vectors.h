@@ -6,9 +6,9 @@
 #include "common/picture.h"
 
 /* Describes each macroblock of `half` from the four of `whole` that it covers (Park et al., section IV). */
-GF_API void gf_merge_macroblocks(gf_picture *half, const gf_picture *whole, const gf_methods *methods);
+void gf_merge_macroblocks(gf_picture *half, const gf_picture *whole, const gf_methods *methods);
 
 /* Extends the forward vectors of `picture`, which point into `dropped`, to that one's reference (Kim et al.). */
-GF_API void gf_compose_vectors(gf_picture *picture, const gf_picture *dropped, gf_compose_method method);
+void gf_compose_vectors(gf_picture *picture, const gf_picture *dropped, gf_compose_method method);
 
 #endif
