@@ -57,7 +57,7 @@ def test_shards_decode_to_exactly_ffmpegs_frames(tmp_path, name):
         assert [frame for shard in plan.shards for frame in shard.span] == list(range(plan.frames_in))
         assert_same_pictures(media.shard_pictures(path, plan), expected)
     assert plan.warnings == ()
-    assert plan.duration == pytest.approx(0.6 if name == "pal.dv" else 2, abs=0.05)
+    assert plan.duration == pytest.approx(len(expected) / (30000 / 1001 if name == "raw.h263" else 25), abs=0.01)
 
 
 @pytest.mark.parametrize("options", [MPEG2, H264_OPEN, HEVC_OPEN], ids=["mpeg2", "h264", "hevc"])
