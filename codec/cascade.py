@@ -96,7 +96,7 @@ def _options(settings: Settings) -> dict[str, str]:
         os.environ["SVT_LOG"] = "0"  # its only switch for messages
         tune = {"psnr": ":tune=1", "ssim": ":tune=2"}.get(settings.tune or "", "")
         speed = str(_AV1_PRESETS.get(preset, preset))
-        return {"preset": speed, "crf": str(round(settings.crf)), "svtav1-params": "lp=1" + tune}
+        return {"preset": speed, "svtav1-params": f"lp=1:crf={round(4 * settings.crf) / 4}{tune}"}
     options = {"preset": preset, "crf": str(settings.crf)} | ({"tune": settings.tune} if settings.tune else {})
     zones = _zones(settings.qp_offsets)
     if settings.codec == "hevc":

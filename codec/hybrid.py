@@ -58,6 +58,8 @@ class _Output(ctypes.Structure):  # gf_hybrid_output
         ("luma", c_void_p),
         ("chroma", c_void_p),
         ("stride", c_ssize_t),
+        ("given", c_void_p),
+        ("given_stride", c_ssize_t),
         ("frame", c_int64),
         *_ints("type key damaged"),
     )
@@ -129,6 +131,7 @@ def transcode(
                     qp=output.mean_qp,
                     psnr_y=min(10 * math.log10(peak / output.luma_ssd), 100.0) if output.luma_ssd else 100.0,
                     damaged=bool(output.damaged),
+                    lumas=_lumas(output, settings) if settings.keep_luma else None,
                 )
     finally:
         binding.function("gf_hybrid_close", None, c_void_p)(handle)
@@ -189,8 +192,14 @@ def native_methods(methods: Methods) -> _Methods:
 
 
 def _reconstruction(output: _Output, settings: Settings) -> bytes:
-    return b"".join(
-        ctypes.string_at(plane + y * output.stride, settings.width)
-        for plane, rows in ((output.luma, settings.height), (output.chroma, settings.height // 2))
-        for y in range(rows)
-    )
+    luma = _plane(output.luma, output.stride, settings.width, settings.height)
+    return luma + _plane(output.chroma, output.stride, settings.width, settings.height // 2)
+
+
+def _lumas(output: _Output, settings: Settings) -> tuple[bytes, bytes]:
+    size = settings.width, settings.height
+    return _plane(output.given, output.given_stride, *size), _plane(output.luma, output.stride, *size)
+
+
+def _plane(address: int, stride: int, width: int, height: int) -> bytes:
+    return b"".join(ctypes.string_at(address + y * stride, width) for y in range(height))

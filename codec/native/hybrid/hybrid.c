@@ -108,6 +108,8 @@ int gf_hybrid_pull(gf_hybrid *h, gf_hybrid_output *output)
     if (ready <= 0)
         return ready;
     const gf_status status = h->writer->write(h->writer, &assignment, &output->coded);
+    output->given = assignment.picture->luma;
+    output->given_stride = assignment.picture->stride;
     output->frame = assignment.frame;
     output->type = assignment.type;
     output->key = assignment.key;

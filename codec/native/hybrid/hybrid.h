@@ -20,6 +20,8 @@ typedef struct {
 
 typedef struct {
     gf_coded_picture coded;
+    const uint8_t *given; /* the luma that the writer was given */
+    ptrdiff_t given_stride;
     int64_t frame;
     int type, key;
     int damaged; /* concealed in part, or a stand-in */
