@@ -1,8 +1,5 @@
 #include "dsp/convert.h"
 
-/* No block of samples has a larger coefficient. Damaged data may, and the writer's ranges must hold. */
-enum { MAX_DC = 64 * 255, MAX_AC = MAX_DC / 2 };
-
 void gf_converter_init(gf_converter *converter, unsigned cpu_flags)
 {
     /* The left half of H.264's forward transform, times 8. Even rows mirror it, and odd rows mirror its negative. */
@@ -29,5 +26,5 @@ void gf_convert(const gf_converter *converter, int16_t converted[64], const int1
         transposed.at[i & 7][i >> 3] = dct[i];
     converter->sandwich(&result, &converter->s, &transposed, &converter->s_transposed);
     for (int i = 0; i < 64; i++)
-        converted[i] = (int16_t)gf_clamp(gf_round(result.at[i >> 3][i & 7]), i ? -MAX_AC : 0, i ? MAX_AC : MAX_DC);
+        converted[i] = (int16_t)gf_round(result.at[i >> 3][i & 7]);
 }

@@ -13,7 +13,7 @@ typedef struct {
 
 GF_API void gf_converter_init(gf_converter *converter, unsigned cpu_flags);
 
-/* `dct` is [8 * v + u]; `converted` is [8 * u + v], as the H.264 writer has it. */
+/* `dct` is [8 * v + u], of samples from 0 to 255; `converted` is [8 * u + v], as the H.264 writer has it. */
 GF_API void gf_convert(const gf_converter *converter, int16_t converted[64], const int16_t dct[64]);
 
 #endif

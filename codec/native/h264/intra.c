@@ -2,6 +2,7 @@
 #include <limits.h>
 #include <string.h>
 
+#include "common/coefficients.h"
 #include "h264/slice.h"
 
 enum { LEFT = 1, TOP = 2 };
@@ -21,6 +22,24 @@ GF_INLINE int gather_edge(const gf_h264_slice *slice, int q, uint8_t edge[32])
         memset(edge + 17, top[7], 8);
     memset(edge + 24, edge[24], 8);
     return sides;
+}
+
+/* Kang et al.: the source's DCT block, converted, less the transform of each prediction. False where the picture has no
+ * such block, or its samples were clipped and so differ from it. */
+static __attribute__((noinline)) bool convert_error(const gf_h264_slice *slice, int q, int16_t coefficients[2][64],
+                                                    const uint8_t sources[128], const uint8_t predictions[128])
+{
+    static const _Alignas(64) uint8_t zeros[128];
+    const int16_t *blocks = gf_intra_coefficients(slice->converted, slice->mb_index, false);
+    if (!blocks || memchr(sources, 0, 128) || memchr(sources, 255, 128))
+        return false;
+    int16_t converted[64];
+    gf_convert(&slice->converter, converted, blocks + 64 * q);
+    slice->dsp.transform(coefficients, zeros, predictions);
+    for (int side = 0; side < 2; side++)
+        for (int i = 0; i < 64; i++)
+            coefficients[side][i] += converted[i];
+    return true;
 }
 
 /* Codes one quadrant with the better of the two modes that have the least SAD. Returns its cost. */
@@ -55,7 +74,8 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_trial *trial, int q)
         }
     _Alignas(32) int16_t coefficients[2][64];
     int32_t ssd[2];
-    slice->dsp.transform(coefficients, sources, pair);
+    if (GF_LIKELY(!slice->converted) || !convert_error(slice, q, coefficients, sources, pair))
+        slice->dsp.transform(coefficients, sources, pair);
     slice->block.ssd_pair(ssd, sources, pair);
 
     const gf_context coded = slice->contexts[gf_h264_cbp_context(slice, trial->cbp, q)];

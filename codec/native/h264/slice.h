@@ -4,6 +4,7 @@
 
 #include "common/writer.h"
 #include "common/tune.h"
+#include "dsp/convert.h"
 #include "h264/frame.h"
 #include "h264/quantise.h"
 
@@ -52,6 +53,7 @@ typedef struct {
 
     /* The picture. */
     gf_picture_type type;
+    const gf_picture *converted; /* the source, if its intra blocks are taken as coefficients */
     gf_h264_frame *frame;
     const gf_h264_frame *references[2];
     gf_cabac coder;
@@ -66,6 +68,7 @@ typedef struct {
     gf_h264_geometry geometry;
     uint8_t *luma_above, *chroma_above; /* the row above, before deblocking */
     gf_h264_quantiser quantisers[GF_H264_QPS];
+    gf_converter converter;
 } gf_h264_slice;
 
 /* Each decides the macroblock, fills slice->mb, reconstructs it into the frame and returns the luma levels. */

@@ -70,6 +70,7 @@ static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, g
 {
     gf_h264_slice *slice = &w->slice;
     slice->type = header->assignment->type;
+    slice->converted = w->format.convert_intra ? header->assignment->picture : NULL;
     slice->last_qp = header->qp;
     slice->qp_changed = false;
     slice->coder = gf_cabac_start(gf_h264_put_slice_header(w->unit.data, header));
@@ -166,6 +167,7 @@ gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags)
     slice->chroma_above = w->above + slice->geometry.stride;
     gf_block_dsp_init(&slice->block, cpu_flags);
     gf_h264_dsp_init(&slice->dsp, cpu_flags);
+    gf_converter_init(&slice->converter, cpu_flags);
     gf_h264_quantisers_init(slice->quantisers);
     return &w->base;
 }

@@ -48,7 +48,8 @@ static void add_block(const gf_ddr *ddr, gf_matrix *sum, const gf_picture *whole
 void gf_ddr_resize(const gf_ddr *ddr, gf_picture *half, const gf_picture *whole, int x, int y)
 {
     const int index = y * half->mb_width + x;
-    half->mbs[index].coded = 0x3F;
+    const bool is_whole = 16 * (x + 1) <= half->width && 16 * (y + 1) <= half->height;
+    half->mbs[index].coded = is_whole ? 0x3F : 0; /* samples past the edge are replaced later */
     for (int block = 0; block < 6; block++) {
         gf_matrix resized = {0}, samples = {0};
         for (int quarter = 0; quarter < 4; quarter++) {
