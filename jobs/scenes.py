@@ -1,0 +1,168 @@
+"""Divides a source into shots.
+
+A shard settles every frame whose neighbours it holds, and hands on the frames near its ends. Those are settled when
+the shards are joined, by the same rule, so the cuts do not depend on the shards.
+"""
+
+import bisect
+import enum
+import heapq
+import itertools
+import struct
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from av.video.reformatter import VideoReformatter
+
+from codec import dc
+from codec.cascade_decode import forget_colour, pictures
+from codec.engine import CodecError, Packet, UnsupportedError
+from codec.scenes import REACH, Frame, is_cut, sign
+from codec.thumbnail import Thumbnail, Thumbnailer
+from jobs import demux
+from jobs.plan_format import Shard
+from jobs.storage import Source
+
+_WIDTH, _HEIGHT = 64, 48  # of the image that stands in for the DC image of a decoded picture
+_HEADER = struct.Struct("<qdBddII")
+_T = TypeVar("_T")
+
+
+class SceneRow(NamedTuple):
+    scene: int
+    first_frame: int
+    frames: int
+    start: float
+    end: float
+    thumbnail: bytes | None
+
+
+class _Role(enum.IntEnum):
+    CUT = 0
+    UNSETTLED = 1
+    NEIGHBOUR = 2  # of an unsettled frame
+
+
+class _Seen(NamedTuple):
+    number: int
+    frame: Frame
+    thumbnail: Callable[[], Thumbnail]
+
+
+class _Note(NamedTuple):
+    number: int
+    time: float
+    role: _Role
+    frame: Frame
+    jpeg: bytes
+
+
+def watch_shard(source: Source, shard: Shard, packets: list[Packet] | None) -> bytes:
+    """The shard's notes, for `join`. `packets` are its frames if it is MPEG-1/2; other video is read and decoded."""
+    try:
+        if packets is not None:
+            return _notes(shard, _from_dc(shard, packets))
+    except UnsupportedError:
+        pass
+    with closing(demux.read_shard(source, shard)) as again:
+        return _notes(shard, _from_pixels(shard, again))
+
+
+def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: int, duration: float) -> list[SceneRow]:
+    """The source's shots. `index` gives frames and their thumbnails; a shot takes the one nearest to its middle."""
+    starts: list[tuple[int, float, bytes | None]] = [(0, 0.0, None)]
+    for before, after in _surroundings(itertools.chain.from_iterable(map(_unpack, shards))):
+        note = after[0]
+        if not before:
+            starts[0] = (0, 0.0, note.jpeg)
+        elif note.role == _Role.CUT or (note.role == _Role.UNSETTLED and _is_cut(before, after)):
+            starts.append((note.number, note.time, note.jpeg))
+    firsts, times, thumbnails = map(list, zip(*starts, (frames, duration, None), strict=True))
+    nearest = [frames + 1] * len(starts)
+    for frame, jpeg in index:
+        scene = bisect.bisect_right(firsts, frame) - 1
+        if (offset := abs(2 * frame - firsts[scene] - firsts[scene + 1])) < nearest[scene]:
+            nearest[scene], thumbnails[scene] = offset, jpeg
+    return [
+        SceneRow(at, firsts[at], firsts[at + 1] - firsts[at], times[at], times[at + 1], thumbnails[at])
+        for at in range(len(starts))
+    ]
+
+
+def _from_dc(shard: Shard, packets: Iterable[Packet]) -> Iterator[_Seen]:
+    reader, thumbnailer = dc.DcReader(shard.sequence or shard.video.extradata), Thumbnailer(shard.video.colour)
+    waiting: list[tuple[int, int, _Seen]] = []  # for display order
+    for at, packet in enumerate(packets):
+        try:
+            image = reader.follow(packet.data)
+        except CodecError:
+            continue
+        if image and packet.frame in shard.span:
+            planes = (image.width, image.height, image.luma, image.cb, image.cr)
+            frame = Frame(sign(*planes), image.forward, image.backward)
+            seen = _Seen(packet.frame, frame, partial(thumbnailer.from_planes, *planes))
+            heapq.heappush(waiting, (packet.frame, at, seen))
+            if len(waiting) > 2:
+                yield heapq.heappop(waiting)[2]
+    yield from (seen for _, _, seen in sorted(waiting))
+
+
+def _from_pixels(shard: Shard, packets: Iterable[Packet]) -> Iterator[_Seen]:
+    scaler, thumbnailer = VideoReformatter(), Thumbnailer(shard.video.colour)
+    for image, number, damaged in pictures(shard.video, packets, shard.span):
+        if not damaged:
+            forget_colour(image)
+            small = scaler.reformat(image, _WIDTH, _HEIGHT, "yuv444p", interpolation="AREA", threads=1)
+            luma, cb, cr = (_unpadded(bytes(plane), plane.line_size) for plane in small.planes)
+            yield _Seen(number, Frame(sign(_WIDTH, _HEIGHT, luma, cb, cr)), partial(thumbnailer.from_picture, image))
+
+
+def _unpadded(plane: bytes, stride: int) -> bytes:
+    return b"".join([plane[at : at + _WIDTH] for at in range(0, _HEIGHT * stride, stride)])
+
+
+def _notes(shard: Shard, frames: Iterable[_Seen]) -> bytes:
+    notes = []
+    for before, after in _surroundings(frames, 2 * REACH):
+        room = min(len(before), len(after) - 1)
+        if room < REACH:
+            role = _Role.UNSETTLED
+        elif _is_cut(before, after):
+            role = _Role.CUT
+        elif room < 2 * REACH:
+            role = _Role.NEIGHBOUR
+        else:
+            continue
+        number, (signature, forward, backward), thumbnail = after[0]
+        jpeg = b"" if role == _Role.NEIGHBOUR else thumbnail().jpeg
+        notes += [_HEADER.pack(number, shard.time(number), role, forward, backward, len(signature), len(jpeg))]
+        notes += [signature, jpeg]
+    return b"".join(notes)
+
+
+def _unpack(data: bytes) -> Iterator[_Note]:
+    end = 0
+    while end < len(data):
+        number, time, role, forward, backward, signature_size, jpeg_size = _HEADER.unpack_from(data, end)
+        middle = end + _HEADER.size + signature_size
+        frame = Frame(data[middle - signature_size : middle], forward, backward)
+        end = middle + jpeg_size
+        yield _Note(number, time, _Role(role), frame, data[middle:end])
+
+
+def _is_cut(before: list[_Seen] | list[_Note], after: list[_Seen] | list[_Note]) -> bool:
+    return is_cut([item.frame for item in before[-REACH:]], [item.frame for item in after[: REACH + 1]])
+
+
+def _surroundings(items: Iterable[_T], reach: int = REACH) -> Iterator[tuple[list[_T], list[_T]]]:
+    """For each item: up to `reach` items before it; and itself with up to `reach` after it."""
+    items = iter(items)
+    before: deque[_T] = deque(maxlen=reach)
+    after = deque(itertools.islice(items, reach + 1))
+    while after:
+        yield list(before), list(after)
+        before.append(after.popleft())
+        after.extend(itertools.islice(items, 1))
