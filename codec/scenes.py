@@ -55,8 +55,9 @@ def is_cut(before: Sequence[Frame], after: Sequence[Frame]) -> bool:
     earlier, later = ([distance(*pair) for pair in itertools.pairwise(side)] or [0.0] for side in (before, after))
     if step < earlier[-1] or step <= later[0]:
         return False
-    # The last term is for footage that repeats each picture, and so moves in jerks.
-    motion = max(_median(earlier), _median(later), min(max(earlier), max(later)))
+    # Footage that repeats each picture moves in jerks, which show on both sides; a flash shows on one.
+    jerk = min((max(side) for side in (earlier, later) if len(side) >= REACH - 1), default=0.0)
+    motion = max(_median(earlier), _median(later), jerk)
     predicted = max(before[-1].backward, after[0].forward) > 0.5
     needed = _LEAST + _PER_MOTION * motion + _IF_PREDICTED * predicted
     # After a flash, a picture from before it comes back.

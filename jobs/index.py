@@ -40,23 +40,31 @@ def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
     mpeg = shard.video.codec in MPEG12
     quantisers = [0.0] * shard.frames
     rows = []
+    kept: list[Packet] = []
+    notes = None
     try:
         read = _dc_reader(shard) if mpeg else _decoding_reader(shard)
         with closing(demux.read_shard(source, shard)) as packets:
             for number, group in itertools.groupby(packets, attrgetter("frame")):
                 frame = list(group)
+                if mpeg and spec.scenes:
+                    kept += frame
                 if mpeg and number in span:
                     quantisers[number - span.start] = dc.picture_quantiser(frame[0].data)
                 if number in wanted and (seen := read(frame)):
                     offset = shard.positions[places[number]]
                     rows.append(IndexRow(number, shard.time(number), offset, seen.width, seen.height, *seen.thumbnail))
+        if spec.scenes:
+            from jobs.scenes import watch_shard
+
+            notes = watch_shard(source, shard, kept if mpeg else None)
     except CodecError as error:
         raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
     bits = tuple([8 * _size(shard, places[number]) for number in span])
     total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
     lost = sorted(wanted - {row.frame for row in rows})
     warnings = (f"damage leaves no thumbnail for {spans(lost)}",) if lost else ()
-    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), tuple(quantisers), total), warnings)
+    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), tuple(quantisers), total), warnings, notes)
 
 
 def _size(shard: Shard, at: int) -> int:

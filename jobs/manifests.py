@@ -37,6 +37,8 @@ _COLUMNS = {
         "height": pa.int32(),
         "shards": _COUNT,
         "cpu_seconds": _REAL,
+        "aspect": _REAL,
+        "rotation": pa.int32(),
     },
     "shards": {
         "source": _TEXT,
@@ -83,7 +85,17 @@ _COLUMNS = {
         "ssim": _REAL,
         "vmaf": _REAL,
     },
+    "scenes": {
+        "source": _TEXT,
+        "scene": _COUNT,
+        "first_frame": _COUNT,
+        "frames": _COUNT,
+        "start": _REAL,
+        "end": _REAL,
+        "thumbnail": pa.binary(),
+    },
 }
+NAMES = tuple(_COLUMNS)
 PER_SOURCE = tuple(name for name in _COLUMNS if name != "files")
 
 
@@ -102,13 +114,17 @@ def encode(manifest: str, rows: Sequence[Mapping[str, Any]]) -> bytes:
     return bytes(pa.RecordBatch.from_arrays(columns, schema=schema(manifest)).serialize())
 
 
+def decode(manifest: str, data: bytes) -> pa.RecordBatch:
+    return pa.ipc.read_record_batch(pa.py_buffer(data), schema(manifest))
+
+
 def write(manifest: str, batches: Iterable[bytes], path: str) -> None:
     """Write encoded batches as an Arrow IPC file, joining small ones."""
     options = pa.ipc.IpcWriteOptions(use_threads=False)
     with open(path, "wb") as out, pa.ipc.new_file(out, schema(manifest), options=options) as writer:
         waiting, size = [], 0
         for data in batches:
-            waiting.append(pa.ipc.read_record_batch(pa.py_buffer(data), schema(manifest)))
+            waiting.append(decode(manifest, data))
             size += len(data)
             if size >= _BATCH_BYTES:
                 writer.write_batch(pa.concat_batches(waiting))

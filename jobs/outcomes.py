@@ -48,6 +48,8 @@ class FileResult:
     height: int | None = None
     shards: int | None = None
     cpu_seconds: float | None = None
+    aspect: float | None = None
+    rotation: int | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"warnings": list(self.warnings)}

@@ -49,6 +49,7 @@ class ShardIndex:
     rows: tuple[IndexRow, ...]
     complexity: Complexity
     warnings: tuple[str, ...] = ()
+    scenes: bytes | None = None  # notes for jobs.scenes.join, where scenes are asked for
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from jobs.storage import S3, printable
 FORMAT_VERSION = 1
 MAX_JOB_FILE_BYTES = 16 << 20
 SPEC_KEYS = tuple(field.name for field in dataclasses.fields(JobSpec))
-INDEX_KEYS = ("shard_seconds",)
+INDEX_KEYS = ("shard_seconds", "scenes")
 _FILE_KEYS = ("version", "inputs", "output", "workers", *SPEC_KEYS)
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.

@@ -80,7 +80,8 @@ def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: in
             starts[0] = (0, 0.0, note.jpeg)
         elif note.role == _Role.CUT or (note.role == _Role.UNSETTLED and _is_cut(before, after)):
             starts.append((note.number, note.time, note.jpeg))
-    firsts, times, thumbnails = map(list, zip(*starts, (frames, duration, None), strict=True))
+    firsts, times = [*(start[0] for start in starts), frames], [*(start[1] for start in starts), duration]
+    thumbnails = [start[2] for start in starts]
     nearest = [frames + 1] * len(starts)
     for frame, jpeg in index:
         scene = bisect.bisect_right(firsts, frame) - 1

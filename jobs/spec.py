@@ -52,6 +52,7 @@ class JobSpec:
     maxrate: int | None = None
     bufsize: int | None = None  # bits
     metrics: str = "psnr"  # with commas between
+    scenes: bool = False
 
     @property
     def aim(self) -> str | None:
@@ -76,6 +77,8 @@ class JobSpec:
         check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
         check_number("fps_divisor", self.fps_divisor, 1, 1000, whole=True)
         check_number("shard_seconds", self.shard_seconds, 0.01, 86400)
+        if not isinstance(self.scenes, bool):
+            raise UsageError(f"scenes is {self.scenes!r}; use true or false, without quotes")
         if self.program is not None:
             check_number("program", self.program, 1, 65535, whole=True)
         if self.preset is not None:

@@ -137,6 +137,8 @@ class IndexUnit(NamedTuple):
             "rows": _put_rows(task, f"{prefix}.rows", "index", index.rows),
             "complexity": task.store.put(f"{prefix}.json", json.dumps(vars(complexity)).encode()),
         }
+        if index.scenes is not None:
+            objects["scenes"] = task.store.put(f"{prefix}.scenes", index.scenes)
         return Success(values, objects)
 
 
@@ -208,6 +210,8 @@ class FinishUnit(NamedTuple):
             "source_codec": plan.video.codec,
             "width": plan.video.width,
             "height": plan.video.height,
+            "aspect": float(plan.video.sample_aspect * plan.video.width / plan.video.height),
+            "rotation": plan.video.rotation,
             "shards": len(self.indexed),
             "cpu_seconds": sum(unit.cpu_seconds for unit in units),
         }
@@ -223,6 +227,8 @@ class FinishUnit(NamedTuple):
         }
         if self.coded:
             tables["quality"] = (store.get(unit.objects["rows"]) for unit in self.coded)
+        if task.spec.scenes:
+            tables["scenes"] = [self._scene_rows(plan)]
         for manifest, batches in tables.items():
             with store.staged(f"{prefix}.{manifest}") as path:
                 manifests.write(manifest, batches, path)
@@ -241,6 +247,15 @@ class FinishUnit(NamedTuple):
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             return *_measure(path, key), result.warnings
+
+    def _scene_rows(self, plan: "Plan") -> bytes:
+        from jobs import manifests, scenes
+
+        store = self.task.store
+        notes = (store.get(unit.objects["scenes"]) for unit in self.indexed)
+        batches = (manifests.decode("index", store.get(unit.objects["rows"])) for unit in self.indexed)
+        index = ((row["frame"], row["thumbnail"]) for batch in batches for row in batch.to_pylist())
+        return _encode_rows(self.task, "scenes", scenes.join(notes, index, plan.frames_in, float(plan.duration)))
 
     def _shard_rows(self) -> Iterator[dict[str, Any]]:
         for shard, indexed in zip(shards_of(self.planned), self.indexed, strict=True):
@@ -287,9 +302,13 @@ def _failure(error: Exception, unit: Unit) -> Failure:
 
 
 def _put_rows(task: Task, key: str, manifest: str, rows: Iterable[NamedTuple]) -> Stored:
+    return task.store.put(key, _encode_rows(task, manifest, rows))
+
+
+def _encode_rows(task: Task, manifest: str, rows: Iterable[NamedTuple]) -> bytes:
     from jobs import manifests
 
-    return task.store.put(key, manifests.encode(manifest, [{"source": task.source.name, **r._asdict()} for r in rows]))
+    return manifests.encode(manifest, [{"source": task.source.name, **row._asdict()} for row in rows])
 
 
 def _measure(path: str, key: str) -> tuple[Stored, str]:

@@ -27,6 +27,7 @@ Output = Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", hel
 Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=None)]
 Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", None)]
 Program = Annotated[int | None, _option("Which program of a transport stream to take.", "N", "the lowest")]
+Scenes = Annotated[bool | None, typer.Option(help="Find the cuts between shots.", show_default=False)]
 ShardSeconds = Annotated[float | None, _option("The length of a unit of work.", "S", _DEFAULT.shard_seconds, None)]
 
 
@@ -64,6 +65,7 @@ def submit(
     deinterlace: Annotated[str | None, _option("When to deinterlace.", spec.DEINTERLACE, _DEFAULT.deinterlace)] = None,
     audio: Annotated[str | None, _option("What to do with sound.", spec.AUDIO, _DEFAULT.audio)] = None,
     program: Program = None,
+    scenes: Scenes = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
     json: Json = False,
@@ -76,6 +78,7 @@ def index(
     inputs: Inputs = None,
     output: Output = None,
     job: Job = None,
+    scenes: Scenes = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
     json: Json = False,

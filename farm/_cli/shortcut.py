@@ -30,6 +30,8 @@ def parse(arguments: Sequence[str]) -> dict[str, Any] | None:
             parsed.setdefault("inputs", []).append(word)
         elif word == "--json":
             parsed["json"] = True
+        elif word in flags and types[flags[word]] is bool:
+            parsed[flags[word]] = True
         elif flag in flags and (kind := types[flags[flag]]) in _PLAIN:
             value = value if equals else next(words, "")
             if not re.fullmatch(_PLAIN[kind], value):
