@@ -9,10 +9,22 @@ from farm import _packages
 
 _packages.claim("codec", "jobs")
 
-from farm._api import index, status, submit, verify  # noqa: E402
+from farm._api import cancel, index, resume, status, submit, verify  # noqa: E402
 from jobs.outcomes import FileResult  # noqa: E402
 from jobs.spec import UsageError  # noqa: E402
 from jobs.summary import Summary  # noqa: E402
 from jobs.verify import Verification  # noqa: E402
 
-__all__ = ["FileResult", "Summary", "UsageError", "Verification", "__version__", "index", "status", "submit", "verify"]
+__all__ = [
+    "FileResult",
+    "Summary",
+    "UsageError",
+    "Verification",
+    "__version__",
+    "cancel",
+    "index",
+    "resume",
+    "status",
+    "submit",
+    "verify",
+]

@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+from jobs import control
 from jobs.request import Request, StrPath, location, make_request
 from jobs.storage import Store
 from jobs.summary import Summary, read_summary
 from jobs.verify import Verification, check_outputs
+
+_CANCEL_SECONDS = 60
 
 
 def submit(
@@ -21,7 +24,8 @@ def submit(
     """Transcode and index the videos under `inputs` into the folder `output`, and wait for the end.
 
     `options` are the flags of `farm submit`, such as `crf=20` or `fps_divisor=2`; they override the job file `job`.
-    `workers=0` runs in this process, without Ray. `progress` reports on stderr.
+    `workers=0` runs in this process, without Ray. `detach=True` returns once the cluster has started.
+    `progress` reports on stderr.
 
     A file that fails is reported in the summary. UsageError means that the job could not start, and OSError that it
     could not go on, as on a full disk; calling again continues it.
@@ -42,6 +46,26 @@ def index(
     return _run(make_request(inputs, output, job, workers, options, index_only=True), progress)
 
 
+def resume(
+    output: StrPath,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    detach: bool | None = None,
+    unit_timeout: float | None = None,
+    progress: bool = False,
+) -> Summary:
+    """Go on with the job in the folder `output`, with the inputs and options that it was given."""
+    values = {"workers": workers, "address": address, "detach": detach, "unit_timeout": unit_timeout}
+    return _run(control.last_request(Store(location(output))).run_with(values), progress)
+
+
+def cancel(output: StrPath) -> Summary:
+    """Stop the job that is running in `output`, if one is, and wait up to a minute for that. Finished shards stay."""
+    control.cancel(Store(location(output)), _CANCEL_SECONDS)
+    return status(output)
+
+
 def status(output: StrPath) -> Summary:
     """How the job in the folder `output` stands, whether it is running or not."""
     return read_summary(Store(location(output)))
@@ -54,6 +78,10 @@ def verify(output: StrPath) -> Verification:
 
 def _run(request: Request, progress: bool) -> Summary:
     from farm._driver import run_job
-    from farm._progress import Progress, on_stderr
+    from farm._progress import Lines, Progress, on_stderr
 
+    if request.detach:
+        from farm._detach import detach
+
+        return detach(request, (Lines() if progress else Progress()).say)
     return run_job(request, on_stderr() if progress else Progress())

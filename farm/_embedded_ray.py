@@ -1,63 +1,92 @@
-"""A Ray cluster of this machine alone, which listens on loopback and contacts nothing."""
+"""Ray that contacts nothing by itself, and a cluster of this machine alone that listens on loopback.
+
+Parts of this reach into Ray, which is why pyproject.toml bounds its version.
+"""
 
 import contextlib
 import logging
 import os
 import signal
+import subprocess
 import threading
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
 from farm._executor import ONE_THREAD
 
 # Ray reads these when it is imported, and its processes inherit them.
 _ENVIRONMENT = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # binds to loopback, on Linux too
+    # On Linux too: a node that is not told its address takes loopback, and does not look for a route to the world.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` would upload the working directory
 }
-_OBJECT_STORE_BYTES = 200 << 20  # only small records pass through it
+RESOURCES: dict[str, Any] = {
+    "num_gpus": 0,
+    "resources": {"TPU": 0},  # counting them would ask a metadata address
+    "object_store_memory": 200 << 20,  # only small records pass through it
+}
 
 
 @contextlib.contextmanager
-def cluster(cpus: int | None) -> Iterator[None]:
-    """Run the block connected to Ray: to the cluster that the caller already has, or to one that ends with it."""
+def quiet_ray() -> Iterator[None]:
+    """Import and use Ray only inside this."""
     with mock.patch.dict(os.environ, _ENVIRONMENT | ONE_THREAD):
+        from ray._private import ray_constants
+
+        with mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False):  # the caller may have imported Ray first
+            yield
+
+
+@contextlib.contextmanager
+def cluster(cpus: int | None) -> Iterator[bool]:
+    """Run the block connected to Ray: to the cluster that the caller already has, or (True) one that ends with it."""
+    with quiet_ray():
         import ray
+        from ray._private import node, worker
 
         if ray.is_initialized():
-            yield
+            yield False
             return
-        terminate = signal.getsignal(signal.SIGTERM)
         try:
-            _start(cpus)
-            yield
+            # The API server probes cloud metadata addresses, and no option stops it.
+            with mock.patch.object(node.Node, "start_api_server", lambda *_, **__: None):
+                init("local", num_cpus=cpus, include_dashboard=False, **RESOURCES)
+            with ending_agents(worker._global_node):
+                yield True
         finally:
             ray.shutdown()
-            if terminate is not None and threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGTERM, terminate)
 
 
-def _start(cpus: int | None) -> None:
+def init(address: str, **options: Any) -> None:
     import ray
-    from ray._private import node, ray_constants
     from ray.job_config import JobConfig
 
-    # These reach into Ray, which is why pyproject.toml bounds its version. The API server probes cloud metadata
-    # addresses, and no option stops it. The constant was read already if the caller imported Ray before us.
-    with (
-        mock.patch.object(node.Node, "start_api_server", lambda *_, **__: None),
-        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-    ):
-        ray.init(
-            address="local",
-            num_cpus=cpus,
-            num_gpus=0,
-            resources={"TPU": 0},  # counting them would ask a metadata address
-            object_store_memory=_OBJECT_STORE_BYTES,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-            job_config=JobConfig(_client_job=True),  # keeps the working directory off the workers' sys.path
-        )
+    terminate = signal.getsignal(signal.SIGTERM)
+    config = JobConfig(_client_job=True)  # keeps the working directory off the workers' sys.path
+    try:
+        ray.init(address, log_to_driver=False, logging_level=logging.ERROR, job_config=config, **options)
+    finally:
+        if terminate is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, terminate)  # Ray's handler prints a stack trace
+
+
+@contextlib.contextmanager
+def ending_agents(node: Any) -> Iterator[None]:
+    """Should this process be killed, the kernel ends a node's processes but for two agents. A shell then ends those."""
+    import psutil  # type: ignore[import-untyped]  # Ray's own copy
+
+    agents = []
+    for child in psutil.Process(node.all_processes["raylet"][0].process.pid).children():
+        with contextlib.suppress(psutil.Error):
+            if "agent" in " ".join(child.cmdline()[:3]).lower():
+                agents.append(str(child.pid))
+    command = ["/bin/sh", "-c", 'read line || kill -9 "$@"', "sh", *agents]
+    silent = subprocess.DEVNULL
+    shell = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=silent, stderr=silent, start_new_session=True)
+    try:
+        yield
+    finally:
+        shell.communicate(b"\n")

@@ -18,11 +18,15 @@ ONE_THREAD = {
 
 class Executor(Protocol):
     @property
-    def workers(self) -> int: ...
+    def slots(self) -> int:
+        """How many units it can take at once, as things stand."""
 
     @property
     def pools(self) -> Sequence[str]:
         """In the order in which they are offered work."""
+
+    def want(self, units: int, files: int) -> None:
+        """Grow or shrink towards this many units that could run now, with this many files yet to end."""
 
     def idle(self, pool: str) -> bool: ...
 
@@ -30,15 +34,18 @@ class Executor(Protocol):
         """Give the attempt to an idle worker of `pool`."""
 
     def wait(self) -> list[tuple[Attempt, Outcome]]:
-        """Block until something changes. Every attempt that was started comes back once, whatever befalls it."""
+        """Block until something changes, or for a moment. Every attempt comes back once, whatever befalls it."""
 
 
 class InProcess:
-    workers = 1
+    slots = 1
     pools = (TRANSCODE,)
 
     def __init__(self) -> None:
         self._attempt: Attempt | None = None
+
+    def want(self, units: int, files: int) -> None:
+        pass
 
     def idle(self, pool: str) -> bool:
         return self._attempt is None

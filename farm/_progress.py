@@ -1,5 +1,6 @@
 """Tell the user how a run is going: bars on a terminal, a line now and then anywhere else."""
 
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -19,6 +20,11 @@ class Progress:
     def unit_ended(self, unit: Unit, success: Success, recalled: bool = False) -> None: ...
 
     def file_ended(self, task: Task, result: FileResult) -> None: ...
+
+    def say(self, line: str) -> None: ...
+
+    def draining(self) -> None:
+        """Called from a signal handler, which may have interrupted any other of these."""
 
     def close(self) -> None: ...
 
@@ -89,6 +95,9 @@ class Metered(Progress):
 
     def say(self, line: str) -> None:
         print(line, file=sys.stderr, flush=True)
+
+    def draining(self) -> None:
+        os.write(2, b"\nFinishing the shards that are running. Press Ctrl-C again to stop at once.\n")
 
 
 class Lines(Metered):

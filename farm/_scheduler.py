@@ -13,6 +13,7 @@ from jobs.units import Task, Unit
 INDEX = "index"  # the pool that plans, indexes and stitches
 TRANSCODE = "transcode"
 MAX_ATTEMPTS = 3
+_BYTES_PER_SHARD = 8 << 20  # a guess, for sources that are not planned yet
 
 
 class Attempt(NamedTuple):
@@ -28,6 +29,7 @@ class _File:
         self.task = task
         self.rank = rank
         self.flow = flow
+        self.guess = _guess(task)  # 0 once it is planned
         self.results: dict[int, Success] = {}
         self.expected = 0
         self.running = 0
@@ -46,25 +48,40 @@ class Scheduler:
     def __init__(self, tasks: Iterable[Task], flow: Callable[[Task], Flow], workers: int) -> None:
         self.ended: deque[tuple[Task, Outcome]] = deque()
         self._flow = flow
-        self._workers = max(workers, 1)
+        self.workers = max(workers, 1)
         self._waiting = deque(enumerate(sorted(tasks, key=lambda task: (-task.source.size, task.source.name))))
         self._files: dict[str, _File] = {}
         self._at_barrier: list[_File] = []
         self._ready: dict[str, list[tuple[int, int, int, Attempt]]] = {INDEX: [], TRANSCODE: []}
         self._running: Counter[str] = Counter()
         self._order = itertools.count()
+        self._guessed = sum(_guess(task) for _, task in self._waiting)
 
     @property
     def finished(self) -> bool:
-        return not self._waiting and not self._files
+        return not self.files
+
+    @property
+    def files(self) -> int:
+        """How many have yet to end."""
+        return len(self._waiting) + len(self._files)
+
+    @property
+    def running(self) -> int:
+        return self._running.total()
+
+    @property
+    def demand(self) -> int:
+        """About how many workers could be kept busy."""
+        return self.running + sum(map(len, self._ready.values())) + len(self._waiting) + self._guessed
 
     def take(self, pool: str) -> Attempt | None:
         """Work for an idle worker of `pool`. A transcoder with nothing to transcode helps the other pool."""
         if pool == TRANSCODE and self._ready[TRANSCODE]:
             return self._pop(TRANSCODE)
-        if self._running[INDEX] >= self._workers:
+        if self._running[INDEX] >= self.workers:
             return None
-        while not self._ready[INDEX] and self._waiting and len(self._ready[TRANSCODE]) < 4 * self._workers:
+        while not self._ready[INDEX] and self._waiting and len(self._ready[TRANSCODE]) < 4 * self.workers:
             rank, task = self._waiting.popleft()
             file = self._files[task.id] = _File(task, rank, self._flow(task))
             self._advance(file, None)
@@ -73,6 +90,7 @@ class Scheduler:
     def report(self, attempt: Attempt, outcome: Outcome) -> None:
         file = self._files[attempt.unit.task.id]
         file.running -= 1
+        self._drop_guess(file)
         self._running[_pool(attempt.unit)] -= 1
         if file.failure is None:
             if isinstance(outcome, Success):
@@ -118,7 +136,12 @@ class Scheduler:
 
     def _end(self, file: _File, outcome: Outcome) -> None:
         del self._files[file.task.id]
+        self._drop_guess(file)
         self.ended.append((file.task, outcome))
+
+    def _drop_guess(self, file: _File) -> None:
+        self._guessed -= file.guess
+        file.guess = 0
 
     def _push(self, file: _File, attempt: Attempt) -> None:
         heapq.heappush(self._ready[_pool(attempt.unit)], (file.rank, -attempt.unit.frames, next(self._order), attempt))
@@ -128,6 +151,11 @@ class Scheduler:
         self._files[attempt.unit.task.id].running += 1
         self._running[pool] += 1
         return attempt
+
+
+def _guess(task: Task) -> int:
+    """Its shards beyond the first."""
+    return task.source.size // _BYTES_PER_SHARD
 
 
 def _pool(unit: Unit) -> str:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from jobs import manifests
+from jobs import control, manifests
 from jobs.discovery import Found, discover, name_inputs, resolve_inputs
 from jobs.ledger import Entry, Ledger
 from jobs.naming import name_outputs, source_id, unique_source_name
@@ -23,6 +23,27 @@ _REFRESH_SECONDS = 60.0
 @contextlib.contextmanager
 def open_job(request: Request, release: str) -> Iterator["Committer"]:
     """Take over the output folder for one run, or refuse with a UsageError."""
+    with _begin_run(request, release) as (ledger, lock):
+        store = ledger.store
+        manifests.create(store)
+        committer = Committer(request, ledger, lock)
+        try:
+            committer.take_up(discover(ledger.run["inputs"], store))
+            yield committer
+        finally:
+            committer.write_files_manifest()
+        if all(entry.result for entry in ledger.entries.values()):
+            store.remove_folder(WORK)
+
+
+def record_job(request: Request, release: str) -> None:
+    """Refuse as `open_job` would, or leave the request in the ledger as a run to be resumed."""
+    with _begin_run(request, release):
+        pass
+
+
+@contextlib.contextmanager
+def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
     store = Store(request.output)
     roots = resolve_inputs(request.inputs, store)
     try:
@@ -30,20 +51,14 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
     except OSError as error:
         raise UsageError(f"{store.root}: cannot write to this output folder: {error.strerror}") from None
     if lock is None:
-        raise UsageError(f"another job is running in {store.root}; wait for it, or choose another output folder")
-    with contextlib.closing(lock), contextlib.closing(Ledger(store, lock)) as ledger:
-        _check_same_job(ledger, request)
-        inputs = name_inputs(roots, ledger.inputs)
-        ledger.start(release, dataclasses.asdict(request.spec), request.index_only, inputs)
-        manifests.create(store)
-        committer = Committer(request, ledger, lock)
-        try:
-            committer.take_up(list(discover(inputs, store)))
-            yield committer
-        finally:
-            committer.write_files_manifest()
-        if all(entry.result for entry in ledger.entries.values()):
-            store.remove_folder(WORK)
+        raise control.busy(store)
+    with contextlib.closing(lock):
+        control.withdraw_cancel(store)
+        with contextlib.closing(Ledger(store, lock)) as ledger:
+            _check_same_job(ledger, request)
+            inputs = name_inputs(roots, ledger.inputs)
+            ledger.start(release, dataclasses.asdict(request.spec), request.index_only, inputs)
+            yield ledger, lock
 
 
 class Committer:
@@ -95,9 +110,10 @@ class Committer:
         self.ledger.add_unit(unit.task.source.name, unit.key, success)
 
     def commit_file(self, task: Task, outcome: Outcome) -> FileResult:
-        """End a source, given its last unit's result or the failure that stopped it."""
+        """End a source, given its last unit's result or the failure that stopped it. Threads may do so at once."""
         result = self._commit(task, outcome)
         if time.monotonic() - self._refreshed > _REFRESH_SECONDS:
+            self._refreshed = time.monotonic()  # or every other thread that commits would write it too
             self.write_files_manifest()
         return result
 

@@ -15,7 +15,8 @@ FORMAT_VERSION = 1
 MAX_JOB_FILE_BYTES = 16 << 20
 SPEC_KEYS = tuple(field.name for field in dataclasses.fields(JobSpec))
 INDEX_KEYS = ("shard_seconds", "scenes")
-_FILE_KEYS = ("version", "inputs", "output", "workers", *SPEC_KEYS)
+_RUN_KEYS = ("workers", "address", "detach", "unit_timeout")  # where and how it runs, which changes no result
+_FILE_KEYS = ("version", "inputs", "output", *_RUN_KEYS, *SPEC_KEYS)
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -34,6 +35,24 @@ class Request(NamedTuple):
     spec: JobSpec
     index_only: bool = False
     workers: int | None = None  # None is one for each core; 0 is this process
+    address: str | None = None  # of a Ray cluster
+    detach: bool = False
+    unit_timeout: float | None = None
+
+    def run_with(self, values: Mapping[str, Any]) -> "Request":
+        """This request, to run where and how `values` say."""
+        request = self._replace(**{key: values[key] for key in _RUN_KEYS if values.get(key) is not None})
+        if request.workers is not None:
+            check_number("workers", request.workers, 0, 100_000, whole=True)
+        if request.unit_timeout is not None:
+            check_number("unit_timeout", request.unit_timeout, 1, 10**7)
+        if not isinstance(request.detach, bool):
+            raise UsageError(f"detach is {request.detach!r}; use true or false")
+        if request.address is not None and not (isinstance(request.address, str) and request.address):
+            raise UsageError(f"address is {request.address!r}; use HOST:PORT or auto")
+        if request.workers == 0 and (request.address or request.detach or request.unit_timeout):
+            raise UsageError("address, detach and unit_timeout need Ray, and 0 workers run without it; leave one out")
+        return request
 
 
 def make_request(
@@ -46,7 +65,7 @@ def make_request(
 ) -> Request:
     """Whatever is given here, and is not None, overrides the job file."""
     for key in options:
-        _check_key(key, INDEX_KEYS if index_only else SPEC_KEYS, "option")
+        _check_key(key, (*(INDEX_KEYS if index_only else SPEC_KEYS), *_RUN_KEYS), "option")
     given = {"inputs": _paths(inputs) or None, "output": output, "workers": workers, **options}
     values = read_job_file(os.fspath(job_file)) if job_file is not None else {}
     if any(given.get(key) is not None for key in ("crf", *AIMS)):  # any one of these overrides the file's
@@ -56,11 +75,9 @@ def make_request(
         raise UsageError("no input was given; name at least one file or folder")
     if not values.get("output"):
         raise UsageError("no output folder was given; name one with -o, or as `output` in the job file")
-    if "workers" in values:
-        check_number("workers", values["workers"], 0, 100_000, whole=True)
     spec = _spec({key: values[key] for key in (INDEX_KEYS if index_only else SPEC_KEYS) if key in values})
     paths = tuple(map(location, values["inputs"]))
-    return Request(paths, location(values["output"]), spec, index_only, values.get("workers"))
+    return Request(paths, location(values["output"]), spec, index_only).run_with(values)
 
 
 def location(path: StrPath) -> str:

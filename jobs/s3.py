@@ -13,7 +13,7 @@ from pyarrow import fs
 
 from jobs.storage import S3
 
-_ATTEMPTS = 6  # for each request; the SDK pauses longer and longer between them
+_ATTEMPTS = 10  # for each request; the SDK pauses longer and longer between them
 _SILENCE_SECONDS = 30
 _FIRST_READ, _LARGEST_READ = 256 << 10, 8 << 20
 _LARGEST_COPY = 5 << 30  # that S3 makes in one request

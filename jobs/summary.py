@@ -62,8 +62,8 @@ def summarise(ledger: Ledger, names: Iterable[str], unchanged: int, seconds: flo
     )
 
 
-def read_summary(store: Store) -> Summary:
-    """The summary of every source that any run in this folder has taken up."""
+def read_ledger(store: Store) -> tuple[Ledger, bool]:
+    """With whether a job is running there; only then may the ledger hold no run."""
     try:
         running = store.locked()
         ledger = Ledger(store)
@@ -71,5 +71,11 @@ def read_summary(store: Store) -> Summary:
         raise UsageError(f"{store.root}: cannot read this folder: {error.strerror}") from None
     if not ledger.run and not running:
         raise UsageError(f"{store.root} holds no job; name the folder that was given to -o")
+    return ledger, running
+
+
+def read_summary(store: Store) -> Summary:
+    """The summary of every source that any run in this folder has taken up."""
+    ledger, running = read_ledger(store)
     unchanged = sum(entry.run < ledger.runs for entry in ledger.entries.values() if entry.result)
     return summarise(ledger, ledger.entries, unchanged, ledger.seconds, running)

@@ -9,6 +9,7 @@ import farm
 from farm._cli import shortcut
 from farm._cli.foreground import run_in_foreground
 from farm._executor import ONE_THREAD
+from farm._stopping import Terminated
 from farm._text import one_line
 
 
@@ -19,8 +20,8 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = _dispatch(sys.argv[1:])
-    except KeyboardInterrupt:
-        status = 130
+    except KeyboardInterrupt as stop:
+        status = 143 if isinstance(stop, Terminated) else 130
     except BrokenPipeError:
         status = 1
     except (farm.UsageError, OSError) as error:

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 import farm
-from farm._cli import run, status, verify
+from farm._cli import cluster, run, status, verify
 
-_GROUPS = (run, status, verify)
+_GROUPS = (run, status, verify, cluster)
 
 
 def _print_version(asked: bool) -> None:

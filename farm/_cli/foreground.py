@@ -10,14 +10,14 @@ from farm._cli.summary import report
 
 
 def run_in_foreground(command: str, json: bool, **arguments: Any) -> int:
-    """Carry out `farm submit` or `farm index`, and return the exit status."""
+    """Carry out `farm submit`, `index` or `resume`, and return the exit status."""
     if arguments.get("workers") == 0:
         _load_libraries()
     try:
         with contextlib.redirect_stdout(sys.stderr):  # Ray prints some of its messages
-            summary = {"submit": farm.submit, "index": farm.index}[command](progress=True, **arguments)
+            summary = getattr(farm, command)(progress=True, **arguments)
     except (KeyboardInterrupt, OSError):
-        print("Stopped. Finished shards are kept: run the same command to go on.", file=sys.stderr)
+        print("Stopped. Finished shards are kept: run the same command, or `farm resume`, to go on.", file=sys.stderr)
         raise
     return report(summary, json)
 

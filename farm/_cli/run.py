@@ -1,11 +1,11 @@
-"""`farm submit` and `farm index`. An option that is left out is None, so that the job file or JobSpec decides."""
+"""`farm submit`, `index` and `resume`. An option that is left out is None, so that the job file or JobSpec decides."""
 
 from typing import Annotated, Any
 
 import typer
 
 from farm._cli.foreground import run_in_foreground
-from farm._cli.status import Json
+from farm._cli.status import Json, Out
 from jobs import spec
 
 _DEFAULT = spec.JobSpec()
@@ -21,19 +21,24 @@ def _option(text: str, metavar: str | tuple[str, ...], default: object = None, p
 
 
 Inputs = Annotated[
-    list[str] | None, typer.Argument(metavar="INPUT", help="Video files or folders.", show_default=False)
+    list[str] | None,
+    typer.Argument(metavar="INPUT", help="Video files, folders or s3:// prefixes.", show_default=False),
 ]
 Output = Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.")]
 Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=None)]
 Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", None)]
 Program = Annotated[int | None, _option("Which program of a transport stream to take.", "N", "the lowest")]
 Scenes = Annotated[bool | None, typer.Option(help="Find the cuts between shots.", show_default=False)]
+Address = Annotated[str | None, _option("A running Ray cluster: HOST:PORT, or auto.", "ADDR", panel=None)]
+Detach = Annotated[bool | None, typer.Option("--detach", help="Leave the job to the cluster's job server.")]
+UnitTimeout = Annotated[float | None, _option("Retry a unit that runs longer.", "S", "from its file's pace", None)]
 ShardSeconds = Annotated[float | None, _option("The length of a unit of work.", "S", _DEFAULT.shard_seconds, None)]
 
 
 def register(app: typer.Typer) -> None:
     app.command()(submit)
     app.command()(index)
+    app.command()(resume)
 
 
 def submit(
@@ -68,6 +73,9 @@ def submit(
     scenes: Scenes = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
+    address: Address = None,
+    detach: Detach = None,
+    unit_timeout: UnitTimeout = None,
     json: Json = False,
 ) -> None:
     """Transcode and index videos. Run it again to do only what is new, changed or unfinished."""
@@ -81,7 +89,22 @@ def index(
     scenes: Scenes = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
+    address: Address = None,
+    detach: Detach = None,
+    unit_timeout: UnitTimeout = None,
     json: Json = False,
 ) -> None:
     """Build the picture index without transcoding."""
     raise typer.Exit(run_in_foreground("index", **locals()))
+
+
+def resume(
+    output: Out,
+    workers: Workers = None,
+    address: Address = None,
+    detach: Detach = None,
+    unit_timeout: UnitTimeout = None,
+    json: Json = False,
+) -> None:
+    """Go on with a job that was stopped, with the inputs and options that it was given."""
+    raise typer.Exit(run_in_foreground("resume", **locals()))

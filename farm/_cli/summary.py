@@ -37,7 +37,7 @@ def _lines(summary: farm.Summary) -> Iterator[str]:
         yield from _listed(state, [f"{file.source}: {file.error}" for file in summary.files if file.status == state])
     yield from _listed("warning", [f"{file.source}: {text}" for file in summary.files for text in file.warnings])
     if summary.state == "interrupted":
-        yield "Run the same command again to go on."
+        yield "Run `farm resume`, or the same command again, to go on."
     yield f"Results are in {summary.output}"
 
 

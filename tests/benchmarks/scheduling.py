@@ -13,8 +13,8 @@ from typing import NamedTuple
 from unittest import mock
 
 import farm
-from farm import _driver
 from farm._embedded_ray import cluster
+from jobs import flow as flow_module
 from jobs.flow import flow
 from jobs.records import Complexity, ShardIndex, ShardResult, StitchResult
 
@@ -62,7 +62,7 @@ def empty_flow(task):
 
 
 def main(files=1000, workers=2):
-    with tempfile.TemporaryDirectory() as folder, cluster(workers), mock.patch.object(_driver, "flow", empty_flow):
+    with tempfile.TemporaryDirectory() as folder, cluster(workers), mock.patch.object(flow_module, "flow", empty_flow):
         archive = Path(folder, "in")
         archive.mkdir()
         for number in range(files):

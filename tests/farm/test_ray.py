@@ -4,68 +4,150 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from typing import NamedTuple
 
 import pytest
 
 import farm
-from farm import _driver
-from farm._progress import Progress
+from farm import _driver, _pace, _pools
+from jobs import process
 from jobs.flow import flow
-from jobs.request import make_request
+from jobs.outcomes import Success
+from tests.faults import Faults, descendants, until
 from tests.results import FARM, media, rows
 
 
-@pytest.fixture
-def reference(archive, tmp_path):
-    farm.submit(archive, tmp_path / "reference", workers=0, shard_seconds=1)
-    return tmp_path / "reference"
-
-
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ray_gives_the_same_bytes_as_this_process(cluster, archive, reference, tmp_path, workers):
+def test_ray_gives_the_same_bytes_as_this_process(cluster, archive, undisturbed, tmp_path, workers):
     out = tmp_path / "out"
     assert farm.submit(archive, out, workers=workers, shard_seconds=1).done == 2
-    assert media(out) == media(reference)
+    assert media(out) == media(undisturbed)
     for name in ("index", "quality"):
-        assert rows(out, name, "frame") == rows(reference, name, "frame")
+        assert rows(out, name, "frame") == rows(undisturbed, name, "frame")
     assert {shard["worker"].split("-")[0] for shard in rows(out, "shards")} == {"transcode"}
 
 
-def test_a_killed_actor_is_replaced_and_its_unit_retried(cluster, archive, reference, tmp_path):
-    killed = []
+class Faulty(NamedTuple):
+    """A unit that does its work and then goes wrong: once if it has a `mark` to leave, else always."""
 
-    class Killer(Progress):
-        def unit_ended(self, unit, success, recalled=False):
-            if unit.stage == "transcode" and not killed:
-                killed.append(success.worker)
-                os.kill(int(success.worker.split("-")[1]), signal.SIGKILL)
+    unit: object
+    fault: str
+    mark: object = None
 
-    out = tmp_path / "out"
-    assert _driver.run_job(make_request(archive, out, None, 1, {"shard_seconds": 1}, False), Killer()).ok
-    assert media(out) == media(reference)
-    [retried] = [shard for shard in rows(out, "shards") if shard["attempts"] > 1]
-    assert retried["attempts"] == 2 and retried["worker"] not in killed
-
-
-class Crash(NamedTuple):
-    task: object
-    stage: str = "transcode"
-    key: str = "crash"
-    frames: int = 1
+    def __getattr__(self, name):
+        return getattr(self.unit, name)
 
     def run(self, prefix):
-        os._exit(1)
+        success = self.unit.run(prefix)
+        if self.mark is None or not self.mark.exists():
+            if self.mark:
+                self.mark.write_text(process.identity())
+            if self.fault == "blocked":
+                time.sleep(600)
+            while self.fault == "spinning":
+                pass
+            os.kill(os.getpid(), signal.SIGSTOP if self.fault == "frozen" else signal.SIGKILL)
+        return success
 
 
-def test_a_unit_that_always_kills_its_worker_fails_only_its_file(cluster, archive, tmp_path, monkeypatch):
-    def crashing(task):
-        yield [Crash(task)]
+def inject(monkeypatch, *fault):
+    """Into the last shard of a.ts."""
 
-    monkeypatch.setattr(_driver, "flow", lambda task: (crashing if task.source.name == "a.ts" else flow)(task))
-    crashed, other = farm.submit(archive, tmp_path / "out", workers=1).files
+    def wrap(unit):
+        last = unit.stage == "transcode" and unit.task.source.name == "a.ts" and unit.shard.number == 2
+        return Faulty(unit, *fault) if last else unit
+
+    def faulty_flow(task):
+        rounds, results = flow(task), None
+        try:
+            while True:
+                results = yield [wrap(unit) for unit in rounds.send(results)]
+        except StopIteration as stop:
+            return stop.value
+
+    monkeypatch.setattr(_driver, "flows", lambda *_: faulty_flow)
+
+
+@pytest.mark.parametrize("fault", ["killed", "blocked", "frozen", "spinning"])
+def test_a_dead_or_hung_actor_is_replaced(cluster, archive, undisturbed, tmp_path, monkeypatch, fault):
+    inject(monkeypatch, fault, tmp_path / "mark")
+    monkeypatch.setattr(_pace, "PATIENCE_SECONDS", 3)
+    if fault != "spinning":
+        monkeypatch.setattr(_pace, "_TIMES_THE_SLOWEST", 10**9)
+    assert farm.submit(archive / "a.ts", tmp_path / "out", workers=1, shard_seconds=1).ok
+    assert media(tmp_path / "out")["a.mp4"] == media(undisturbed)["a.mp4"]
+    assert rows(tmp_path / "out", "shards", "shard")[2]["attempts"] > 1
+    until(lambda: process.has_ended((tmp_path / "mark").read_text()), 60)
+
+
+def test_a_shard_that_always_kills_its_worker_fails_only_its_file(cluster, archive, undisturbed, tmp_path, monkeypatch):
+    inject(monkeypatch, "killed")
+    monkeypatch.setattr(_pools, "_BATCH_SECONDS", 10)  # so that it takes other units down with it
+    crashed, other = farm.submit(archive, tmp_path / "out", workers=1, shard_seconds=1).files
     assert (crashed.status, other.status) == ("failed", "done")
-    assert re.fullmatch(r"crash: its worker died .* \(tried 3 times\)", crashed.error)
+    assert re.fullmatch(r"transcode-2\S*: its worker died .* \(tried 3 times\)", crashed.error)
+    assert media(tmp_path / "out") == {"tapes/b.mp4": media(undisturbed)["tapes/b.mp4"]}
+
+
+class Await(NamedTuple):
+    """A unit that ends when the cluster is in the state that `condition` names."""
+
+    task: object
+    condition: object
+    key: str
+    stage: str = "transcode"
+    frames: int = 0
+
+    def run(self, prefix):
+        until(self.condition, 120)
+        return Success({}, {})
+
+
+def actors_are_pending():
+    """As the autoscaler is told."""
+    import ray
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+    state = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client)
+    return any(dict(each.request.resources_bundle) == {"CPU": 1} for each in state.pending_resource_requests)
+
+
+def a_core_is_free():
+    import ray
+
+    return ray.available_resources().get("CPU") == 1
+
+
+def test_demand_is_shown_to_the_autoscaler_and_idle_actors_are_released(cluster, archive, tmp_path, monkeypatch):
+    def wide_then_narrow(task):
+        yield [Await(task, actors_are_pending, f"wide-{number}") for number in range(5)]
+        yield [Await(task, a_core_is_free, "narrow")]
+        return (yield from flow(task))
+
+    monkeypatch.setattr(_driver, "flows", lambda *_: wide_then_narrow)
+    monkeypatch.setattr(_pools, "IDLE_SECONDS", 0.5)
+    [result] = farm.index(archive / "a.ts", tmp_path / "out").files
+    assert result.error is None
+
+
+def test_ctrl_c_drains_and_kill_9_leaves_nothing_running(archive, undisturbed, tmp_path):
+    faults, out = Faults(tmp_path / "faults"), tmp_path / "out"
+    faults.hold("transcode")
+    with faults.running("submit", archive, "-o", out, "--workers", 1, "--shard-seconds", 1) as job:
+        [drained] = until(lambda: faults.started("transcode"))
+        os.killpg(job.pid, signal.SIGINT)
+        until(lambda: "Finishing" in job.stderr.readline())
+        faults.hold("")
+        assert job.wait(240) == 130 and faults.started("transcode") == [drained]
+    faults.reset()
+    faults.hold("finish")
+    with faults.running("resume", out, "--workers", 1) as job:
+        until(lambda: faults.started("finish"))
+        family = descendants(job.pid)
+    until(lambda: all(map(process.has_ended, family)), 20)
+    assert len(family) > 3 and not faults.started(drained.name)
+    assert farm.resume(out, workers=0).ok and media(out) == media(undisturbed)
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")

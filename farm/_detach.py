@@ -1,0 +1,50 @@
+"""Hand a job to a cluster's job server. What was asked goes into the ledger, so the cluster runs `farm resume`."""
+
+import logging
+import shlex
+import time
+from collections.abc import Callable
+
+from farm import __version__, _address, _embedded_ray
+from jobs.committer import record_job
+from jobs.request import Request
+from jobs.spec import UsageError
+from jobs.storage import Store
+from jobs.summary import Summary, read_summary
+
+STARTED = "Started on Ray"  # what a run says once its nodes have passed their check
+
+
+def detach(request: Request, say: Callable[[str], None]) -> Summary:
+    """Returns once work has started, so that every refusal reaches the caller."""
+    address = _address.resolve(request.address or "auto")
+    with _embedded_ray.quiet_ray():
+        from ray.exceptions import AuthenticationError
+        from ray.job_submission import JobStatus, JobSubmissionClient
+
+        logging.getLogger("ray").setLevel(logging.ERROR)
+        try:
+            client = JobSubmissionClient(address)
+        except AuthenticationError:
+            raise _address.wrong_token(address) from None
+        except (OSError, RuntimeError, ValueError) as error:
+            hint = "`farm cluster start` starts one, and --address names another"
+            raise UsageError(f"no Ray job server answers at {address} ({error}); {hint}") from None
+        record_job(request, __version__)
+        job = client.submit_job(entrypoint=_command(request), metadata={"output": request.output})
+        say(f"Submitted as Ray job {job}")
+        while not (status := client.get_job_status(job)).is_terminal() and STARTED not in client.get_job_logs(job):
+            time.sleep(0.3)
+        summary = read_summary(Store(request.output))
+        if status in (JobStatus.FAILED, JobStatus.STOPPED) and summary.state != "finished":
+            lines = client.get_job_logs(job).splitlines() or [client.get_job_info(job).message or status]
+            raise UsageError(f"Ray job {job} failed on the cluster's head: {lines[-1].removeprefix('farm: ')}")
+        return summary
+
+
+def _command(request: Request) -> str:
+    words = ["python", "-P", "-m", "farm", "resume", request.output, "--address", "auto"]
+    for flag, value in (("--workers", request.workers), ("--unit-timeout", request.unit_timeout)):
+        if value is not None:
+            words += [flag, str(value)]
+    return shlex.join(words)
