@@ -136,9 +136,10 @@ static const trial *decide(gf_h263_coder *c, trial trials[2], gf_h263_vector pre
         return NULL;
 
     const gf_mv mv = c->own_vectors && mb->flags & GF_MB_FORWARD ? mb->mv[0] : c->assignment->hints[index].mv[0];
-    const gf_h263_vector start = {full_search ? 0 : mv.x / 2, full_search ? 0 : mv.y / 2};
+    const gf_h263_vector start = full_search ? predicted : (gf_h263_vector){mv.x / 2, mv.y / 2};
+    const int range = route == GF_ROUTE_EQUAL ? 0 : c->methods.refine << full_search; /* a full one, from any start */
     int sad;
-    try_inter(c, inter, gf_h263_search(c, start, route == GF_ROUTE_EQUAL ? 0 : c->methods.refine, predicted, &sad), predicted);
+    try_inter(c, inter, gf_h263_search(c, start, range, predicted, &sad), predicted);
     /* Updates are spread over several pictures. */
     const bool overdue = inter->pattern && c->updates[index] >= FORCED_UPDATE - 1 - index % 16;
     const trial *best = inter;
