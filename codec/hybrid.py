@@ -107,7 +107,7 @@ def transcode(
 ) -> Iterator[CodedFrame]:
     """An `Engine`. `on_picture` gets each frame's number and its reconstruction, as NV12."""
     push = binding.function("gf_hybrid_push", c_int, c_void_p, c_char_p, c_size_t, c_int64)
-    skip = binding.function("gf_hybrid_skip", None, c_void_p, c_char_p, c_size_t, c_int64)
+    skip = binding.function("gf_hybrid_skip", None, c_void_p, c_char_p, c_size_t)
     pull = binding.function("gf_hybrid_pull", c_int, c_void_p, POINTER(_Output))
     open_ = binding.function("gf_hybrid_open", c_int, POINTER(c_void_p), POINTER(_Settings))
     handle, output = c_void_p(), _Output()
@@ -117,7 +117,7 @@ def transcode(
     try:
         for data, number, needed in _feed(video, packets, frames, settings):
             if not needed:
-                skip(handle, data, len(data or b""), number)
+                skip(handle, data, len(data or b""))
                 continue
             binding.check(push(handle, data, len(data or b""), number), f"decoding frame {number}")
             while binding.check(pull(handle, output), f"coding frames {frames.start} to {frames.stop - 1}"):

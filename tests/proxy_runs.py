@@ -1,7 +1,7 @@
 """Run the resizing and frame-dropping sinks, and the kernels of the papers, without an engine around them."""
 
 import ctypes
-from ctypes import CFUNCTYPE, POINTER, byref, c_bool, c_int, c_int64, c_uint, c_void_p
+from ctypes import CFUNCTYPE, POINTER, byref, c_bool, c_int, c_uint, c_void_p
 
 import numpy as np
 
@@ -45,8 +45,8 @@ def halved(video, packets, methods):
 
 
 def decimated(video, packets, step, method):
-    open_ = binding.function("gf_decimate_open", POINTER(_Sink), c_void_p, c_int, c_int64, c_int64, c_int)
-    return _through(lambda last: open_(last, step, 0, len(packets), COMPOSITIONS.index(method)), video, packets)
+    open_ = binding.function("gf_decimate_open", POINTER(_Sink), c_void_p, c_int, c_int)
+    return _through(lambda last: open_(last, step, COMPOSITIONS.index(method)), video, packets)
 
 
 def qdct_constants(quant, bits):

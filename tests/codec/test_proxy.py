@@ -3,7 +3,6 @@
 import functools
 import itertools
 
-import av
 import pytest
 
 from codec import dropping
@@ -76,23 +75,15 @@ def test_pictures_that_nothing_needs_are_not_decoded(coded_order, divisor, expec
     assert list(itertools.compress(names, (needed for _, needed in marked))) == expected.split()
 
 
-def with_captions(packet, triplets):
-    user_data = b"\0\0\1\xb2GA94\3" + bytes([0x40 | len(triplets) // 3, 0xFF]) + triplets + b"\xff"
-    return packet._replace(data=packet.data.replace(b"\0\0\1\1", user_data + b"\0\0\1\1", 1))
-
-
-@pytest.mark.parametrize("divisor", [2, 3, 12])
-def test_the_captions_of_dropped_frames_are_kept_in_order_across_shards(divisor):
+def test_a_picture_that_is_not_decoded_still_hands_on_its_matrices():
     video, packets, _ = source("B pictures")
-    text = [bytes([0xFC, 0x41, 0x20 + number]) for number in range(FRAMES)]
-    filler, padding = b"\xfd\x80\x80", b"\xfa\0\0"
-    packets = [with_captions(packet, text[packet.frame] + 2 * filler + 17 * padding) for packet in packets]
-    shards = (range(0, 11), range(11, 23), range(23, FRAMES))
-    coded = [f for frames in shards for f in run(video, packets, frames, fps_divisor=divisor, **size_at(video, 2))]
-    decoder = av.CodecContext.create("h264", "r")
-    frames = [frame for data in (*(av.Packet(f.data) for f in coded), None) for frame in decoder.decode(data)]
-    found = b"".join(bytes(frame.side_data["A53_CC"]) for frame in frames)
-    assert found.replace(filler, b"") == b"".join(text)
+    matrix = (((3 << 2 | 1) << 512 | int.from_bytes(bytes([40] * 64))) << 2).to_bytes(65)  # a non-intra one
+    assert packets[2].frame == 1
+    packets = list(packets)
+    packets[2] = packets[2]._replace(data=packets[2].data.replace(b"\0\0\1\1", b"\0\0\1\xb5" + matrix + b"\0\0\1\1"))
+    lumas = [planes[0] for planes in reference_pictures([packet.data for packet in packets]).values()]
+    assert psnr(lumas[6], source("B pictures")[2][6]) < 35
+    assert psnr(decoded(run(video, packets, range(8), crf=1, fps_divisor=2), 192, 128)[3, :128], lumas[6]) > 45
 
 
 def test_a_dropped_frame_stands_in_when_the_kept_one_is_lost():

@@ -52,7 +52,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     uint32_t frames = 0, expected = 0;
     for (fuzz_packet packet; take_packet(&input, &packet); free(packet.data)) {
         if (packet.frame % shard->frame_step == 2) {
-            gf_hybrid_skip(hybrid, packet.data, packet.size, packet.frame);
+            gf_hybrid_skip(hybrid, packet.data, packet.size);
             continue;
         }
         CHECK(gf_hybrid_push(hybrid, packet.data, packet.size, packet.frame) == GF_OK);

@@ -16,9 +16,8 @@ struct gf_source {
     /* Whether a later picture may predict from the one in `data`. One that none does may be left out. */
     bool (*is_reference)(const uint8_t *data, size_t size);
     void (*close)(gf_source *source);
-    /* In place of `decode`, for a frame that no decoded picture will predict from: reads only the headers. Returns
-     * the size of its captions, which are valid until the next call. */
-    int (*skim)(gf_source *source, const uint8_t *data, size_t size, const uint8_t **captions);
+    /* In place of `decode`, for a frame that no decoded picture will predict from: reads what its headers hand on. */
+    void (*skim)(gf_source *source, const uint8_t *data, size_t size);
 };
 
 /* MPEG-1 and MPEG-2 video. `wants` holds GF_WANT_* flags. NULL without memory. */

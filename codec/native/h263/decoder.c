@@ -301,12 +301,8 @@ static bool is_reference(const uint8_t *data, size_t size)
     return true;
 }
 
-/* A picture header hands nothing on, and there are no captions. */
-static int skim(gf_source *source, const uint8_t *data, size_t size, const uint8_t **captions)
-{
-    (void)source, (void)data, (void)size, (void)captions;
-    return 0;
-}
+/* A picture header hands nothing on. */
+static void skim(gf_source *source, const uint8_t *data, size_t size) { (void)source, (void)data, (void)size; }
 
 static void close_decoder(gf_source *source)
 {

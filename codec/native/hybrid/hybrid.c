@@ -9,7 +9,7 @@
 
 struct gf_hybrid {
     gf_source *source;
-    gf_sink *chain, *decimator;
+    gf_sink *chain;
     gf_lookahead *lookahead;
     gf_writer *writer;
     gf_picture *held; /* the latest in display order, which B pictures may still precede */
@@ -53,8 +53,7 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
     for (int halving = settings->halvings; halving > 0; halving--)
         h->chain = gf_resize_open(h->chain, &settings->methods, halving == 2, settings->cpu_flags);
     if (shard->frame_step > 1)
-        h->chain = h->decimator =
-            gf_decimate_open(h->chain, shard->frame_step, shard->first_frame, shard->end_frame, settings->methods.compose);
+        h->chain = gf_decimate_open(h->chain, shard->frame_step, settings->methods.compose);
     h->chain = gf_conform_open(h->chain, settings->source_width, settings->source_height, settings->cpu_flags);
     h->chain = gf_deinterlace_open(h->chain, settings->deinterlace, shard->frame_step, settings->cpu_flags);
     h->writer = settings->writes_h263 ? gf_h263_writer_open(&settings->format, shard->frame_step, &settings->methods, settings->cpu_flags)
@@ -94,12 +93,7 @@ gf_status gf_hybrid_push(gf_hybrid *h, const uint8_t *data, size_t size, int64_t
     return data || status != GF_OK ? status : h->chain->put(h->chain, NULL);
 }
 
-void gf_hybrid_skip(gf_hybrid *h, const uint8_t *data, size_t size, int64_t frame)
-{
-    const uint8_t *captions = NULL;
-    const int caption_bytes = h->source->skim(h->source, data, size, &captions);
-    gf_decimate_captions(h->decimator, frame, captions, caption_bytes);
-}
+void gf_hybrid_skip(gf_hybrid *h, const uint8_t *data, size_t size) { h->source->skim(h->source, data, size); }
 
 int gf_hybrid_pull(gf_hybrid *h, gf_hybrid_output *output)
 {

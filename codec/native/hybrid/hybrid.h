@@ -32,8 +32,8 @@ typedef struct gf_hybrid gf_hybrid;
 GF_API gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings);
 /* One coded frame of the source, with its display number; NULL ends the shard. Pull all there is after each push. */
 GF_API gf_status gf_hybrid_push(gf_hybrid *hybrid, const uint8_t *data, size_t size, int64_t frame);
-/* In place of a push, for a dropped frame that no decoded picture predicts from. Only with a `frame_step` above 1. */
-GF_API void gf_hybrid_skip(gf_hybrid *hybrid, const uint8_t *data, size_t size, int64_t frame);
+/* In place of a push, for a dropped frame that no decoded picture predicts from. */
+GF_API void gf_hybrid_skip(gf_hybrid *hybrid, const uint8_t *data, size_t size);
 /* Codes a picture: 1 and `output`, valid until the next call; 0 if none is ready; or a status. */
 GF_API int gf_hybrid_pull(gf_hybrid *hybrid, gf_hybrid_output *output);
 GF_API void gf_hybrid_close(gf_hybrid *hybrid);

@@ -244,15 +244,13 @@ static gf_status decode(gf_source *source, const uint8_t *data, size_t size, int
     return GF_OK;
 }
 
-static int skim(gf_source *source, const uint8_t *data, size_t size, const uint8_t **captions)
+static void skim(gf_source *source, const uint8_t *data, size_t size)
 {
     gf_mpeg12_stream *stream = &((decoder *)source)->stream;
     bool found;
     gf_mpeg12_begin_frame(stream, data, size, &found);
     if (found && stream->header.structure != GF_BOTH_FIELDS)
         gf_mpeg12_begin_second_field(stream);
-    *captions = stream->captions.bytes;
-    return found ? stream->captions.size : 0;
 }
 
 static void close_decoder(gf_source *source)
