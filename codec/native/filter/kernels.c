@@ -5,19 +5,19 @@
 /* A least-squares fit, smoothed. It runs from weaving, through taking only the finest detail from the other fields, to
  * cubic interpolation within the field. */
 const int8_t gf_field_weights[4][GF_MOTION_CLASSES] = {
-    {0, 8, 13, 19, 26, 40, 55, 65, 72, 73, 72, 72, 72, 71, 70, 68},
-    {0, 1, 2, 4, 5, 5, 3, -3, -10, -9, -8, -8, -8, -7, -6, -4},
-    {64, 60, 57, 53, 49, 41, 31, 20, 7, 4, 3, 2, 0, 0, 0, 0},
-    {0, -5, -8, -12, -16, -22, -25, -18, -5, -4, -3, -2, 0, 0, 0, 0},
+    {0, 12, 17, 23, 37, 52, 65, 72, 73, 72, 71, 71, 71, 70, 68, 68},
+    {0, 2, 3, 4, 5, 2, -4, -10, -10, -8, -7, -7, -7, -6, -4, -4},
+    {64, 58, 54, 51, 43, 32, 19, 2, 1, 0, 0, 0, 0, 0, 0, 0},
+    {0, -8, -10, -14, -21, -22, -16, 0, 0, 0, 0, 0, 0, 0, 0, 0},
 };
 
-GF_INLINE int mean(int a, int b) { return (a + b + 1) >> 1; }
+GF_INLINE uint8_t mean(int a, int b) { return (uint8_t)((a + b + 1) >> 1); }
 GF_INLINE uint8_t to_sample(int sum) { return (uint8_t)gf_clamp(sum >> 6, 0, 255); }
 
-GF_INLINE int distance(const uint8_t *a, const uint8_t *b, int x)
+GF_INLINE int distance(const uint8_t *a, const uint8_t *b)
 {
     int sum = 0;
-    for (int i = x; i < x + 8; i++)
+    for (int i = 0; i < 8; i++)
         sum += abs(a[i] - b[i]);
     return sum;
 }
@@ -33,17 +33,24 @@ static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
 {
     const gf_field_rows r = *rows;
     for (int x = 0; x < bytes; x += 8) {
-        const int motion = gf_max(distance(r.before[1], r.after[1], x),
-                                  (distance(r.older[0], r.kept[1], x) + distance(r.older[1], r.kept[2], x)) >> 1);
-        const int detail = gf_min(distance(r.kept[1], r.kept[2], x), GF_DETAIL_CAP);
+        uint8_t means[4][8];
+        for (int i = 0, at = x; i < 8; i++, at++) {
+            means[0][i] = mean(r.kept[1][at], r.kept[2][at]);
+            means[1][i] = mean(r.kept[0][at], r.kept[3][at]);
+            means[2][i] = mean(r.before[1][at], r.after[1][at]);
+            means[3][i] = mean(mean(r.before[0][at], r.after[0][at]), mean(r.before[2][at], r.after[2][at]));
+        }
+        const int aged = distance(r.older[0] + x, r.kept[1] + x) + distance(r.older[1] + x, r.kept[2] + x);
+        const int motion = gf_max(distance(r.before[1] + x, r.after[1] + x), aged >> 1);
+        const int detail = gf_min(distance(r.kept[1] + x, r.kept[2] + x) + distance(means[2], means[3]), GF_DETAIL_CAP);
         const int ratio = (float_bits(motion + GF_MOTION_FLOOR) - float_bits(detail + GF_DETAIL_FLOOR)) >> 22;
         const int class = gf_clamp(ratio + GF_MOTION_CLASSES / 2, 0, GF_MOTION_CLASSES - 1);
-        for (int i = x; i < x + 8; i++)
-            to[i] = to_sample(GF_FIELD_ROUNDING + gf_field_weights[0][class] * mean(r.kept[1][i], r.kept[2][i]) +
-                              gf_field_weights[1][class] * mean(r.kept[0][i], r.kept[3][i]) +
-                              gf_field_weights[2][class] * mean(r.before[1][i], r.after[1][i]) +
-                              gf_field_weights[3][class] *
-                                  mean(mean(r.before[0][i], r.after[0][i]), mean(r.before[2][i], r.after[2][i])));
+        for (int i = 0; i < 8; i++) {
+            int sum = GF_FIELD_ROUNDING;
+            for (int term = 0; term < 4; term++)
+                sum += gf_field_weights[term][class] * means[term][i];
+            to[x + i] = to_sample(sum);
+        }
     }
 }
 

@@ -18,7 +18,7 @@ typedef struct {
 
 /* Eight bytes of a missing row share a class: 8 + 2 log2(motion / detail), both being sums of absolute differences,
  * raised by their floors. The cap lets strong motion count as such beside any edge. */
-enum { GF_MOTION_CLASSES = 16, GF_MOTION_FLOOR = 4, GF_DETAIL_FLOOR = 64, GF_DETAIL_CAP = 768 };
+enum { GF_MOTION_CLASSES = 16, GF_MOTION_FLOOR = 4, GF_DETAIL_FLOOR = 64, GF_DETAIL_CAP = 1024 };
 
 /* By class, the weights of four means: kept rows -1 and 1, kept rows -3 and 3, row 0 before and after, and rows -2 and
  * 2 before and after. */

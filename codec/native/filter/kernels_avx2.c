@@ -49,13 +49,14 @@ static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
         const __m256i before = load(r.before[1] + x), after = load(r.after[1] + x);
         const __m256i aged = _mm256_add_epi32(_mm256_sad_epu8(load(r.older[0] + x), above), _mm256_sad_epu8(load(r.older[1] + x), below));
         const __m256i motion = _mm256_max_epi32(_mm256_sad_epu8(before, after), _mm256_srli_epi32(aged, 1));
-        const __m256i classes = classes_of(motion, _mm256_sad_epu8(above, below));
+        const __m256i woven = _mm256_avg_epu8(before, after);
         const __m256i far = _mm256_avg_epu8(load(r.kept[0] + x), load(r.kept[3] + x));
         const __m256i around = _mm256_avg_epu8(_mm256_avg_epu8(load(r.before[0] + x), load(r.after[0] + x)),
                                                _mm256_avg_epu8(load(r.before[2] + x), load(r.after[2] + x)));
+        const __m256i classes = classes_of(motion, _mm256_add_epi32(_mm256_sad_epu8(above, below), _mm256_sad_epu8(woven, around)));
         sums s = {_mm256_set1_epi16(GF_FIELD_ROUNDING), _mm256_set1_epi16(GF_FIELD_ROUNDING)};
         s = add_products(s, _mm256_avg_epu8(above, below), far, weight_of(0, classes), weight_of(1, classes));
-        s = add_products(s, _mm256_avg_epu8(before, after), around, weight_of(2, classes), weight_of(3, classes));
+        s = add_products(s, woven, around, weight_of(2, classes), weight_of(3, classes));
         store_samples(to + x, s);
     }
 }
