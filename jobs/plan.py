@@ -182,8 +182,6 @@ def _as_scanned(video: Video, table: Table, order: Order, fields: int) -> Video:
 def _irregularity(table: Table, order: Order) -> str | None:
     if table.beyond_baseline:
         return "the H.263 stream is not baseline"
-    if len(table.picture_sizes) > 1:
-        return "the picture size changes"
     return "an edit list hides frames" if table.hidden and HIDDEN in order.numbers else None
 
 

@@ -1,12 +1,13 @@
 import struct
 import subprocess
 
+import av
 import numpy as np
 import pytest
 
 from codec.engine import LimitError, UnsupportedError
 from codec.mpeg12 import Decoder, Mode
-from tests.mpeg12_clips import KINDS, corpus_streams, demux, encode, generate, reference_pictures
+from tests.mpeg12_clips import KINDS, corpus_streams, demux, encode, ffmpeg_decoder, generate, reference_pictures
 from tests.mpeg12_syntax import number, random_stream, sequence_header, unit
 
 SYNTAXES = [{"mpeg2": False}, {}, {"chroma_format": 2}]
@@ -136,6 +137,17 @@ SCTE20 = unit(0xB2, number(0x0381, 16) + number(1, 5) + "0001" + number(11, 5) +
 def test_captions(packets, user_data, captions):
     pictures = decode([packets[0].replace(b"\0\0\1\1", user_data + b"\0\0\1\1"), packets[1]])
     assert [picture.captions for picture in pictures] == [captions, b""]
+
+
+@pytest.mark.parametrize("first_field", [b"\x84\xffHi\xfe\x80\x80\xff!!\xfeok", b"\x04\xfe\x80\x80\xffHi\xfeok\xff!!"])
+def test_dvd_captions_come_with_the_first_picture_of_their_gop(packets, first_field):
+    data = packets[0].replace(b"\0\0\1\0", b"\0\0\1\xb2CC\1\xf8" + first_field + b"\0\0\1\0")
+    decoder = ffmpeg_decoder()
+    (frame,) = decoder.decode(av.Packet(data)) + decoder.decode(None)
+    captions = decode([data])[0].captions
+    assert b"\xfcHi" in captions and b"\xfdok" in captions
+    if first_field[0] & 128:  # otherwise FFmpeg takes every pair for the second field's
+        assert captions == bytes(frame.side_data["A53_CC"])
 
 
 def test_headers_alone_give_no_picture_and_are_kept(packets):

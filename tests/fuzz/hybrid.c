@@ -24,7 +24,7 @@ static gf_hybrid_settings take_settings(fuzz_input *input)
     settings.shard.width = width;
     settings.shard.height = height;
     settings.shard.end_frame += settings.shard.frame_step - 1;
-    settings.format = (gf_output_format){width, height, 25, 1, 1, 1, 2, 2, 2, 0, 0};
+    settings.format = (gf_output_format){.width = width, .height = height, .rate_numerator = 25, .rate_denominator = 1};
     return settings;
 }
 

@@ -111,6 +111,29 @@ static void read_coding_extension(gf_bits *bits, gf_mpeg12_header *header)
     header->progressive_frame = gf_bits_read(bits, 3) & 1; /* after repeat_first_field and chroma_420_type */
 }
 
+static void read_user_data(gf_mpeg12_stream *stream)
+{
+    size_t end = stream->at;
+    if (next_start_code(stream->data, stream->size, &end) != END_OF_DATA)
+        end -= START_CODE_BYTES;
+    const int structure = stream->header.structure;
+    const bool top_first = structure == GF_BOTH_FIELDS ? stream->header.top_field_first || stream->sequence.progressive
+                                                       : (structure == GF_TOP_FIELD) != stream->in_frame;
+    gf_mpeg12_read_captions(&stream->captions, stream->data + stream->at, end - stream->at, top_first);
+}
+
+static gf_status objection_to(const gf_mpeg12_sequence *sequence)
+{
+    if (sequence->width > GF_MAX_DIMENSION || sequence->height > GF_MAX_DIMENSION)
+        return GF_PAST_LIMIT;
+    return sequence->chroma_format == GF_CHROMA_444 || sequence->scalable ? GF_UNSUPPORTED : GF_OK;
+}
+
+static bool is_decodable(const gf_mpeg12_sequence *sequence)
+{
+    return sequence->width && sequence->height && sequence->chroma_format && objection_to(sequence) == GF_OK;
+}
+
 /* Reads headers up to a picture's first slice. What describes the sequence counts only before the frame starts. */
 static bool read_headers(gf_mpeg12_stream *stream)
 {
@@ -128,6 +151,8 @@ static bool read_headers(gf_mpeg12_stream *stream)
         } else if (code == SEQUENCE && !stream->in_frame) {
             read_sequence_header(&bits, sequence);
             in_picture = false;
+        } else if (code == USER_DATA) {
+            read_user_data(stream);
         } else if (!in_picture) {
             if (extension == SEQUENCE_EXTENSION && !stream->in_frame)
                 read_sequence_extension(&bits, sequence);
@@ -141,16 +166,10 @@ static bool read_headers(gf_mpeg12_stream *stream)
             for (int i = 0; i < 4; i++)
                 if (!read_matrix(&bits, sequence, i >> 1, i & 1))
                     break;
-        } else if (code == USER_DATA) {
-            size_t end = stream->at;
-            if (next_start_code(stream->data, stream->size, &end) != END_OF_DATA)
-                end -= START_CODE_BYTES;
-            const int structure = stream->header.structure;
-            const bool top_first = structure == GF_BOTH_FIELDS ? stream->header.top_field_first || sequence->progressive
-                                                               : (structure == GF_TOP_FIELD) != stream->in_frame;
-            gf_mpeg12_read_captions(&stream->captions, stream->data + stream->at, end - stream->at, top_first);
         }
     }
+    if (!is_decodable(sequence) && is_decodable(&before)) /* in mid-stream, that is far likelier damage than meant */
+        *sequence = before;
     return in_picture;
 }
 
@@ -175,14 +194,8 @@ gf_status gf_mpeg12_begin_frame(gf_mpeg12_stream *stream, const uint8_t *data, s
     stream->in_frame = false;
     const bool has_picture = read_headers(stream);
     stream->in_frame = true;
-
-    const gf_mpeg12_sequence *sequence = &stream->sequence;
-    if (sequence->width > GF_MAX_DIMENSION || sequence->height > GF_MAX_DIMENSION)
-        return GF_PAST_LIMIT;
-    if (sequence->chroma_format == GF_CHROMA_444 || sequence->scalable)
-        return GF_UNSUPPORTED;
-    *found = has_picture && sequence->width && sequence->height && sequence->chroma_format;
-    return GF_OK;
+    *found = has_picture && is_decodable(&stream->sequence);
+    return objection_to(&stream->sequence);
 }
 
 bool gf_mpeg12_begin_second_field(gf_mpeg12_stream *stream)

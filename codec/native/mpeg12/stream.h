@@ -81,7 +81,7 @@ GF_INLINE int gf_mpeg12_rows(const gf_mpeg12_stream *stream)
 bool gf_mpeg12_is_reference(const uint8_t *data, size_t size);
 GF_API double gf_mpeg12_mean_quantiser(const uint8_t *data, size_t size);
 
-/* Collects ATSC A/53 or SCTE 20 captions from a picture's user data, which is padded for gf_bits. */
+/* Collects ATSC A/53, SCTE 20 or DVD captions from user data, which is padded for gf_bits. */
 void gf_mpeg12_read_captions(gf_mpeg12_captions *captions, const uint8_t *data, size_t size, bool top_field_first);
 
 #endif
