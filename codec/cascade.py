@@ -28,14 +28,19 @@ _LAMBDA_PER_QP = 118  # FF_QP2LAMBDA
 
 def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
     """See `codec.engine`."""
+    try:
+        yield from _encode(prepared(video, packets, frames, settings), video, settings)
+    except av.FFmpegError as error:
+        raise CodecError(f"cannot encode {settings.width}x{settings.height} {settings.codec}: {error}") from error
+
+
+def prepared(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[Picture]:
+    """The pictures to encode: decoded, deinterlaced, thinned and scaled."""
     pictures = cascade_decode.pictures(video, packets, frames, margin=int(settings.deinterlace))
     if settings.deinterlace:
         pictures = cascade_filter.deinterlaced(pictures, settings.deinterlace_all)
     kept = (picture for picture in pictures if picture.frame in frames and picture.frame % settings.fps_divisor == 0)
-    try:
-        yield from _encode(cascade_filter.scaled(kept, video, settings), video, settings)
-    except av.FFmpegError as error:
-        raise CodecError(f"cannot encode {settings.width}x{settings.height} {settings.codec}: {error}") from error
+    return cascade_filter.scaled(kept, video, settings)
 
 
 def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> Iterator[CodedFrame]:
@@ -62,7 +67,7 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
             errors.update(meter.measure(None))
         while waiting and waiting[0][0] in errors:
             index, coded = waiting.popleft()
-            psnr = _psnr(errors.pop(index), settings.width * settings.height)
+            psnr = psnr_of(errors.pop(index), settings.width * settings.height)
             yield coded._replace(psnr_y=psnr, lumas=meter.lumas.pop(index, None))
 
     for index, (image, number, damaged) in enumerate(pictures):
@@ -123,7 +128,7 @@ def _without_banner(data: bytes) -> bytes:
     return data[: data.rfind(b"\0\0\1", 0, banner)] + data[data.find(b"\0\0\1", banner) :]
 
 
-def _psnr(squared_error: int, samples: int) -> float:
+def psnr_of(squared_error: int, samples: int) -> float:
     return min(100.0, 10 * math.log10(255 * 255 * samples / squared_error)) if squared_error else 100.0
 
 

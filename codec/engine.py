@@ -92,6 +92,7 @@ class Settings:
     deinterlace_all: bool = False  # with `deinterlace`: also the frames that the source marks as progressive
     qp_offsets: tuple[float, ...] = ()  # none, or one for each frame out, in display order; AV1 ignores them
     target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
+    allocate: str = "mean"  # in the embedded engine: over the pictures; or "equal"
     keep_luma: bool = False  # fill in `CodedFrame.lumas`
     methods: Methods = Methods()
 
@@ -111,7 +112,7 @@ class Packet(NamedTuple):
 
 
 class CodedFrame(NamedTuple):
-    data: bytes  # Annex B for H.264 and HEVC
+    data: bytes  # Annex B for H.264 and HEVC; a packed record from the embedded engine
     frame: int  # display number of the source frame
     type: str  # I, P or B
     key: bool

@@ -26,6 +26,7 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         deinterlace_all=spec.deinterlace == "on",
         preset=spec.preset,
         tune=spec.tune,
+        allocate=spec.allocate,
     )
 
 
@@ -35,8 +36,8 @@ def _in_16_bits(ratio: Fraction) -> Fraction:
 
 def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, str]:
     """The engine's name and the reason. `irregularity` is what the plan saw that only the cascade can follow."""
-    if spec.engine == "cascade":
-        return "cascade", "asked for"
+    if spec.engine in ("cascade", "embedded"):
+        return spec.engine, "asked for"
     obstacle = hybrid.obstacle(video, settings_for(video, spec, spec.crf)) or irregularity
     if spec.engine == "hybrid":
         if obstacle:
@@ -50,6 +51,10 @@ def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, 
 def load(name: str) -> Engine:
     if name == "hybrid":
         return hybrid.transcode
+    if name == "embedded":
+        from codec.embedded import engine
+
+        return engine.transcode
     from codec import cascade  # which loads NumPy
 
     return cascade.transcode

@@ -10,7 +10,7 @@ from av.stream import Stream
 
 from jobs import stitch
 from jobs.plan_format import Plan
-from jobs.spec import JobSpec
+from jobs.spec import EZD, JobSpec
 from jobs.storage import Source
 
 # What real frames add in the container: their reordering, or their longer size fields; and the codec's description.
@@ -19,6 +19,10 @@ _HEADER_BYTES = 100
 
 
 def overhead(source: Source, plan: Plan, spec: JobSpec) -> int:
+    if spec.container == EZD:
+        from jobs import ezd
+
+        return ezd.overhead(plan, spec)
     sink = _Sink()
     with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.container]) as output:
         stream = output.add_mux_stream("mjpeg", width=16, height=16)

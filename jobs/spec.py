@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-ENGINES = ("auto", "hybrid", "cascade")
+ENGINES = ("auto", "hybrid", "cascade", "embedded")
 CODECS = ("h264", "hevc", "av1")
 CONTAINERS = ("mp4", "mkv")
 DEINTERLACE = ("auto", "on", "off")
@@ -16,6 +16,7 @@ TUNES = {
     "hevc": ("animation", "grain", "psnr", "ssim", "fastdecode", "zerolatency"),
     "av1": ("psnr", "ssim"),
 }
+EZD = "ezd"  # the codec and the container of the embedded engine, and of no other
 AIMS = ("bitrate", "size", "target_psnr", "target_vmaf")  # each takes the place of crf
 ALLOCATIONS = ("mean", "equal")
 BUDGETS = ("file", "job")
@@ -70,8 +71,11 @@ class JobSpec:
 
     def __post_init__(self) -> None:
         check_choice("engine", self.engine, ENGINES)
-        check_choice("codec", self.codec, CODECS)
-        check_choice("container", self.container, CONTAINERS)
+        if self.engine == "embedded":
+            _settle_embedded(self)
+        else:
+            check_choice("codec", self.codec, CODECS)
+            check_choice("container", self.container, CONTAINERS)
         check_choice("deinterlace", self.deinterlace, DEINTERLACE)
         check_choice("audio", self.audio, AUDIO)
         check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
@@ -111,6 +115,14 @@ def check_number(name: str, value: object, low: float, high: float, whole: bool 
 def check_one_aim(names: Collection[str]) -> None:
     if len(given := [name for name in ("crf", *AIMS) if name in names]) > 1:
         raise UsageError(f"{' and '.join(given)} each decide the quality; give only one")
+
+
+def _settle_embedded(spec: JobSpec) -> None:
+    for name in ("codec", "container", "preset", "tune"):
+        if getattr(spec, name) not in (getattr(JobSpec, name), EZD if name.startswith("c") else None):
+            raise UsageError(f"the embedded engine writes .ezd files in its own way; leave out {name}")
+    object.__setattr__(spec, "codec", EZD)
+    object.__setattr__(spec, "container", EZD)
 
 
 def _check_rate(spec: JobSpec) -> None:

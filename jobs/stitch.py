@@ -19,7 +19,7 @@ from jobs import demux, engines, shard_file
 from jobs.plan_format import Plan
 from jobs.records import SourceError, StitchResult
 from jobs.shard_file import StoredFrame
-from jobs.spec import JobSpec
+from jobs.spec import EZD, JobSpec
 from jobs.storage import Source
 
 MUXERS = {"mp4": "mp4", "mkv": "matroska"}
@@ -29,6 +29,11 @@ _RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu"}
 def stitch(source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO], path: str) -> StitchResult:
     """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`."""
     stored = _checked(shards, plan, spec)
+    if spec.container == EZD:
+        from jobs import ezd
+
+        ezd.stitch(plan, spec, stored, path)
+        return StitchResult(plan.frames_out, ezd.left_out(plan))
     first = next(stored)
     warnings: list[str] = []
     options = {"fflags": "+bitexact"}

@@ -11,6 +11,7 @@ from av.subtitles.stream import SubtitleStream
 
 from jobs.clock import VideoClock
 from jobs.plan_format import Plan
+from jobs.spec import EZD
 
 _TEXT = ("subrip", "ass", "webvtt", "mov_text", "text")
 _COPIED = {
@@ -27,6 +28,8 @@ def obstacle(stream: SubtitleStream, container: str) -> str | None:
     codec = _codec(stream)
     if container in _COPIED and codec in (*_COPIED[container], *_TEXT):
         return None
+    if container == EZD:
+        return "an .ezd file holds only pictures"
     return "--container mkv would keep it" if codec in _COPIED["mkv"] else "the container cannot hold its format"
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from jobs.spec import UsageError
+from jobs.spec import EZD, UsageError
 from jobs.storage import Store
 
 _DURATION_SLACK = 0.005  # seconds; Matroska rounds times to milliseconds
@@ -70,7 +70,7 @@ def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]
             elif _sha256(file) != row["sha256"]:
                 problems.append("its SHA-256 is not the manifest's, so it has been altered")
             file.seek(0)
-            frames, end, faults = _decode(file)
+            frames, end, faults = (_decode_ezd if key.endswith(f".{EZD}") else _decode)(file)
         problems += faults
         if frames != row["frames_out"]:
             problems.append(f"it has {frames:,} frames, not {row['frames_out']:,}")
@@ -100,6 +100,12 @@ def _check_quality(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str
     else:
         if count != row["frames_out"]:
             yield key, f"it has {count:,} rows for the {row['frames_out']:,} frames of {row['source']}"
+
+
+def _decode_ezd(file: BinaryIO) -> tuple[int, float, list[str]]:
+    from jobs import ezd
+
+    return ezd.decode(file)
 
 
 def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:

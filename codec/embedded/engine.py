@@ -1,0 +1,76 @@
+"""The embedded engine. Its frames are packed records, which `container.write` joins into a file."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import av
+import numpy
+
+from codec import cascade
+from codec.embedded import allocation, sequence
+from codec.embedded.container import ENTRY, Record, check_size
+from codec.embedded.picture import YUV420, Coder, Pixels, squared_error
+from codec.engine import CodecError, CodedFrame, Packet, Settings, Video
+
+_LEVEL_AT_CRF_0 = 58.0  # dB; a step of CRF is a dB of level
+_EQUAL_BONUS = 3.0  # dB by which PSNR is usually above the level of the step
+_CACHE_BYTES = 256 << 20
+
+
+class Frame(NamedTuple):
+    pixels: Pixels
+    number: int
+    damaged: bool
+
+
+def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
+    """See `codec.engine`. A budget too small even for empty pictures gives those."""
+    check_size(settings.width, settings.height)
+    count = len(frames[-frames.start % settings.fps_divisor :: settings.fps_divisor])
+    run = sequence.Run(settings.width, settings.height, count, equal=settings.allocate == "equal")
+    if not count:
+        return
+    given: Iterable[Frame]
+    if settings.target_bytes is None:
+        given, ahead = itertools.tee(read(video, packets, frames, settings))
+        levels = (level_of(settings.crf + offset, run.equal) for offset in settings.qp_offsets or [0.0] * count)
+        records = sequence.at_levels(run, (frame.pixels for frame in ahead), levels)
+    else:
+        kept = list(packets)
+        again = replayed(run, lambda: read(video, kept, frames, settings))
+        budget = max(0, settings.target_bytes - count * ENTRY.itemsize)
+        base = round(budget * sequence.DEFAULT_BASE)
+        given, records = again(), sequence.to_size(run, lambda: (frame.pixels for frame in again()), budget, base)
+    coder = Coder(settings.width, settings.height, YUV420)
+    for record, frame in zip(records, given, strict=True):
+        yield _measured(record, frame, coder.decode(record.data, record.base, record.key), run, settings.keep_luma)
+
+
+def level_of(crf: float, equal: bool) -> float:
+    return _LEVEL_AT_CRF_0 + _EQUAL_BONUS * equal - crf
+
+
+def read(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[Frame]:
+    try:
+        for image, number, damaged in cascade.prepared(video, packets, frames, settings):
+            yield Frame(image.to_ndarray().astype(numpy.uint8, copy=False).ravel(), number, damaged)
+    except av.FFmpegError as error:
+        raise CodecError(f"cannot filter the pictures: {error}") from error
+
+
+def replayed(run: sequence.Run, source: Callable[[], Iterable[Frame]]) -> Callable[[], Iterable[Frame]]:
+    """`source`, but decoded only once if its pictures are few enough to keep."""
+    if run.frames * run.width * run.height * 3 // 2 > _CACHE_BYTES:
+        return source
+    kept = list(source())
+    return lambda: kept
+
+
+def _measured(record: Record, frame: Frame, shown: Pixels, run: sequence.Run, keep_luma: bool) -> CodedFrame:
+    samples = run.width * run.height
+    given, shown = frame.pixels[:samples], shown[:samples]
+    psnr = cascade.psnr_of(squared_error(given, shown), samples)
+    crf = level_of(0, run.equal) - record.levels[-1] / allocation.STEPS_PER_DB
+    lumas = (given.tobytes(), shown.tobytes()) if keep_luma else None
+    return CodedFrame(record.pack(), frame.number, "PI"[record.key], record.key, crf, psnr, frame.damaged, lumas)

@@ -1,0 +1,154 @@
+"""Codes a run of 4:2:0 pictures at a constant quality, or to an exact size."""
+
+import functools
+import math
+import pickle
+import statistics
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import IO, NamedTuple
+
+import numpy
+
+from codec.embedded import allocation
+from codec.embedded.allocation import LEVELS, STEPS_PER_DB, TOP, Model, Rounder, Steering
+from codec.embedded.container import Record
+from codec.embedded.picture import YUV420, Coded, Coder, Floats, Pixels, squared_error
+
+DEFAULT_GOP = 30
+DEFAULT_BASE = 0.5  # of the budget
+_BASE_GAP = 3.5  # dB under a constant quality, at which the base is about that share
+_DB_PER_DOUBLING = 4.5
+_MAX_PROBES = 3
+_SPOOL_IN_MEMORY = 64 << 20
+
+
+@dataclass(frozen=True)
+class Run:
+    width: int
+    height: int
+    frames: int
+    gop: int = DEFAULT_GOP
+    equal: bool = False
+
+
+class _Draft(NamedTuple):
+    """A picture that is coded further than it will be kept."""
+
+    coded: Coded
+    levels: Floats
+    base: int
+
+    def size_at(self, levels: Floats) -> Floats:
+        return numpy.maximum(numpy.interp(levels, self.levels, self.coded.sizes), self.base)
+
+    def record(self, size: int) -> Record:
+        knots = numpy.interp([self.base, self.base + (size - self.base) / 4, size], self.coded.sizes, self.levels)
+        levels = numpy.rint(knots.clip(0, TOP) * STEPS_PER_DB).astype(numpy.uint8).tobytes()
+        return Record(self.coded.data[:size], self.base, self.coded.key, levels)
+
+
+class _Drafter:
+    """Codes pictures in order, each predicted from the base of the one before."""
+
+    def __init__(self, run: Run, headroom: float, earlier: Model | None = None) -> None:
+        """`headroom` is how far the pictures will be shown above their bases."""
+        self._run, self._earlier = run, earlier
+        self._max_bonus = headroom if run.equal else TOP
+        self._coder = Coder(run.width, run.height, YUV420)
+        self._index = self._since_key = 0
+
+    def draft(self, pixels: Pixels, level: float, depth: float, grant: Callable[[int], int] = int) -> _Draft:
+        run, index = self._run, self._index
+        key = self._since_key % run.gop == 0
+        followers = min(run.gop, run.frames - index) - 1
+        still = self._earlier.still[index + 1 : index + 1 + min(followers, 8)] if self._earlier else ()
+        beta = allocation.inheritance(statistics.fmean(still or [0.5]))
+        bonus = min(allocation.key_bonus(beta, followers), self._max_bonus)
+        depth = max(depth, level + bonus * key + 2)
+        vector_cost = max(1, round(0.3 * allocation.step_at(level)))
+        if run.equal:
+            coded = self._coder.encode(pixels, key, error=allocation.error_at(depth), vector_cost=vector_cost)
+            coded = self._as_smoothed(coded, pixels) if coded.key else coded
+        else:
+            coded = self._coder.encode(pixels, key, passes=allocation.passes_to(depth), vector_cost=vector_cost)
+        levels = allocation.levels_of(coded, run.equal)
+        base = grant(round(numpy.interp(level + bonus * coded.key, levels, coded.sizes)))
+        self._coder.advance(coded.data[:base], coded.key)
+        self._index, self._since_key = index + 1, 1 if coded.key else self._since_key + 1
+        return _Draft(coded, levels, base)
+
+    def _as_smoothed(self, coded: Coded, pixels: Pixels) -> Coded:
+        """The decoder smooths a key picture, which leaves less error than its coefficients tell."""
+        samples = self._run.width * self._run.height
+        error = squared_error(self._coder.decode(coded.data, 0, True)[:samples], pixels[:samples]) / samples
+        return coded._replace(errors=coded.errors * min(max(error / (coded.errors[-1] + 1e-9), 0.7), 1))
+
+
+def at_levels(run: Run, pictures: Iterable[Pixels], levels: Iterable[float]) -> Iterator[Record]:
+    drafter = _Drafter(run, _BASE_GAP)
+    for pixels, level in zip(pictures, levels, strict=True):
+        draft = drafter.draft(pixels, level - _BASE_GAP, level)
+        yield draft.record(round(draft.size_at(numpy.array([level]))[0]))
+
+
+def to_size(run: Run, pictures: Callable[[], Iterable[Pixels]], budget: int, base: int) -> Iterator[Record]:
+    """Records whose data come to `budget` bytes, or fewer if that holds every bit plane; their bases to at most `base`.
+
+    It reads `pictures` two to four times, and rarely more: to fit the model near the right level, and then to code.
+    """
+    model, headroom = _probed(run, pictures, budget, base)
+    reach = headroom + 2
+    while True:
+        with tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY) as spool:
+            steering, drafter = Steering(model, base), _Drafter(run, headroom, model)
+            depth, total = steering.start + reach, numpy.zeros(len(LEVELS))
+            for index, picture in enumerate(pictures()):
+                level = steering.level()
+                draft = drafter.draft(picture, level, depth, functools.partial(steering.spend, index, level))
+                total += draft.size_at(LEVELS)
+                pickle.dump(draft, spool)
+            if depth >= TOP or numpy.interp(depth, LEVELS, total) >= budget:
+                yield from _shared(spool, run.frames, total, budget)
+                return
+        reach += 9
+
+
+def _probed(run: Run, pictures: Callable[[], Iterable[Pixels]], budget: int, base: int) -> tuple[Model, float]:
+    """The model, fitted near the level that gives `base` bytes, and how many dB the rest of the budget will add."""
+    pixels, ratio = run.width * run.height * run.frames, (budget + 1) / (base + 1)
+    level = 43 + _DB_PER_DOUBLING * math.log2(8 * (base + 1) / pixels)
+    headroom = min(TOP, 2.5 * math.log2(ratio) + 6 * 8 * (budget - base) / pixels)  # a bit a pixel is worth 6 dB
+    model = None
+    for _ in range(_MAX_PROBES):
+        level = min(max(level, 0), TOP)
+        drafter, model, total = _Drafter(run, headroom, model), Model(run.equal), numpy.zeros(len(LEVELS))
+        depth, spent = level + headroom + 1, 1
+        for picture in pictures():
+            draft = drafter.draft(picture, level, depth)
+            model.add(draft.coded, draft.base, level)
+            total += draft.size_at(LEVELS)
+            spent += draft.base
+        miss = _DB_PER_DOUBLING * math.log2((base + 1) / spent)
+        if abs(miss) < 2.5 or level == (TOP if miss > 0 else 0):
+            headroom = max(0, min(allocation.level_for(total, spent * ratio - 1), depth + 3) - level)
+            break
+        level += miss
+    assert model
+    return model, headroom
+
+
+def _shared(spool: IO[bytes], count: int, total: Floats, budget: int) -> Iterator[Record]:
+    """Nothing depends on the bytes past the bases, so they are shared out last, by their measured worth."""
+    spool.seek(0)
+    bases = sum(pickle.load(spool).base for _ in range(count))
+    at = allocation.level_for(total, budget) * STEPS_PER_DB
+    around = numpy.array([math.floor(at), math.ceil(at)]) / STEPS_PER_DB
+    scale = min(1, (budget - bases) / max(total[0] - bases, 1e-9)) if total[0] > budget else 1
+    rounded = Rounder(budget - bases)
+    spool.seek(0)
+    for _ in range(count):
+        draft = pickle.load(spool)
+        low, high = draft.size_at(around) - draft.base
+        yield draft.record(draft.base + int(rounded(numpy.array([scale * (low + (high - low) * (at % 1))]))[0]))
