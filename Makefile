@@ -41,10 +41,13 @@ lint: setup
 # make run [IN=folder] [OUT=folder] [ARGS='--crf 20']
 run: setup
 	@set -e; \
-	if [ -z "$$IN" ]; then IN=out/demo-archive; OUT="$${OUT:-out/demo}"; $(BIN)/python -m tests.demo_archive "$$IN"; fi; \
-	$(BIN)/farm submit -o "$${OUT:-out/$$(basename -- "$$IN")}" $(ARGS) -- "$$IN"
+	if [ -z "$$IN" ]; then IN=out/demo-archive; OUT="$${OUT:-out/demo}"; demo=--scenes; $(BIN)/python -m tests.demo_archive "$$IN"; fi; \
+	OUT="$${OUT:-out/$$(basename -- "$$IN")}"; status=0; \
+	$(BIN)/farm submit -o "$$OUT" $$demo $(ARGS) -- "$$IN" || status=$$?; \
+	if [ $$status -le 1 ]; then $(BIN)/farm report -- "$$OUT"; fi; exit $$status
 
 # make bench [ONLY=name]
 BENCHMARKS := $(sort $(basename $(notdir $(wildcard tests/benchmarks/[a-z]*.py))))
 bench: setup
+	@$(BIN)/python -m pip install --quiet --no-build-isolation --editable '.[dev,bench]'
 	@set -e; for name in $(or $(ONLY),$(BENCHMARKS)); do echo "== $$name"; $(BIN)/python -m tests.benchmarks.$$name; done

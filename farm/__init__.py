@@ -10,6 +10,7 @@ from farm import _packages
 _packages.claim("codec", "jobs")
 
 from farm._api import cancel, index, resume, status, submit, verify  # noqa: E402
+from farm._results import Results, open  # noqa: E402
 from jobs.outcomes import FileResult  # noqa: E402
 from jobs.spec import UsageError  # noqa: E402
 from jobs.summary import Summary  # noqa: E402
@@ -17,12 +18,14 @@ from jobs.verify import Verification  # noqa: E402
 
 __all__ = [
     "FileResult",
+    "Results",
     "Summary",
     "UsageError",
     "Verification",
     "__version__",
     "cancel",
     "index",
+    "open",
     "resume",
     "status",
     "submit",

@@ -14,7 +14,7 @@ from jobs.naming import name_outputs, source_id, unique_source_name
 from jobs.outcomes import Failure, FileResult, Outcome, Success
 from jobs.request import Request
 from jobs.spec import JobSpec, UsageError
-from jobs.storage import WORK, Lock, Source, Store
+from jobs.storage import MANY_SOURCES, WORK, Lock, Source, Store
 from jobs.units import Task, Unit
 
 _REFRESH_SECONDS = 60.0
@@ -32,6 +32,11 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
             yield committer
         finally:
             committer.write_files_manifest()
+        if len(ledger.entries) >= MANY_SOURCES:
+            from jobs.search import catalogue
+
+            lock.check()
+            catalogue.update(store)
         if all(entry.result for entry in ledger.entries.values()):
             store.remove_folder(WORK)
 
@@ -207,7 +212,7 @@ def _check_same_job(ledger: Ledger, request: Request) -> None:
     """Results made with different options never share a folder. An index alone may grow into a full job."""
     root = ledger.store.root
     if not ledger.run:
-        for folder in ("media", "manifests"):
+        for folder in ("media", "manifests", "report"):
             if ledger.store.names(folder):
                 raise UsageError(f"{root} has a {folder} folder that no job's ledger explains; choose another folder")
         return

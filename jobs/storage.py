@@ -16,8 +16,9 @@ from jobs.records import SourceError
 
 S3 = "s3://"
 STATE = ".farm"
-OWN_FOLDERS = ("media", "manifests", STATE)
+OWN_FOLDERS = ("media", "manifests", "report", STATE)
 WORK = f"{STATE}/work"
+MANY_SOURCES = 64  # from which on the manifests get a catalogue
 _LOCK = f"{STATE}/lock"
 _SYNC_SECONDS = 1.0
 

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 import farm
-from farm._cli import cluster, run, status, verify
+from farm._cli import cluster, report, run, search, status, thumbs, verify
 
-_GROUPS = (run, status, verify, cluster)
+_GROUPS = (run, status, verify, search, thumbs, report, cluster)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,105 @@
+"""`farm query`, `farm scenes` and `farm similar`."""
+
+import itertools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from farm._cli import tables
+from jobs.request import location
+from jobs.search import chapters
+from jobs.search.questions import QUESTIONS
+from jobs.spec import UsageError, check_choice, check_number
+from jobs.storage import Store, printable
+
+if TYPE_CHECKING:
+    from jobs.search.reader import Reader
+
+_QUESTIONS = "; ".join(f"{name} ({question.about})" for name, question in QUESTIONS.items())
+_SCENE_FORMATS = (*tables.FORMATS, *chapters.FORMATS)
+_SCENE_COLUMNS = ("source", "scene", "first_frame", "frames", "start", "end")
+
+Out = Annotated[str, typer.Argument(metavar="OUT", help="A job's output folder.", show_default=False)]
+Source = Annotated[
+    str | None, typer.Argument(metavar="SOURCE", help="A video's name in the manifests.", show_default=False)
+]
+Format = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(tables.FORMATS)}.")]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (query, scenes, similar):
+        app.command()(command)
+
+
+def open_reader(output: str) -> "Reader":
+    from jobs.search.reader import Reader
+
+    return Reader(Store(location(output)))
+
+
+def query(
+    output: Out,
+    sql: Annotated[str, typer.Argument(metavar="SQL", help=f"DuckDB's SQL, or one of: {_QUESTIONS}.")] = "tables",
+    format: Format = "table",
+) -> None:
+    """Ask the manifests a question. It only reads."""
+    check_choice("format", format, tables.FORMATS)
+    from jobs.search.query import run
+
+    _show(run(open_reader(output), sql), format)
+
+
+def scenes(
+    output: Out,
+    source: Source = None,
+    format: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(_SCENE_FORMATS)}.")] = "table",
+) -> None:
+    """List the shots that --scenes found, or write one video's as chapters."""
+    check_choice("format", format, _SCENE_FORMATS)
+    reader = open_reader(output)
+    if source is None and format in tables.FORMATS:
+        rows = reader.table("scenes", *_SCENE_COLUMNS).sort_by([("source", "ascending"), ("scene", "ascending")])
+    else:
+        rows = reader.rows("scenes", reader.file(source and printable(source))["source"]).select(_SCENE_COLUMNS)
+    if not rows:
+        raise UsageError(f"{reader.store.root} holds no scenes; they come from a job with --scenes")
+    if format in tables.FORMATS:
+        _show(rows.to_batches(1 << 14), format)
+    else:
+        print(*chapters.FORMATS[format](zip(rows["start"].to_pylist(), rows["end"].to_pylist(), strict=True)), sep="\n")
+
+
+def similar(
+    output: Out,
+    image: Annotated[str | None, typer.Argument(metavar="IMAGE", help="A still.", show_default=False)] = None,
+    repeats: Annotated[bool, typer.Option("--repeats", help="List footage that two videos share instead.")] = False,
+    distance: Annotated[int, typer.Option(metavar="BITS", help="How far two 64-bit hashes may differ.")] = 12,
+    limit: Annotated[int, typer.Option(metavar="N", help="The most videos to list for a still.")] = 10,
+    min_seconds: Annotated[float, typer.Option(metavar="S", help="The shortest repeat to list.")] = 3,
+    format: Format = "table",
+) -> None:
+    """Find the video and time that a still comes from, or the videos that repeat each other."""
+    check_choice("format", format, tables.FORMATS)
+    check_number("distance", distance, 0, 64)
+    check_number("limit", limit, 1, 10**9)
+    check_number("min_seconds", min_seconds, 0, 86400)
+    if repeats == (image is not None):
+        raise UsageError("give either an IMAGE or --repeats")
+    if image is None:
+        from jobs.search import repeats as repeat_search
+
+        tables.show(
+            repeat_search.Repeat._fields, repeat_search.find(open_reader(output), distance, min_seconds), format
+        )
+    else:
+        from jobs.search.similar import Match, find
+
+        tables.show(Match._fields, find(open_reader(output), location(image), distance, limit), format)
+
+
+def _show(record_batches: Iterable[Any], format: str) -> None:
+    batches = iter(record_batches)
+    first = next(batches)
+    columns = ([column.to_pylist() for column in batch.columns] for batch in itertools.chain([first], batches))
+    tables.show(first.schema.names, (row for batch in columns for row in zip(*batch, strict=True)), format)

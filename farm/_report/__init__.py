@@ -1,0 +1,87 @@
+"""Writes the static report: the files of `static` as they are, and the job's figures as scripts under `data`.
+
+Data comes as scripts because a page that is opened from disk may load those, but may not fetch JSON.
+"""
+
+import json
+import mimetypes
+import os
+from concurrent.futures import ThreadPoolExecutor
+from importlib import resources
+from typing import Any
+from urllib.parse import quote
+
+import farm
+from farm._report import detail, workers
+from jobs.naming import source_id
+from jobs.search.reader import File, Reader
+from jobs.spec import UsageError
+from jobs.storage import Store, printable
+
+_PAGE = "index.html"
+_S3_THREADS = 16
+
+
+def write(reader: Reader, target: Store) -> str:
+    """Returns the page's location."""
+    if target.names("") and target.size("report.css") is None:
+        raise UsageError(f"{target.root} holds other files than a report; name another folder with -o")
+    for asset in sorted((resources.files(__name__) / "static").iterdir(), key=lambda asset: asset.name != "report.css"):
+        _put(target, asset.name, asset.read_bytes())
+
+    def describe(file: File) -> dict[str, Any]:
+        row = file | {"id": source_id(file["source"])}
+        if file["status"] == "done":
+            figures, details, poster = detail.describe(reader, file)
+            row |= figures | {"poster": bool(poster)}
+            _put_script(target, row["id"], details)
+            if poster:
+                _put(target, f"data/{row['id']}.jpg", poster)
+        return {name: value for name, value in row.items() if value is not None}
+
+    with ThreadPoolExecutor(_S3_THREADS if reader.store.remote or target.remote else 1) as pool:
+        files = list(pool.map(describe, reader.files.values()))
+    job = {
+        "name": printable(os.path.basename(os.path.normpath(reader.store.root))),
+        "version": farm.__version__,
+        "pending": _pending(reader.store),
+        "root": _way_back(target, reader.store),
+        "files": files,
+        "workers": workers.timeline(reader),
+    }
+    _put_script(target, "job", job)
+    current = {"job", *(file["id"] for file in files if file["status"] == "done")}
+    for name in target.names("data"):
+        if name.partition(".")[0] not in current:
+            target.remove(f"data/{name}")
+    return target.path(_PAGE)
+
+
+def _pending(store: Store) -> int:
+    try:
+        return farm.status(store.root).pending
+    except UsageError:  # the manifests were copied without the ledger
+        return 0
+
+
+def _way_back(target: Store, out: Store) -> str | None:
+    """OUT's address from the report, where a relative one exists."""
+    if target.remote or out.remote:
+        return "../" if target.root == out.path("report") else None
+    return quote(os.fsencode(os.path.relpath(os.path.realpath(out.root), os.path.realpath(target.root)))) + "/"
+
+
+def _put_script(target: Store, name: str, data: Any) -> None:
+    text = json.dumps(json.dumps(data, separators=(",", ":"), allow_nan=False))
+    _put(target, f"data/{name}.js", f'received("{name}", JSON.parse({text}));\n'.encode())
+
+
+def _put(target: Store, key: str, data: bytes) -> None:
+    if target.remote:
+        filesystem, root = target.filesystem()
+        metadata = {"Content-Type": mimetypes.guess_type(key)[0] or ""}
+        with filesystem.open_output_stream(f"{root}/{key}", compression=None, metadata=metadata) as out:
+            out.write(data)
+    else:
+        target.remove(key)
+        target.put(key, data)

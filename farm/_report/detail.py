@@ -1,0 +1,112 @@
+"""What the report shows of one source. Its size does not grow with the source's length, but for seams and cuts."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from PIL import Image
+
+from jobs.search.pictures import Pictures
+from jobs.search.reader import File, Reader, column
+from jobs.spec import UsageError
+
+_FILMSTRIP, _SCENES, _POINTS = 48, 200, 400
+_METRICS = {"psnr_y": 2, "ssim": 4, "vmaf": 1}  # and their decimals
+
+_Array = NDArray[Any]
+
+
+def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any], bytes | None]:
+    """Figures for the list of files, the data of the file's own page, and a JPEG for the list."""
+    shards, index, quality, scenes = (reader.rows(n, file["source"]) for n in ("shards", "index", "quality", "scenes"))
+    figures: dict[str, Any] = {"scenes": len(scenes) or None}
+    details: dict[str, Any] = {"filmstrip": [], "series": {}, "seams": [], **_scenes(scenes, file)}
+    poster = None
+    try:
+        pictures = Pictures(reader, file)
+    except UsageError:  # damage left no thumbnail
+        pass
+    else:
+        rows = pictures.spread(_FILMSTRIP)
+        details["filmstrip"] = [[float(pictures.times[row]), _inline(pictures.jpeg(row), file)] for row in rows]
+        poster = _upright(pictures.jpeg(rows[len(rows) // 3]), file)
+
+    duration, series = file["duration"], details["series"]
+    if quality:
+        times = column(quality, "time")
+        frames = column(shards, "frames_out")
+        seams = times[np.cumsum(frames) - frames]
+        starts = _bins(times, duration, 0.25)
+        for name, decimals in _METRICS.items():
+            if name in quality.column_names and quality[name].null_count < len(quality):
+                values = column(quality, name)
+                series[name] = _steps(times[starts], _means(values, starts), decimals)
+                series[f"{name}_least"] = _steps(times[starts], np.fmin.reduceat(values, starts), decimals)
+                figures[name] = round(float(np.nanmean(values)), decimals)
+        figures["least_psnr_y"] = _finite(np.fmin.reduce(column(quality, "psnr_y")), 2)
+        starts = _bins(times, duration, 1)
+        series["bitrate"] = _rates(times[starts], np.add.reduceat(column(quality, "bytes"), starts), duration)
+        if not shards["target_bytes"].null_count:
+            series["target"] = _rates(seams, column(shards, "target_bytes"), duration)
+    else:
+        frames, times = column(index, "frame"), column(index, "time")
+        seams = np.interp(column(shards, "first_frame"), [0, *frames, file["frames_in"]], [0, *times, duration])
+        series["source_bitrate"] = _rates(seams, column(shards, "source_bytes"), duration)
+        if index:
+            starts = _bins(times, duration, 0.25)
+            series["luma"] = _steps(times[starts], _means(column(index, "mean_luma"), starts), 1)
+    details["seams"] = seams[1:].round(3).tolist()
+    return figures, details, poster
+
+
+def _scenes(scenes: pa.Table, file: File) -> dict[str, Any]:
+    """Every cut, and pictures of the longest shots."""
+    longest = np.sort(np.argsort(-column(scenes, "frames"), kind="stable")[:_SCENES])
+    shown = [scenes.slice(row, 1).to_pylist()[0] for row in longest]
+    return {
+        "cuts": column(scenes, "start")[1:].round(3).tolist(),
+        "scenes": [[row["scene"], row["start"], row["end"], _inline(row["thumbnail"], file)] for row in shown],
+    }
+
+
+def _bins(times: _Array, duration: float, least_seconds: float) -> _Array:
+    """The first row of each of about _POINTS equal spans of time."""
+    count = min(max(int(duration / least_seconds), 1), _POINTS)
+    starts = np.unique(np.searchsorted(times, np.arange(count) * duration / count))
+    return starts[starts < len(times)]
+
+
+def _means(values: _Array, starts: _Array) -> _Array:
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.add.reduceat(np.where(known, values, 0), starts) / np.add.reduceat(known * 1, starts))
+
+
+def _rates(times: _Array, sizes: _Array, duration: float) -> list[list[float]]:
+    return _steps(times, 8 * sizes / np.maximum(np.diff(times, append=duration), 1e-3), 0)
+
+
+def _steps(times: _Array, values: _Array, decimals: int) -> list[list[float]]:
+    """Pairs of a time and the value from then on."""
+    return list(np.array([times.round(3), values.round(decimals)]).T[np.isfinite(values)].tolist())
+
+
+def _finite(value: float, decimals: int) -> float | None:
+    return round(float(value), decimals) if np.isfinite(value) else None
+
+
+def _inline(jpeg: bytes | None, file: File) -> str | None:
+    return base64.b64encode(_upright(jpeg, file)).decode() if jpeg else None
+
+
+def _upright(jpeg: bytes, file: File) -> bytes:
+    if not file["rotation"]:
+        return jpeg
+    turned = io.BytesIO()
+    Image.open(io.BytesIO(jpeg), formats=["JPEG"]).rotate(file["rotation"], expand=True).save(
+        turned, "JPEG", quality=90
+    )
+    return turned.getvalue()
