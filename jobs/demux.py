@@ -15,7 +15,7 @@ from codec.cascade_decode import MAX_PIXELS
 from codec.engine import Packet
 from jobs import framing
 from jobs.framing import Coded
-from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Shard
+from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice
 from jobs.records import SourceError
 from jobs.storage import Source
 
@@ -85,6 +85,14 @@ def open_file(file: BinaryIO, format: str | None = None, options: dict[str, str]
         container_options=_OPTIONS | (options or {}), metadata_errors="replace", buffer_size=1 << 17,
     )  # fmt: skip
     return container
+
+
+def spliced(source: Source, splices: Sequence[Splice]) -> Source:
+    if not splices:
+        return source
+    from jobs.splices import applied
+
+    return applied(source, splices)
 
 
 def has_new_streams(container: InputContainer) -> bool:
@@ -174,7 +182,7 @@ def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: boo
     """Frames from the shard's entry on, or none if this way does not find it."""
     entry, track, video = shard.entry, shard.track, shard.video
     try:
-        with open_media(source, track.format, quick, deep) as container:
+        with open_media(spliced(source, track.splices), track.format, quick, deep) as container:
             streams = [stream for stream in container.streams.video if stream.id == track.id]
             if len(streams) > 1:
                 streams = [stream for stream in streams if stream.index == track.number]

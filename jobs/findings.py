@@ -11,8 +11,10 @@ from av.video.stream import VideoStream
 from codec.cascade_decode import decode, open_decoder
 from codec.engine import Packet, Video
 from jobs import framing, streams
+from jobs.claimed_size import claimed_size
 from jobs.plan_format import SECOND_FIELD, Track
 from jobs.scan import Order, Table
+from jobs.storage import Source
 from jobs.timeline import Timeline, spans
 
 _LEAST_PICTURE_BYTES = 256  # a smaller packet without a picture is taken for headers
@@ -53,8 +55,8 @@ def _frame_before(index: int, order: Order) -> int:
     return next((order.numbers[at] for at in range(index, -1, -1) if 0 <= order.numbers[at] < len(order.shown)), 0)
 
 
-def shortfall(stream: VideoStream, track: Track, table: Table, line: Timeline) -> Iterator[str]:
-    """Compares with the length that a header gives, in the formats that have one."""
+def shortfall(source: Source, stream: VideoStream, track: Track, table: Table, line: Timeline) -> Iterator[str]:
+    """Compares what was found with the length and the size that headers give, and with the file's size."""
     claimed = 0.0
     if track.format == "avi" and stream.time_base:
         claimed = float(stream.frames * stream.time_base)
@@ -63,13 +65,18 @@ def shortfall(stream: VideoStream, track: Track, table: Table, line: Timeline) -
     elif track.format == "matroska":
         claimed = streams.tagged_duration(stream)
     found = line.times[-1] / line.timescale
-    if track.format == "mov":  # its index lists every frame, so even one that is missing shows
-        short = stream.frames > len(table.sizes) and claimed > found + 0.001
-    else:
-        late = max(0.0, -line.clocks[0].offset) if track.format == "matroska" else 0.0
-        short = claimed > found + late + max(0.25, 3 * found / len(table.sizes))
-    if short:
+    late = max(0.0, -line.clocks[0].offset) if track.format == "matroska" else 0.0
+    whole = track.format == "mov" and 0 < stream.frames <= len(table.sizes)
+    first, last = table.positions[0], table.positions[-1] + table.sizes[-1]
+    has_rival = track.format in ("mpegts", "mpeg") and len(stream.container.streams.video) > 1
+    if claimed > found + late + max(0.25, 3 * found / len(table.sizes)) and not whole:
         yield f"the file is cut short: its header gives {claimed:.2f} s of video, but it holds {found:.2f} s"
+    elif (size := claimed_size(source, track.format)) > source.size:
+        yield f"the file is cut short: its header gives at least {size:,} bytes, but it has {source.size:,}"
+    elif track.format == "dv" and source.size % table.sizes[-1]:
+        yield f"the file is cut inside a frame: {source.size % table.sizes[-1]:,} bytes are no whole one"
+    elif has_rival and last - first < 0.8 * source.size:
+        yield f"the video is only in bytes {first:,} to {last:,} of {source.size:,}; the rest may be another recording"
 
 
 def aspects(table: Table, order: Order, video: Video) -> Aspects:

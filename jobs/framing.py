@@ -4,11 +4,16 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 MPEG12 = ("mpeg1video", "mpeg2video")
 REPACKED = ("mpeg4",)  # the codecs whose packets `frames` splits or drops
 SEQUENCE_HEADER = b"\0\0\1\xb3"
 SEQUENCE_END = b"\0\0\1\xb7"
+_FRAME_RATES = ("", "24000/1001", "24", "25", "30000/1001", "30", "50", "60000/1001", "60")  # by frame_rate_code
+_DV_FRAME_BYTES = (120_000, 144_000)  # of each channel
+_DV_IS_VIDEO = bytes(byte >> 5 == 4 for byte in range(256))  # by a DIF block's first byte
+_DV_HAS_ERROR = bytes(byte >> 4 != 0 for byte in range(256))  # by its fourth, which starts with STA
 _PICTURE = b"\0\0\1\0"
 _GROUP = b"\0\0\1\xb8"
 _EXTENSION = b"\0\0\1\xb5"
@@ -74,6 +79,12 @@ def frames(packets: Iterable[Coded], codec: str, extradata: bytes) -> Iterator[C
 def picture_size(sequence: bytes) -> tuple[int, int]:
     value = int.from_bytes(sequence[4:7], "big")
     return value >> 12, value & 0xFFF
+
+
+def frame_rate(shape: bytes) -> Fraction | None:
+    """Of an MPEG-1/2 key."""
+    code = int.from_bytes(shape[3:4], "big") & 15
+    return Fraction(_FRAME_RATES[code]) if 0 < code < len(_FRAME_RATES) else None
 
 
 def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
@@ -212,7 +223,10 @@ def _vp8(frame: Coded) -> Coded:
 
 
 def _dv(frame: Coded) -> Coded:
-    """The display mode is in the VAUX source control pack, 0x61 (IEC 61834-4)."""
+    """The display mode is in the VAUX source control pack, 0x61 (IEC 61834-4). A tape deck marks its dropouts."""
+    video, errors = frame.data[::80].translate(_DV_IS_VIDEO), frame.data[3::80].translate(_DV_HAS_ERROR)
+    frame.corrupt |= bool(int.from_bytes(video, "little") & int.from_bytes(errors, "little"))
+    frame.corrupt |= all(len(frame.data) % size for size in _DV_FRAME_BYTES)
     pack = frame.data[5 * 80 + 53 : 5 * 80 + 56]
     if len(pack) == 3 and pack[0] == 0x61:
         frame.shape = bytes([frame.data[3] & 0x80, pack[2] & 7])

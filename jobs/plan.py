@@ -2,19 +2,17 @@
 
 import bisect
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
 
 import av
-from av.stream import Stream
-from av.subtitles.stream import SubtitleStream
 
 from codec.cascade_decode import MAX_REORDER
 from codec.engine import HIDDEN, CodecError, Video
-from jobs import demux, engines, findings, framing, programs, scan, streams, timeline
-from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Track
+from jobs import captions, demux, engines, findings, framing, scan, selection, streams, timeline
+from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
 from jobs.records import NotVideo, SourceError
 from jobs.scan import Key, Order, Table
 from jobs.spec import JobSpec
@@ -24,93 +22,67 @@ from jobs.timeline import Timeline
 __all__ = ["Plan", "Shard", "plan_source"]
 
 _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
-_WITHOUT_STREAM_LIST = ("mpegts", "mpeg")  # where a stream may first appear anywhere
 _MAX_HOLD_SECONDS = 86400
 _MAX_SOUND_LEAD = 0.035  # seconds
-
-
-class _LateStreams(Exception):
-    """The start of the file does not show all that it holds."""
 
 
 def plan_source(source: Source, spec: JobSpec, index_only: bool = False) -> Plan:
     """Raises NotVideo or SourceError."""
     try:
         try:
-            return _plan(source, spec, index_only, deep=False)
-        except _LateStreams:
-            return _plan(source, spec, index_only, deep=True)
+            return _plan(source, spec, index_only, False, ())
+        except selection.LateStreams as late:
+            splices = selection.find_splices(source, spec) if late.format == "mpegts" else ()
+        return _plan(demux.spliced(source, splices), spec, index_only, True, splices)
     except (av.FFmpegError, OSError) as error:
         raise SourceError(f"cannot read the file: {error.strerror or error}") from error
     except CodecError as error:
         raise SourceError(str(error)) from error
 
 
-def _plan(source: Source, spec: JobSpec, index_only: bool, deep: bool) -> Plan:
+def _plan(
+    source: Source, spec: JobSpec, index_only: bool, deep: bool = False, splices: tuple[Splice, ...] = ()
+) -> Plan:
     with ExitStack() as stack:
         try:
             container = stack.enter_context(demux.open_media(source, deep=deep))
         except av.FFmpegError as error:
-            raise streams.unopenable(source, error.strerror or "") from error
+            raise streams.unopenable(source, error) from error
         if streams.is_motion_jpeg(container):
             container = stack.enter_context(demux.open_media(source, "mjpeg"))
-        format = container.format.name.split(",")[0]
-        may_go_deeper = format in _WITHOUT_STREAM_LIST and not deep
-        if may_go_deeper and not any(map(streams.is_known, container.streams.video)):
-            raise _LateStreams
-        offered = programs.read(source, container, spec.program is not None)
-        if may_go_deeper and format == "mpegts" and spec.program not in (None, *offered):
-            raise _LateStreams
-        stream = streams.choose_video(container, offered, spec.program)
-        video = streams.describe(stream)
-        track = Track(format, stream.index, stream.id, deep)
-        others, warnings = streams.companions(container, stream, offered, spec.program)
-        others = [each for each in others if each.type != "audio" or spec.audio != "none"]
-        audio = [each for each in others if streams.is_known(each)]
-        doubtful = [each for each in others if each not in audio]  # only their packets show that they are there
+        chosen = selection.select(source, container, spec, deep, splices)
+        stream, track, video = chosen.video, chosen.track, streams.describe(chosen.video)
         errors: dict[str, int] = {}
         met: set[int] = set()
-        packets = demux.coded(demux.packets(container, [stream, *doubtful], errors), stream, met)
+        packets = demux.coded(demux.packets(container, [stream, *chosen.doubtful], errors), stream, met)
         frames = framing.frames(packets, video.codec, video.extradata)
         table = scan.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
-        silent = [each for each in doubtful if each.type == "audio"]
-        if may_go_deeper and (any(each.index in met for each in silent) or demux.has_new_streams(container)):
-            raise _LateStreams
+        selection.confirm(chosen, container, met)
         time_base = stream.time_base or 1 / video.frame_rate
         order = scan.display_order(table, video, track.format, time_base, stream.codec_context.has_b_frames)
         if not order.shown:
             raise SourceError(f"the {video.codec} stream holds no picture that can be decoded")
         if len(order.shown) == 1 and track.format in ("gif", "apng", "mjpeg"):
             raise NotVideo("a still image")
-        fields = bytes(map(table.fields.__getitem__, order.shown))
-        positions = array("q", map(table.positions.__getitem__, order.shown))
-        broadcast = track.format in timeline.BROADCAST
-        sound_starts = streams.starts(audio)
-        line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
-        if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
-            lead = min(_MAX_SOUND_LEAD, float(1 / video.frame_rate) / 2)
-            line = line._replace(clocks=tuple(clock._replace(offset=clock.offset - lead) for clock in line.clocks))
-        subtitles: tuple[int, ...] = ()
-        if index_only:
-            warnings = []
-        else:
-            warnings += streams.left_out(silent, "no sound can be decoded")
-            subtitles = _subtitles([each for each in doubtful if each.type == "subtitle"], met, spec, warnings)
+        line = _timeline(table, order, video, track, time_base, streams.starts(chosen.audio))
+        subtitles, warnings = ((), []) if index_only else selection.settle(chosen, met, spec)
         warnings += [f"part of the file cannot be read, after byte {at:,}: {cause}" for cause, at in errors.items()]
         warnings += findings.damage(table, order, line, video.codec)
-        warnings += findings.shortfall(stream, track, table, line)
+        warnings += findings.shortfall(source, stream, track, table, line)
         aspects = findings.aspects(table, order, video)
         warnings += aspects.warnings
         if len(table.picture_sizes) > 1:
             warnings.append("the picture size changes; all pictures are scaled to the first size")
-        video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order, sum(fields))
-        audio_numbers = tuple(each.index for each in audio)
+        video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order)
+        audio_numbers = tuple(each.index for each in chosen.audio)
     if audio_numbers and _is_slide_show(line):
         with demux.open_media(source, track.format, deep=deep) as container:
             _hold_last_picture(line, streams.sound_end(container, audio_numbers))
     if track.format in ("mov", "matroska") and not index_only:
         with demux.open_media(source, track.format, quick=True) as container:
             video = replace(video, rotation=streams.rotation(container, track.number))
+    if table.captions and not index_only and spec.codec not in captions.CARRIERS:
+        warnings.append(f"the closed captions are left out, as {spec.codec} cannot hold them")
     if video.pixel_format == "pal8":
         with demux.open_media(source, track.format) as container:
             palettes = streams.first_palettes(container, track.number)
@@ -133,21 +105,23 @@ def _plan(source: Source, spec: JobSpec, index_only: bool, deep: bool) -> Plan:
     )
 
 
-def _subtitles(found: list[Stream], met: set[int], spec: JobSpec, warnings: list[str]) -> tuple[int, ...]:
-    """The numbers of the tracks to carry. The rest are added to `warnings`."""
-    if not found:
-        return ()
-    from jobs import subtitles
-
-    by_obstacle: dict[str | None, list[Stream]] = {}
-    for stream in found:
-        assert isinstance(stream, SubtitleStream)
-        obstacle = subtitles.obstacle(stream, spec.container) if stream.index in met else "there is no subtitle in it"
-        by_obstacle.setdefault(obstacle, []).append(stream)
-    carried = by_obstacle.pop(None, [])
-    for obstacle, refused in by_obstacle.items():
-        warnings += streams.left_out(refused, obstacle or "")
-    return tuple(stream.index for stream in carried)
+def _timeline(
+    table: Table, order: Order, video: Video, track: Track, time_base: Fraction, sound_starts: list[float]
+) -> Timeline:
+    lengths: Sequence[float] = table.fields
+    rates = [framing.frame_rate(shape) for _, shape in table.headers] if video.codec in framing.MPEG12 else []
+    if len(set(rates)) > 1:  # in fields of the stream's rate
+        ends = [index for index, _ in table.headers[1:]] + [len(lengths)]
+        scales = [float(video.frame_rate / (rate or video.frame_rate)) for rate in rates]
+        lengths = [count * scales[bisect.bisect_right(ends, index)] for index, count in enumerate(lengths)]
+    fields = array("d", map(lengths.__getitem__, order.shown))
+    positions = array("q", map(table.positions.__getitem__, order.shown))
+    broadcast = track.format in timeline.BROADCAST
+    line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
+    if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
+        lead = min(_MAX_SOUND_LEAD, float(1 / video.frame_rate) / 2)
+        line = line._replace(clocks=tuple(clock._replace(offset=clock.offset - lead) for clock in line.clocks))
+    return line
 
 
 def _is_slide_show(line: Timeline) -> bool:
@@ -161,7 +135,7 @@ def _hold_last_picture(line: Timeline, sound_end: float | None) -> None:
         line.times[-1] = max(line.times[-1], round(end * line.timescale))
 
 
-def _as_scanned(video: Video, table: Table, order: Order, fields: int) -> Video:
+def _as_scanned(video: Video, table: Table, order: Order) -> Video:
     """Corrects what the first headers said by what the whole stream shows."""
     for size in table.picture_sizes:
         streams.check_size(*size)
@@ -175,6 +149,7 @@ def _as_scanned(video: Video, table: Table, order: Order, fields: int) -> Video:
         interlaced = table.interlaced * 100 >= count  # a few stray flags do not make a film interlaced
     else:
         interlaced = video.interlaced or table.interlaced > 0
+    fields = sum(map(table.fields.__getitem__, order.shown))
     rate = video.frame_rate * Fraction(2 * count, fields).limit_denominator(5)  # soft telecine shows 4 frames as 5
     return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact)
 

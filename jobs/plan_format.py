@@ -18,6 +18,14 @@ SECOND_FIELD = UNUSED + 1  # the packet completes the one before it
 _HEADER = struct.Struct("<4sH")
 
 
+class Splice(NamedTuple):
+    """From this byte of a transport stream until the next splice, packets of each `old` PID are read as `new`."""
+
+    position: int
+    old: "array[int]"
+    new: "array[int]"
+
+
 class Track(NamedTuple):
     """A stream of a source."""
 
@@ -25,6 +33,7 @@ class Track(NamedTuple):
     number: int
     id: int
     deep: bool = False  # some streams are found only by a deep probe
+    splices: tuple[Splice, ...] = ()
 
 
 class Entry(NamedTuple):
@@ -106,7 +115,7 @@ class Plan:
         return _unpack(b"GFPL", data)  # type: ignore[no-any-return]
 
 
-_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Shard, Track, Entry, Clock, Video, Colour)}
+_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour)}
 
 
 def _pack(tag: bytes, record: object) -> bytes:

@@ -72,6 +72,7 @@ def mux(
             from jobs import tracks
 
             track = plan.shards[0].track
+            source = demux.spliced(source, track.splices)
             container = stack.enter_context(demux.open_media(source, track.format, deep=track.deep))
             others = tracks.carry(container, output, plan, spec.audio == "copy", warnings)
             packets = heapq.merge(packets, others, key=itemgetter(0))

@@ -35,10 +35,13 @@ _MAX_PICTURES_IN_A_STILL = 8
 _NAVIGATION = ("dvd_nav_packet", "epg")  # data streams that are no part of the content
 
 
-def unopenable(source: Source, cause: str) -> Exception:
+def unopenable(source: Source, error: av.FFmpegError) -> Exception:
     """What to raise for a file that FFmpeg cannot open: it fails if it starts as a video does."""
     with source.open() as file:
         start = file.read(1024)
+    cause = error.strerror
+    if isinstance(error, MemoryError):
+        cause = f"its header is past the limit of {MAX_STREAMS} streams, or of memory"
     if not _STILL_OR_SOUND_BRANDS.match(start):
         for name, signature in _SIGNATURES.items():
             if re.match(signature, start, re.DOTALL):

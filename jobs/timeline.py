@@ -27,7 +27,7 @@ class Timeline(NamedTuple):
 
 def build(
     stamps: Sequence[int],
-    fields: Sequence[int],
+    fields: Sequence[float],
     positions: Sequence[int],
     time_base: Fraction,
     frame_rate: Fraction,
@@ -40,7 +40,7 @@ def build(
     """
     multiple = -(-_MIN_TIMESCALE // (2 * frame_rate.numerator))
     timescale, field = 2 * frame_rate.numerator * multiple, frame_rate.denominator * multiple
-    times = array("q", itertools.accumulate((count * field for count in fields), initial=0))
+    times = array("q", map(round, itertools.accumulate((count * field for count in fields), initial=0.0)))
     least = min(2 * field, -(-timescale // 500))  # Matroska counts milliseconds
     tolerance = field // 2 if broadcast else min(field // 2, least)
     numerator, denominator = (time_base * timescale).as_integer_ratio()

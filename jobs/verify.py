@@ -138,6 +138,9 @@ def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
                         if image.time is None or image.time <= last:
                             faults.setdefault("time", f"its times do not rise at frame {frames}")
                         frames, last = frames + 1, image.time or 0.0
+            if frames and container.format.name.startswith("mov"):  # whose packets last until the next is decoded
+                video = streams[0]
+                end = float(((video.start_time or 0) + (video.duration or 0)) * (video.time_base or 0))
     except av.FFmpegError as error:
         faults["read"] = f"it cannot be decoded: {error.strerror}"
     return frames, end, list(faults.values())
