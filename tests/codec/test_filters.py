@@ -4,10 +4,15 @@ import functools
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from codec import hybrid
+from jobs import demux, engines
+from jobs.spec import JobSpec
+from jobs.storage import Source
 from tests import clips
 from tests.clips import psnr
 from tests.filter_runs import ALL, MARKED, OFF, bwdif, ffmpeg_planes, filtered, interlace, planes_of
@@ -63,14 +68,19 @@ def test_the_same_fields_are_kept_and_filled_as_by_the_cascade(mode, options):
 
 @pytest.mark.parametrize("divisor", [1, 3])
 @pytest.mark.parametrize("seconds", [0.01, 1, 10])
-def test_no_seam_shows_at_any_shard_length(tmp_path, seconds, divisor):
-    """The picture is full of still detail, which a frame that lacked its neighbour would lose."""
+def test_the_pictures_are_the_same_at_any_shard_length(tmp_path, seconds, divisor):
     path = tmp_path / "a.m2v"
     path.write_bytes(interlace(["-f", "lavfi", "-i", MASTERS["small fast object"]], "null", SIZE, 40)[0])
-    job = media.run(path, engine="auto", shard_seconds=seconds, fps_divisor=divisor, crf=1)
-    expected = planes_of(filtered(path.read_bytes()))[0][::divisor]
-    assert min(map(psnr, clips.lumas(job.output), expected)) > 48
-    assert (job.plan.engine, job.plan.frames_out, job.warnings) == ("hybrid", len(expected), [])
+    plan = media.plan(path, shard_seconds=seconds, fps_divisor=divisor)
+    assert plan.engine == "hybrid" and (len(plan.shards) > 1) == (seconds < 10)
+    settings = replace(engines.settings_for(plan.video, JobSpec(fps_divisor=divisor), 30), keep_luma=True)
+    given = {
+        frame.frame: frame.lumas[0]
+        for shard in plan.shards
+        for frame in hybrid.transcode(plan.video, demux.read_shard(Source.from_path(path), shard), shard.span, settings)
+    }
+    pictures = filtered(path.read_bytes())[::divisor]
+    assert given == {picture.frame: picture.luma.tobytes() for picture in pictures}
 
 
 def test_422_chroma_stays_in_its_field():
