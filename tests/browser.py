@@ -15,7 +15,7 @@ CHROMIUM = shutil.which("chromium")
 _FLAGS = (
     "--headless",
     "--remote-debugging-pipe",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ^NOTFOUND",  # with ~ it would still probe for a route to the Internet
     "--no-proxy-server",
     "--disable-background-networking",
     "--disable-component-update",

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from jobs.search.pictures import Pictures
+from jobs.search.questions import PSNR_CEILING
 from jobs.search.reader import File, Reader, column
 from jobs.spec import UsageError
 
-_FILMSTRIP, _SCENES, _POINTS = 48, 200, 400
+_FILMSTRIP, _SCENES, _POINTS = 24, 200, 400
 _METRICS = {"psnr_y": 2, "ssim": 4, "vmaf": 1}  # and their decimals
+_CEILINGS = {"psnr_y": PSNR_CEILING}
 
 _Array = NDArray[Any]
 
@@ -41,12 +43,12 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
         seams = times[np.cumsum(frames) - frames]
         starts = _bins(times, duration, 0.25)
         for name, decimals in _METRICS.items():
-            if name in quality.column_names and quality[name].null_count < len(quality):
-                values = column(quality, name)
+            if quality[name].null_count < len(quality):
+                values = np.minimum(column(quality, name), _CEILINGS.get(name, np.inf))
                 series[name] = _steps(times[starts], _means(values, starts), decimals)
                 series[f"{name}_least"] = _steps(times[starts], np.fmin.reduceat(values, starts), decimals)
                 figures[name] = round(float(np.nanmean(values)), decimals)
-        figures["least_psnr_y"] = _finite(np.fmin.reduce(column(quality, "psnr_y")), 2)
+                figures[f"least_{name}"] = round(float(np.nanmin(values)), decimals)
         starts = _bins(times, duration, 1)
         series["bitrate"] = _rates(times[starts], np.add.reduceat(column(quality, "bytes"), starts), duration)
         if not shards["target_bytes"].null_count:
@@ -92,10 +94,6 @@ def _rates(times: _Array, sizes: _Array, duration: float) -> list[list[float]]:
 def _steps(times: _Array, values: _Array, decimals: int) -> list[list[float]]:
     """Pairs of a time and the value from then on."""
     return list(np.array([times.round(3), values.round(decimals)]).T[np.isfinite(values)].tolist())
-
-
-def _finite(value: float, decimals: int) -> float | None:
-    return round(float(value), decimals) if np.isfinite(value) else None
 
 
 def _inline(jpeg: bytes | None, file: File) -> str | None:

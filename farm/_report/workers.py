@@ -25,8 +25,9 @@ def timeline(reader: Reader) -> dict[str, Any]:
     coded = shards.filter(shards["bytes"].is_valid()).select(["source", "shard", "node", *_COLUMNS])
     units = pa.concat_tables([indexed.rename_columns(coded.column_names), coded])
     stages = (np.arange(len(units)) >= len(indexed)).astype(int)
-    names = units["worker"].unique().sort()
-    lanes = pyarrow.compute.index_in(units["worker"], names).to_numpy()
+    workers = pyarrow.compute.binary_join_element_wise(units["node"], units["worker"], " ")
+    names = workers.unique().sort()
+    lanes = pyarrow.compute.index_in(workers, names).to_numpy()
     starts, ends = _without_pauses(*(column(units, name).astype(np.int64) / 1e6 for name in ("started", "ended")))
 
     rows = np.arange(len(units))

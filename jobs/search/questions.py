@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+PSNR_CEILING = 60  # dB. Black frames come out at 100, and would lift every mean
+
 
 class Question(NamedTuple):
     about: str
@@ -18,9 +20,10 @@ QUESTIONS = {
     ),
     "worst": Question(
         "the 20 files with the worst second, and where it is",
-        """
+        f"""
         WITH seconds AS (
-            SELECT source, floor(time) AS time, avg(psnr_y) AS psnr_y, count(*) AS frames FROM quality GROUP BY ALL
+            SELECT source, floor(time) AS time, avg(least(psnr_y, {PSNR_CEILING})) AS psnr_y, count(*) AS frames
+            FROM quality GROUP BY ALL
         )
         SELECT source, first(time ORDER BY psnr_y, time) AS time, round(min(psnr_y), 2) AS worst_psnr_y,
             round(sum(psnr_y * frames) / sum(frames), 2) AS mean_psnr_y

@@ -20,7 +20,7 @@ function chart({ title, lines, format, fromZero, ceiling, duration, marks, seek 
   const values = lines.flatMap(([, , steps]) => steps.map(([, value]) => value));
   const least = values.reduce((a, b) => Math.min(a, b)), most = values.reduce((a, b) => Math.max(a, b));
   const margin = (most - least) / 20 || most / 50 || 1;
-  const levels = ticks(fromZero ? 0 : Math.max(least - margin, 0), Math.min(most + margin, ceiling ?? Infinity), 3);
+  const levels = ticks(fromZero ? 0 : Math.max(least - margin, 0), Math.min(most + margin, ceiling ?? Infinity), 4);
   const depth = (value) => (levels.at(-1) - value) / (levels.at(-1) - levels[0]);
   const trace = (steps) =>
     steps.map(([time, value], at) => (at ? `H${time}V${depth(value)}` : `M${time} ${depth(value)}`)).join("") +

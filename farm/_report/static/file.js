@@ -68,7 +68,7 @@ function charts(file, { series, seams, cuts }, seek) {
   const metric = (title, name, format, ceiling) =>
     ({ title, format, ceiling, lines: [["line", "mean", name], ["least", "worst frame", `${name}_least`]] });
   const kinds = [
-    metric("Quality (luma PSNR)", "psnr_y", decibels, 100),
+    metric("Quality (luma PSNR)", "psnr_y", decibels, 60),
     metric("SSIM", "ssim", (value) => number(value, 4), 1),
     metric("VMAF", "vmaf", (value) => number(value, 1), 100),
     { title: "Bitrate", format: rate, fromZero: true, lines: [["line", "video", "bitrate"], ["target", "target", "target"]] },
