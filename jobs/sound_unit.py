@@ -1,0 +1,48 @@
+"""The unit that encodes one sound track of a file. AAC would otherwise be most of the stitch, which is serial."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from jobs.outcomes import Success
+from jobs.storage import Store
+from jobs.units import Task
+
+LEAST_SECONDS = 30.0  # the sound of a shorter file is not worth a unit, and is left to the stitch
+
+
+class SoundUnit(NamedTuple):
+    task: Task
+    planned: Success
+    track: int
+
+    @property
+    def stage(self) -> str:
+        return "sound"
+
+    @property
+    def key(self) -> str:
+        return f"sound-{self.track}"
+
+    @property
+    def frames(self) -> int:
+        return int(self.planned.values["frames_in"])
+
+    def run(self, prefix: str) -> Success:
+        from jobs import sound
+        from jobs.plan import Plan
+
+        store, warnings = self.task.store, list[str]()
+        plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
+        pieces = enumerate(sound.encode(self.task.source, plan, self.track, warnings))
+        objects = {str(number): store.put(f"{prefix}.{number}", piece) for number, piece in pieces}
+        return Success({"track": self.track, "warnings": warnings}, objects)
+
+
+def sound_units(task: Task, planned: Success) -> list[SoundUnit]:
+    if task.spec.audio != "aac" or planned.values["duration"] < LEAST_SECONDS:
+        return []
+    return [SoundUnit(task, planned, track) for track in planned.values["audio"]]
+
+
+def pieces_by_track(store: Store, results: Sequence[Success]) -> dict[int, Iterator[bytes]]:
+    return {result.values["track"]: map(store.get, result.objects.values()) for result in results}
