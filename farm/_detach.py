@@ -31,10 +31,13 @@ def detach(request: Request, say: Callable[[str], None]) -> Summary:
             hint = "`farm cluster start` starts one, and --address names another"
             raise UsageError(f"no Ray job server answers at {address} ({error}); {hint}") from None
         record_job(request, __version__)
-        job = client.submit_job(entrypoint=_command(request), metadata={"output": request.output})
-        say(f"Submitted as Ray job {job}")
-        while not (status := client.get_job_status(job)).is_terminal() and STARTED not in client.get_job_logs(job):
-            time.sleep(0.3)
+        try:
+            job = client.submit_job(entrypoint=_command(request), metadata={"output": request.output})
+            say(f"Submitted as Ray job {job}")
+            while not (status := client.get_job_status(job)).is_terminal() and STARTED not in client.get_job_logs(job):
+                time.sleep(0.3)
+        except RuntimeError as error:
+            raise ConnectionError(f"the job server at {address} failed: {error}") from None
         summary = read_summary(Store(request.output))
         if status in (JobStatus.FAILED, JobStatus.STOPPED) and summary.state != "finished":
             lines = client.get_job_logs(job).splitlines() or [client.get_job_info(job).message or status]

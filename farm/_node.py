@@ -64,7 +64,7 @@ def _start(settings: _nodes.Settings) -> Any:
 
     def start_jobs_only(command: list[str], kind: str, *arguments: Any, **options: Any) -> Any:
         """Of the dashboard's modules, one probes metadata addresses, and each costs a process."""
-        extra = ["--modules-to-load=JobHead"] if kind == "dashboard" else []
+        extra = ["--modules-to-load=JobHead,NodeHead"] if kind == "dashboard" else []
         return start_process([*command, *extra], kind, *arguments, **options)
 
     head = settings.join is None

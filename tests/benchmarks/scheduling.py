@@ -1,8 +1,9 @@
 """The farm's own cost: real Ray, ledger, storage and manifests around media functions that do nothing.
 
-python -m tests.benchmarks.scheduling [FILES [WORKERS]]; each file has ten shards.
+python -m tests.benchmarks.scheduling [FILES [WORKERS]]; each file has ten shards. A tenth of the files runs first.
 """
 
+import os
 import resource
 import sys
 import tempfile
@@ -27,11 +28,12 @@ def empty_media():
         return
     shards = [SimpleNamespace(first_frame=number, frames=1, to_bytes=bytes) for number in range(SHARDS)]
     plan = SimpleNamespace(shards=shards, frames_in=SHARDS, frames_out=SHARDS, duration=1, warnings=(), to_bytes=bytes)
+    plan.audio = ()
     plan.engine = plan.engine_reason = "none"
-    plan.video = SimpleNamespace(codec="none", width=0, height=0)
+    plan.video = SimpleNamespace(codec="none", width=16, height=16, sample_aspect=1, rotation=0)
     stored = SimpleNamespace(from_bytes=lambda _: plan)
 
-    def stitch(source, plan, spec, shards, path):
+    def stitch(source, plan, spec, shards, path, *_):
         Path(path).touch()
         return StitchResult(sum(1 for _ in shards))
 
@@ -61,8 +63,8 @@ def empty_flow(task):
             return stop.value
 
 
-def main(files=1000, workers=2):
-    with tempfile.TemporaryDirectory() as folder, cluster(workers), mock.patch.object(flow_module, "flow", empty_flow):
+def run(files, workers):
+    with tempfile.TemporaryDirectory() as folder:
         archive = Path(folder, "in")
         archive.mkdir()
         for number in range(files):
@@ -70,10 +72,23 @@ def main(files=1000, workers=2):
         before = time.process_time()
         summary = farm.submit(archive, Path(folder, "out"), workers=workers)
         driver = time.process_time() - before
+        ledger = sum(map(os.path.getsize, Path(folder, "out/.farm/ledger").iterdir()))
     assert summary.done == files, summary.files[0]
     shards, megabytes = files * SHARDS, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{shards:,} shards of {files:,} files on {workers} workers: {shards / summary.seconds:,.0f} shards a second")
-    print(f"driver: {driver / shards * 1000:.2f} ms of CPU a shard, {megabytes:.0f} MB at most")
+    units = sum(result.cpu_seconds for result in summary.files)
+    print(f"{shards:,} shards of {files:,} files: {summary.seconds:.1f} s, {shards / summary.seconds:,.0f} a second")
+    print(f"  CPU a shard: driver {driver / shards * 1000:.2f} ms, units {units / shards * 1000:.2f} ms")
+    print(f"  driver: {megabytes:.0f} MB at most; ledger: {ledger / shards:.0f} bytes a shard")
+    return summary.seconds
+
+
+def main(files=1000, workers=2):
+    with cluster(workers), mock.patch.object(flow_module, "flow", empty_flow):
+        few, many = run(files // 10, workers), run(files, workers)
+        print(f"ten times the files took {many / few:.1f} times as long")
+        print("A Ray call for each unit, as real shards have:")
+        with mock.patch("farm._pools._BATCH_UNITS", 1):
+            run(100, workers)
 
 
 if __name__ == "__main__":
