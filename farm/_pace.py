@@ -41,5 +41,5 @@ class Pace:
         if per_frame is not None and unit.frames:
             seconds = PATIENCE_SECONDS + _TIMES_THE_SLOWEST * per_frame * unit.frames
         else:
-            seconds = 3600 + (60 * unit.frames or unit.task.source.size / 1e6)
+            seconds = 3600 + (min(60 * unit.frames, 86400) or unit.task.source.size / 1e6)
         return seconds * (1 << attempt.number - 1)

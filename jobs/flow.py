@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 
 from jobs.ledger import Ledger
 from jobs.outcomes import Outcome, Success
+from jobs.sound_unit import sound_units
 from jobs.spec import JobSpec
 from jobs.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
 
@@ -34,7 +35,7 @@ def prepare(task: Task) -> Generator[Sequence[Unit], list[Success], tuple[Succes
 
 def flow(task: Task) -> Flow:
     planned, indexed = yield from prepare(task)
-    shards = shards_of(planned)
-    coded = [] if task.index_only else (yield [TranscodeUnit(task, shard, task.spec.crf) for shard in shards])
-    [finished] = yield [FinishUnit(task, planned, indexed, coded)]
+    shards = [] if task.index_only else [TranscodeUnit(task, shard, task.spec.crf) for shard in shards_of(planned)]
+    coded = yield [*shards, *sound_units(task, planned)]
+    [finished] = yield [FinishUnit(task, planned, indexed, coded[: len(shards)], coded[len(shards) :])]
     return finished

@@ -27,7 +27,10 @@ _PIECE_BYTES = 8 << 20
 def encode(source: Source, plan: Plan, number: int, warnings: list[str]) -> Iterator[bytes]:
     """The pieces of the source's stream `number`."""
     video, piece = plan.shards[0].track, bytearray()
-    with demux.open_media(source, video.format, deep=video.deep) as container, av.open(io.BytesIO(), "w", "mp4") as unused:
+    with (
+        demux.open_media(source, video.format, deep=video.deep) as container,
+        av.open(io.BytesIO(), "w", "mp4") as unused,
+    ):
         stream = container.streams[number]
         assert isinstance(stream, AudioStream)
         track = audio.track(stream, unused, plan, copy=False)
@@ -55,7 +58,7 @@ def replay(pieces: Iterable[bytes], output: AudioStream) -> Iterator[audio.Timed
             packet.stream, packet.time_base, packet.is_keyframe = output, time_base, True
             packet.pts, packet.dts, packet.duration = pts, pts, duration
             if skip:
-                side_data = PacketSideData(packet_sidedata_type_from_literal("skip_samples"), skip)
+                side_data = PacketSideData(packet_sidedata_type_from_literal("skip_samples"), skip)  # type: ignore[call-arg]
                 side_data.update(piece[at - skip : at])
                 packet.set_sidedata(side_data)
             yield pts / rate, packet

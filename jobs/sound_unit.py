@@ -1,10 +1,9 @@
 """The unit that encodes one sound track of a file. AAC would otherwise be most of the stitch, which is serial."""
 
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from jobs.outcomes import Success
-from jobs.storage import Store
+from jobs.spec import EZD
 from jobs.units import Task
 
 LEAST_SECONDS = 30.0  # the sound of a shorter file is not worth a unit, and is left to the stitch
@@ -39,10 +38,11 @@ class SoundUnit(NamedTuple):
 
 
 def sound_units(task: Task, planned: Success) -> list[SoundUnit]:
-    if task.spec.audio != "aac" or planned.values["duration"] < LEAST_SECONDS:
+    if (
+        task.index_only
+        or task.spec.audio != "aac"
+        or task.spec.container == EZD
+        or planned.values["duration"] < LEAST_SECONDS
+    ):
         return []
     return [SoundUnit(task, planned, track) for track in planned.values["audio"]]
-
-
-def pieces_by_track(store: Store, results: Sequence[Success]) -> dict[int, Iterator[bytes]]:
-    return {result.values["track"]: map(store.get, result.objects.values()) for result in results}

@@ -5,7 +5,7 @@ import io
 import itertools
 import os
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from operator import itemgetter
@@ -22,11 +22,15 @@ from jobs.shard_file import StoredFrame
 from jobs.spec import EZD, JobSpec
 from jobs.storage import Source
 
+Sound = Mapping[int, Iterable[bytes]]  # the pieces that jobs.sound has encoded, by the number of their source stream
+
 MUXERS = {"mp4": "mp4", "mkv": "matroska"}
 _RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu"}
 
 
-def stitch(source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO], path: str) -> StitchResult:
+def stitch(
+    source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO], path: str, sound: Sound | None = None
+) -> StitchResult:
     """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`."""
     stored = _checked(shards, plan, spec)
     if spec.container == EZD:
@@ -44,7 +48,8 @@ def stitch(source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO]
         av.open(os.path.abspath(path), "w", MUXERS[spec.container], container_options=options) as output,
     ):
         stream = _add_video(output, first[0].data, plan, spec, warnings)
-        mux(output, _video_packets(itertools.chain([first], stored), stream, plan, spec), source, plan, spec, warnings)
+        packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
+        mux(output, packets, source, plan, spec, warnings, sound)
     return StitchResult(plan.frames_out, tuple(warnings))
 
 
@@ -65,6 +70,7 @@ def mux(
     plan: Plan,
     spec: JobSpec,
     warnings: list[str],
+    sound: Sound | None = None,
 ) -> None:
     """Writes the video's timed packets among the source's other tracks."""
     with ExitStack() as stack:
@@ -74,7 +80,7 @@ def mux(
             track = plan.shards[0].track
             source = demux.spliced(source, track.splices)
             container = stack.enter_context(demux.open_media(source, track.format, deep=track.deep))
-            others = tracks.carry(container, output, plan, spec.audio == "copy", warnings)
+            others = tracks.carry(container, output, plan, spec.audio == "copy", warnings, sound or {})
             packets = heapq.merge(packets, others, key=itemgetter(0))
         for _, packet in packets:
             output.mux_one(packet)

@@ -1,6 +1,8 @@
 """Carries the tracks that go with the video, sound and subtitles, to the output."""
 
-from collections.abc import Iterator
+import heapq
+from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
 from typing import Any, Protocol
 
 import av
@@ -9,7 +11,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 
-from jobs import audio, demux, languages
+from jobs import audio, demux, languages, sound
 from jobs.audio import Timed
 from jobs.plan_format import Plan
 from jobs.streams import label
@@ -30,9 +32,17 @@ class _Track(Protocol):
 
 
 def carry(
-    container: InputContainer, output: OutputContainer, plan: Plan, copy: bool, warnings: list[str]
+    container: InputContainer,
+    output: OutputContainer,
+    plan: Plan,
+    copy: bool,
+    warnings: list[str],
+    ready: Mapping[int, Iterable[bytes]],
 ) -> Iterator[Timed]:
-    """Adds the plan's tracks to `output` now, and returns their packets in about the order of their times."""
+    """Adds the plan's tracks to `output` now, and returns their packets in about the order of their times.
+
+    Sound that is `ready`, as pieces by stream number, is not read from the source again.
+    """
     tracks: list[_Track] = []
     for number in (*plan.audio, *plan.subtitles):
         stream = container.streams[number]
@@ -42,7 +52,14 @@ def carry(
             tracks.append(Subtitles(stream, output, plan))
     for track in tracks:
         _describe(track, output.format.name)
-    return _packets(container, {track.source.index: track for track in tracks}, warnings)
+    runs = []
+    for track in tracks:
+        if track.source.index in ready and isinstance(track.output, AudioStream):
+            runs.append(sound.replay(ready[track.source.index], track.output))
+            warnings.extend(f"{label(track.source)}: {note}" for note in track.notes)
+    if unread := {track.source.index: track for track in tracks if track.source.index not in ready}:
+        runs.append(_packets(container, unread, warnings))
+    return heapq.merge(*runs, key=itemgetter(0))
 
 
 def _describe(track: _Track, format: str) -> None:

@@ -10,7 +10,7 @@ import json
 import os
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from codec.engine import CodecError
@@ -99,7 +99,8 @@ class PlanUnit(NamedTuple):
             "plan": task.store.put(f"{prefix}.plan", plan.to_bytes()),
             "shards": task.store.put(f"{prefix}.shards", memoryview(packed)),
         }
-        return Success({"frames_in": plan.frames_in, "duration": float(plan.duration), "shards": shards}, objects)
+        values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "audio": list(plan.audio)}
+        return Success(values | {"shards": shards}, objects)
 
 
 def shards_of(planned: Success) -> list[ShardRef]:
@@ -183,6 +184,7 @@ class FinishUnit(NamedTuple):
     planned: Success
     indexed: list[Success]
     coded: list[Success]  # empty when only indexing
+    sound: Sequence[Success] = ()  # the tracks that are encoded already
 
     @property
     def stage(self) -> str:
@@ -202,7 +204,7 @@ class FinishUnit(NamedTuple):
 
         task, store = self.task, self.task.store
         plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
-        units = [self.planned, *self.indexed, *self.coded]
+        units = [self.planned, *self.indexed, *self.coded, *self.sound]
         warnings = [*plan.warnings, *(warning for unit in units for warning in unit.values.get("warnings", ()))]
         values: dict[str, Any] = {
             "frames_in": plan.frames_in,
@@ -242,8 +244,9 @@ class FinishUnit(NamedTuple):
 
         task = self.task
         shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
+        sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
         with task.store.staged(key) as path:
-            result = stitch(task.source, plan, task.spec, shards, path)
+            result = stitch(task.source, plan, task.spec, shards, path, sound)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             return *_measure(path, key), result.warnings

@@ -23,7 +23,7 @@ def test_a_job_survives_a_host_that_is_cut_off_and_contacts_nobody_else(archive,
     trace = ["strace", "-fqq", "--seccomp-bpf", "--trace=connect,sendto", "--signal=none", "-o", tmp_path / "calls"]
     if missing := [tool for tool in ("unshare", "ip", "strace") if not shutil.which(tool)]:
         pytest.skip(f"{missing[0]} is not installed")
-    trial = [*trace, *LAB, "sh", "-c", "ip link add lan type bridge && ip link add a type veth peer name b"]
+    trial = [*trace, *LAB, "sh", "-c", "ip link add lan type bridge && ip link add one type veth peer name two"]
     if (tried := subprocess.run(trial, capture_output=True, text=True)).returncode:
         pytest.skip(f"network namespaces are not allowed here: {tried.stderr.strip()}")
     scenario = [sys.executable, "-m", "tests.farm.test_hosts", tmp_path]

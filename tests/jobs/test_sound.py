@@ -1,0 +1,23 @@
+import pytest
+
+import farm
+from farm import _executor
+from jobs import sound, sound_unit
+from tests.clips import MPEG2, clip
+from tests.results import media
+
+
+@pytest.mark.parametrize("container", ["mp4", "mkv"])
+def test_sound_from_units_gives_the_same_bytes_as_from_the_stitch(tmp_path, monkeypatch, container):
+    late = ("-filter:a:1", "aselect='not(between(t,1.5,2.5))'", "-ar:a:1", 44100, "-metadata:s:a:1", "language=fre")
+    source = clip(tmp_path / "a.ts", *MPEG2, *late, seconds=4, size="64x48", sound=2)
+    options = {"workers": 0, "container": container, "shard_seconds": 2}
+    [stitched] = farm.submit(source, tmp_path / "stitched", **options).files
+    done, execute = [], _executor.execute
+    monkeypatch.setattr(_executor, "execute", lambda unit, *rest: done.append(unit.stage) or execute(unit, *rest))
+    monkeypatch.setattr(sound_unit, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(sound, "_PIECE_BYTES", 500)
+    [apart] = farm.submit(source, tmp_path / "apart", **options).files
+    assert done.count("sound") == 2 and done.index("sound") < done.index("transcode")
+    assert media(tmp_path / "apart") == media(tmp_path / "stitched")
+    assert apart.warnings == stitched.warnings and "gaps" in apart.warnings[0]
