@@ -93,6 +93,7 @@ class Settings:
     qp_offsets: tuple[float, ...] = ()  # none, or one for each frame out, in display order; AV1 ignores them
     target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
     allocate: str = "mean"  # in the embedded engine: over the pictures; or "equal"
+    base_share: float = 0.5  # in the embedded engine: of the bytes, those that prediction uses
     keep_luma: bool = False  # fill in `CodedFrame.lumas`
     methods: Methods = Methods()
 

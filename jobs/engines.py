@@ -27,6 +27,7 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         preset=spec.preset,
         tune=spec.tune,
         allocate=spec.allocate,
+        base_share=spec.base_share,
     )
 
 

@@ -156,12 +156,12 @@ def _encode_video(source: Source, plan: "Plan", out: BinaryIO, options: Encoding
     budget = None
     if size is None:
         levels = [engine.level_of(spec.crf, run.equal)] * run.frames
-        records = sequence.at_levels(run, (frame.pixels for frame in frames()), levels)
+        records = sequence.at_levels(run, (frame.pixels for frame in frames()), levels, spec.base_share)
     else:
         seconds = Fraction(sum(durations), header.timescale)
         budget = size.bytes_in(seconds)
         smallest = container.overhead(header, durations) + run.frames * container.ENTRY.itemsize
-        floor = base.bytes_in(seconds) if base else max(smallest, int(budget * sequence.DEFAULT_BASE))
+        floor = base.bytes_in(seconds) if base else max(smallest, int(budget * spec.base_share))
         if min(budget, floor) < smallest:
             raise BudgetError(min(budget, floor), smallest)
         if floor > budget:

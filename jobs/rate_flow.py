@@ -22,6 +22,7 @@ _SETTLED = "settled"
 _PROMISE = 0.01  # how near a budget the result is, unless a warning says otherwise
 _BITRATE_WINDOW = 0.994, 1.006
 _SIZE_WINDOW = 0.992, 0.998  # leaves room for error in the container's share
+_EXACT_WINDOW = 0.9995, 1.0  # for the engine whose sizes, and container, are known to the byte
 _USABLE_PEAK = 0.97  # of the peak rate, over a whole shard
 _PSNR_WINDOW, _VMAF_WINDOW = 10**-0.04, 0.8  # the least distortion worth paying for, over the target's
 _STITCHES = 4
@@ -206,6 +207,7 @@ class _Account:
             wanted, window = (self._spec.bitrate or 0) * self._seconds() / 8, _BITRATE_WINDOW
         else:
             wanted, window = self._size, _SIZE_WINDOW
+        window = _EXACT_WINDOW if self._spec.engine == EXACT_ENGINE else window
         low, high = (wanted * share - overhead for share in window)
         orders = self._budget.next_round([file.parts[at] for file, at in shards], low, high)
         self._recipes = {}

@@ -58,7 +58,8 @@ class SurveyUnit(NamedTuple):
             seed = _profile(task, shard, indexed, quantiser).seed(samples, spec.allocate == "equal")
             shards.append([sum(_durations(shard, spec)), *seed])
         values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
-        return Success(values | {"overhead": overhead(task.source, plan, spec) if spec.size else 0}, {})
+        whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
+        return Success(values | {"overhead": overhead(task.source, plan, spec) if whole_file else 0}, {})
 
 
 class Recipe(NamedTuple):

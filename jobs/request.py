@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jobs import amounts
-from jobs.spec import AIMS, JobSpec, UsageError, check_number, check_one_aim
+from jobs.spec import AIMS, EZD, JobSpec, UsageError, check_number, check_one_aim
 from jobs.storage import S3, printable
 
 FORMAT_VERSION = 1
@@ -181,6 +181,8 @@ def _spec(values: dict[str, Any]) -> JobSpec:
         if name in values:
             values[name] = _amount(name, values[name])
     check_one_aim(values)
+    if values.get("engine") == "embedded" and any(values.get(key, EZD) != EZD for key in ("codec", "container")):
+        raise UsageError("the embedded engine writes .ezd files; leave out codec and container")
     return JobSpec(**values)
 
 

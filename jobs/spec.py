@@ -54,6 +54,7 @@ class JobSpec:
     bufsize: int | None = None  # bits
     metrics: str = "psnr"  # with commas between
     scenes: bool = False
+    base_share: float = 0.5  # of an .ezd, to which it can be cut without drift
 
     @property
     def aim(self) -> str | None:
@@ -91,6 +92,9 @@ class JobSpec:
             check_choice("tune", self.tune, TUNES[self.codec])
         _check_scale(self.scale)
         _check_rate(self)
+        check_number("base_share", self.base_share, 0.01, 1)
+        if self.base_share != JobSpec.base_share and self.engine != "embedded":
+            raise UsageError("base_share belongs to the embedded engine; leave it out, or use that engine")
         object.__setattr__(self, "metrics", _metrics(self.metrics))
         if self.engine == "hybrid" and self.codec != "h264":
             raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")

@@ -15,6 +15,7 @@ from codec.engine import CodecError, CodedFrame, Packet, Settings, Video
 
 _LEVEL_AT_CRF_0 = 58.0  # dB; a step of CRF is a dB of level
 _EQUAL_BONUS = 3.0  # dB by which PSNR is usually above the level of the step
+_FRAMING = 128  # bytes kept out of the base for the headers of the file, so that a cut to its share does not drift
 _CACHE_BYTES = 256 << 20
 
 
@@ -35,12 +36,12 @@ def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: 
     if settings.target_bytes is None:
         given, ahead = itertools.tee(read(video, packets, frames, settings))
         levels = (level_of(settings.crf + offset, run.equal) for offset in settings.qp_offsets or [0.0] * count)
-        records = sequence.at_levels(run, (frame.pixels for frame in ahead), levels)
+        records = sequence.at_levels(run, (frame.pixels for frame in ahead), levels, settings.base_share)
     else:
         kept = list(packets)
         again = replayed(run, lambda: read(video, kept, frames, settings))
         budget = max(0, settings.target_bytes - count * ENTRY.itemsize)
-        base = round(budget * sequence.DEFAULT_BASE)
+        base = max(0, int(settings.target_bytes * settings.base_share) - count * ENTRY.itemsize - _FRAMING)
         given, records = again(), sequence.to_size(run, lambda: (frame.pixels for frame in again()), budget, base)
     coder = Coder(settings.width, settings.height, YUV420)
     for record, frame in zip(records, given, strict=True):

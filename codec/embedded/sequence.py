@@ -17,9 +17,9 @@ from codec.embedded.container import Record
 from codec.embedded.picture import YUV420, Coded, Coder, Floats, Pixels, squared_error
 
 DEFAULT_GOP = 30
-DEFAULT_BASE = 0.5  # of the budget
-_BASE_GAP = 3.5  # dB under a constant quality, at which the base is about that share
-_DB_PER_DOUBLING = 4.5
+_DB_PER_DOUBLING = 4.5  # of the base
+_DB_PER_DOUBLING_PAST_BASE = 2.5  # less, as no later picture gains from those bytes
+_DB_PER_BIT = 6  # a pixel, at high rates
 _MAX_PROBES = 3
 _SPOOL_IN_MEMORY = 64 << 20
 
@@ -86,10 +86,12 @@ class _Drafter:
         return coded._replace(errors=coded.errors * min(max(error / (coded.errors[-1] + 1e-9), 0.7), 1))
 
 
-def at_levels(run: Run, pictures: Iterable[Pixels], levels: Iterable[float]) -> Iterator[Record]:
-    drafter = _Drafter(run, _BASE_GAP)
+def at_levels(run: Run, pictures: Iterable[Pixels], levels: Iterable[float], base_share: float) -> Iterator[Record]:
+    """The bases come only roughly to their share of the bytes."""
+    gap = -_DB_PER_DOUBLING_PAST_BASE * math.log2(base_share)
+    drafter = _Drafter(run, gap)
     for pixels, level in zip(pictures, levels, strict=True):
-        draft = drafter.draft(pixels, level - _BASE_GAP, level)
+        draft = drafter.draft(pixels, level - gap, level)
         yield draft.record(round(draft.size_at(numpy.array([level]))[0]))
 
 
@@ -119,7 +121,7 @@ def _probed(run: Run, pictures: Callable[[], Iterable[Pixels]], budget: int, bas
     """The model, fitted near the level that gives `base` bytes, and how many dB the rest of the budget will add."""
     pixels, ratio = run.width * run.height * run.frames, (budget + 1) / (base + 1)
     level = 43 + _DB_PER_DOUBLING * math.log2(8 * (base + 1) / pixels)
-    headroom = min(TOP, 2.5 * math.log2(ratio) + 6 * 8 * (budget - base) / pixels)  # a bit a pixel is worth 6 dB
+    headroom = min(TOP, _DB_PER_DOUBLING_PAST_BASE * math.log2(ratio) + _DB_PER_BIT * 8 * (budget - base) / pixels)
     model = None
     for _ in range(_MAX_PROBES):
         level = min(max(level, 0), TOP)

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 import farm
-from farm._cli import cluster, report, run, search, status, thumbs, verify
+from farm._cli import cluster, embedded, report, run, search, status, thumbs, verify
 
-_GROUPS = (run, status, verify, search, thumbs, report, cluster)
+_GROUPS = (run, status, verify, search, thumbs, report, cluster, embedded)
 
 
 def _print_version(asked: bool) -> None:

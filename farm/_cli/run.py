@@ -62,6 +62,9 @@ def submit(
     ] = None,
     maxrate: Annotated[str | None, _option("The video's peak bitrate.", "RATE", panel=_RATE)] = None,
     bufsize: Annotated[str | None, _option("The decoder's buffer.", "BITS", "2 seconds of --maxrate", _RATE)] = None,
+    base_share: Annotated[
+        float | None, _option("The part of an .ezd to which it cuts without drift.", "X", _DEFAULT.base_share, _RATE)
+    ] = None,
     metrics: Annotated[str | None, _option("Any of psnr,ssim,vmaf, for each frame.", "NAMES", "psnr", _RATE)] = None,
     preset: Annotated[str | None, _option("The cascade encoder's preset, such as slow.", "NAME")] = None,
     tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,

@@ -139,10 +139,10 @@ def test_the_model_foretells_a_nearby_level(frames):
 
 
 def test_a_constant_quality_is_reached(frames):
-    coded = sequence.at_levels(sequence.Run(*SIZE, len(frames), equal=True), frames, [36] * len(frames))
+    coded = sequence.at_levels(sequence.Run(*SIZE, len(frames), equal=True), frames, [36] * len(frames), 0.5)
     out = io.BytesIO()
     container.write(out, Header(*SIZE, frames=len(frames)), coded, [1] * len(frames))
-    assert abs(psnrs(out.getvalue(), frames) - 36).max() < 0.5
+    assert psnrs(out.getvalue(), frames) == pytest.approx(36.2, abs=0.5)
 
 
 @given(st.integers(415, 30_000), st.floats(0, 1))
