@@ -13,7 +13,8 @@ typedef struct {
     _Alignas(64) uint8_t planes[4 * PLANE];
     _Alignas(64) int16_t coefficients[2][64], thresholds[64];
     _Alignas(64) uint8_t intra[GF_H264_INTRA_MODES][64], edge[32];
-    gf_mv mv[3][2][4];
+    gf_gradients gradients;
+    gf_correlation correlation;
     gf_h264_edges edges;
     gf_h264_chroma_error error;
     int32_t sums[GF_H264_INTRA_MODES];
@@ -37,9 +38,6 @@ static void fill(arena *a, int round)
         a->coefficients[i >> 6][i & 63] = (int16_t)random_between(-size, size);
         a->thresholds[i & 63] = (int16_t)random_between(0, size);
     }
-    for (int i = 0; i < 24; i++)
-        a->mv[i >> 3][i >> 2 & 1][i & 3] = random_between(0, 30) ? (gf_mv){{(int16_t)random_between(-2, 2), (int16_t)random_between(-2, 2)}}
-                                                                 : (gf_mv){{0x4000, 0x4000}};
     for (int shift = 0; shift < 32; shift += 8) {
         const int qp = random_between(10, 51);
         a->edges.alpha |= (uint32_t)gf_h264_alpha[qp] << shift;
@@ -59,11 +57,11 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
     a->edges.strong = a->choice & 2 ? (direction ? 0xffffu : 0xff00ffu) : 0;
     switch (kernel) {
     case 0: block->load(&a->source, at + 3, at + 40, STRIDE); break;
-    case 1: block->store(at, at + 32, STRIDE, &a->source); break;
+    case 1: block->store(at, at + 32, STRIDE, a->source.luma, a->source.chroma); break;
     case 2: block->predict(a->prediction.luma, first, STRIDE); break;
     case 3: block->predict_both(a->prediction.luma, first, second, STRIDE); break;
-    case 4: a->result = block->sad(a->source.luma, first, STRIDE); break;
-    case 5: a->result = block->sad_with(a->source.luma, first, STRIDE, a->prediction.luma); break;
+    case 4: a->result = (uint64_t)block->sad(a->source.luma, first, STRIDE); break;
+    case 5: a->result = (uint64_t)block->sad_with(a->source.luma, first, STRIDE, a->prediction.luma); break;
     case 6: block->ssd(a->sums, a->source.luma, a->prediction.luma); break;
     case 7: block->ssd_pair(a->sums, a->source.luma, a->prediction.luma); break;
     case 8: a->result = (uint64_t)block->activity(a->source.luma); break;
@@ -77,9 +75,13 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
     case 16: dsp->interpolate(at, STRIDE, PLANE, 64, scratch); break;
     case 17: dsp->predict_chroma(a->prediction.chroma, at + 2, STRIDE, a->choice >> 1 & 7, a->choice >> 4 & 7, direction); break;
     case 18: dsp->predict_intra(a->intra, a->sums, a->source.luma + 8 * direction, a->edge, a->choice >> 1 & 3); break;
-    case 19: a->result = (uint64_t)dsp->motion_edges(a->mv[0], a->mv[1], a->mv[2]); break;
+    case 19: block->gradients(&a->gradients, a->source.luma); break;
     case 20: dsp->deblock_luma[direction](at, STRIDE, &a->edges); break;
     case 21: dsp->deblock_chroma[direction](at, STRIDE, &a->edges); break;
+    case 22:
+        block->gradients(&a->gradients, a->prediction.luma);
+        a->correlation = block->correlate(a->intra[0], a->source.luma, first, STRIDE, direction ? a->prediction.luma : NULL, &a->gradients);
+        break;
     default: return false;
     }
     return true;

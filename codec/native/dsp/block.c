@@ -14,12 +14,12 @@ static void load(gf_mb_pixels *mb, const uint8_t *luma, const uint8_t *chroma, p
         memcpy(mb->chroma + 16 * y, chroma + y * stride, 16);
 }
 
-static void store(uint8_t *luma, uint8_t *chroma, ptrdiff_t stride, const gf_mb_pixels *mb)
+static void store(uint8_t *luma, uint8_t *chroma, ptrdiff_t stride, const uint8_t *block, const uint8_t *chroma_rows)
 {
     for (int y = 0; y < 16; y++)
-        memcpy(luma + y * stride, mb->luma + 16 * y, 16);
+        memcpy(luma + y * stride, block + 16 * y, 16);
     for (int y = 0; y < 8; y++)
-        memcpy(chroma + y * stride, mb->chroma + 16 * y, 16);
+        memcpy(chroma + y * stride, chroma_rows + 16 * y, 16);
 }
 
 static void predict(uint8_t *restrict block, gf_areas from, ptrdiff_t stride)
@@ -43,26 +43,22 @@ static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdif
     blend(block, other);
 }
 
-static gf_quads sad_blocks(const uint8_t *block, const uint8_t *other)
+static int sad_blocks(const uint8_t *block, const uint8_t *other)
 {
-    gf_quads quads = 0;
-    for (int i = 0; i < 256; i += 8) {
-        int sum = 0;
-        for (int x = 0; x < 8; x++)
-            sum += abs(block[i + x] - other[i + x]);
-        quads += (gf_quads)sum << 16 * quadrant_of(i);
-    }
-    return quads;
+    int sum = 0;
+    for (int i = 0; i < 256; i++)
+        sum += abs(block[i] - other[i]);
+    return sum;
 }
 
-static gf_quads sad(const uint8_t *block, gf_areas from, ptrdiff_t stride)
+static int sad(const uint8_t *block, gf_areas from, ptrdiff_t stride)
 {
     uint8_t prediction[256];
     predict(prediction, from, stride);
     return sad_blocks(block, prediction);
 }
 
-static gf_quads sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other)
+static int sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other)
 {
     uint8_t prediction[256];
     predict(prediction, from, stride);
@@ -91,6 +87,36 @@ static void ssd(int32_t quadrants[4], const uint8_t *block, const uint8_t *other
     ssd_pair(quadrants + 2, block + 128, other + 128);
 }
 
+static int8_t slope(int before, int after) { return (int8_t)gf_clamp((after - before + (after > before ? 1 : -1)) / 2, -63, 63); }
+
+static void gradients(gf_gradients *g, const uint8_t *block)
+{
+    memset(g, 0, sizeof *g);
+    for (int i = 0; i < 256; i++) {
+        const int x = g->x[i] = slope(block[i - (i % 16 > 0)], block[i + (i % 16 < 15)]);
+        const int y = g->y[i] = slope(block[i - 16 * (i >= 16)], block[i + 16 * (i < 240)]);
+        g->xx += x * x;
+        g->xy += x * y;
+        g->yy += y * y;
+    }
+}
+
+static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
+                                const uint8_t *other, const gf_gradients *g)
+{
+    predict(prediction, from, stride);
+    if (other)
+        blend(prediction, other);
+    gf_correlation sums = {0};
+    for (int i = 0; i < 256; i++) {
+        const int e = gf_clamp(block[i] - prediction[i], -63, 63);
+        sums.ee += e * e;
+        sums.ex += e * g->x[i];
+        sums.ey += e * g->y[i];
+    }
+    return sums;
+}
+
 static int activity(const uint8_t *block)
 {
     int sums[4] = {0}, total = 0;
@@ -113,10 +139,12 @@ static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const ui
 
 void gf_block_dsp_init(gf_block_dsp *dsp, unsigned cpu_flags)
 {
-    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, activity, ssd_row};
+    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, gradients, correlate, activity, ssd_row};
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_block_dsp_init_avx2(dsp);
+    if (cpu_flags & GF_CPU_AVX512)
+        gf_block_dsp_init_avx512(dsp);
 #else
     (void)cpu_flags;
 #endif

@@ -20,12 +20,12 @@ static void load(gf_mb_pixels *mb, const uint8_t *luma, const uint8_t *chroma, p
         gf_store32(mb->chroma + 32 * i, rows(chroma, stride, i));
 }
 
-static void store(uint8_t *luma, uint8_t *chroma, ptrdiff_t stride, const gf_mb_pixels *mb)
+static void store(uint8_t *luma, uint8_t *chroma, ptrdiff_t stride, const uint8_t *block, const uint8_t *chroma_rows)
 {
     for (int y = 0; y < 16; y++)
-        _mm_storeu_si128((__m128i *)(luma + y * stride), gf_load16(mb->luma + 16 * y));
+        _mm_storeu_si128((__m128i *)(luma + y * stride), gf_load16(block + 16 * y));
     for (int y = 0; y < 8; y++)
-        _mm_storeu_si128((__m128i *)(chroma + y * stride), gf_load16(mb->chroma + 16 * y));
+        _mm_storeu_si128((__m128i *)(chroma + y * stride), gf_load16(chroma_rows + 16 * y));
 }
 
 static void predict(uint8_t *block, gf_areas from, ptrdiff_t stride)
@@ -41,28 +41,21 @@ static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdif
                    _mm256_avg_epu8(predicted_rows(first, stride, i), predicted_rows(second, stride, i)));
 }
 
-/* From the _mm256_sad_epu8 sums of the upper and the lower half. */
-GF_INLINE gf_quads quads_of(const __m256i half[2])
+GF_INLINE int sad_of(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other)
 {
-    const __m128i sums = gf_fold_dwords(_mm256_or_si256(half[0], _mm256_slli_epi64(half[1], 32)));
-    return (gf_quads)_mm_cvtsi128_si64(_mm_or_si128(sums, _mm_srli_si128(sums, 6)));
-}
-
-GF_INLINE gf_quads sad_of(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other)
-{
-    __m256i half[2] = {_mm256_setzero_si256(), _mm256_setzero_si256()};
+    __m256i sum = _mm256_setzero_si256();
     for (int i = 0; i < 8; i++) {
         __m256i prediction = predicted_rows(from, stride, i);
         if (other)
             prediction = _mm256_avg_epu8(prediction, gf_load32(other + 32 * i));
-        half[i >> 2] = _mm256_add_epi32(half[i >> 2], _mm256_sad_epu8(prediction, gf_load32(block + 32 * i)));
+        sum = _mm256_add_epi32(sum, _mm256_sad_epu8(prediction, gf_load32(block + 32 * i)));
     }
-    return quads_of(half);
+    return gf_sum_dwords(sum);
 }
 
-static gf_quads sad(const uint8_t *block, gf_areas from, ptrdiff_t stride) { return sad_of(block, from, stride, NULL); }
+static int sad(const uint8_t *block, gf_areas from, ptrdiff_t stride) { return sad_of(block, from, stride, NULL); }
 
-__attribute__((nonnull)) static gf_quads sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride,
+__attribute__((nonnull)) static int sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride,
                                                   const uint8_t *other)
 {
     return sad_of(block, from, stride, other);
@@ -87,11 +80,72 @@ static void ssd_pair(int32_t sides[2], const uint8_t *pair, const uint8_t *other
     _mm_storel_epi64((__m128i *)sides, _mm_hadd_epi32(both, both));
 }
 
+/* From word sums of the upper and the lower half. */
+GF_INLINE int total(const __m256i half[2])
+{
+    const __m256i one = _mm256_set1_epi16(1);
+    return gf_sum_dwords(_mm256_add_epi32(_mm256_madd_epi16(half[0], one), _mm256_madd_epi16(half[1], one)));
+}
+
+/* Eight products of bytes that are at most 63 in size fit in a word. */
+GF_INLINE void add_products(__m256i *sum, __m256i a, __m256i b)
+{
+    *sum = _mm256_add_epi16(*sum, _mm256_maddubs_epi16(_mm256_abs_epi8(a), _mm256_sign_epi8(b, a)));
+}
+
+GF_INLINE __m256i slope(__m256i before, __m256i after)
+{
+    const __m256i zero = _mm256_setzero_si256(), most = _mm256_set1_epi8(63);
+    return _mm256_sub_epi8(_mm256_min_epu8(_mm256_avg_epu8(_mm256_subs_epu8(after, before), zero), most),
+                           _mm256_min_epu8(_mm256_avg_epu8(_mm256_subs_epu8(before, after), zero), most));
+}
+
+static void gradients(gf_gradients *g, const uint8_t *block)
+{
+    const __m256i left = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14));
+    const __m256i right = _mm256_broadcastsi128_si256(_mm_setr_epi8(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 15));
+    __m256i xx[2] = {0}, xy[2] = {0}, yy[2] = {0}, above = gf_broadcast16(block);
+#pragma GCC unroll 8
+    for (int i = 0; i < 8; i++) {
+        const __m256i own = gf_load32(block + 32 * i);
+        const __m256i below = i < 7 ? gf_load_lanes(block + 32 * i + 16, block + 32 * i + 32) : gf_broadcast16(block + 240);
+        const __m256i x = slope(_mm256_shuffle_epi8(own, left), _mm256_shuffle_epi8(own, right)), y = slope(above, below);
+        gf_store32(g->x + 32 * i, x);
+        gf_store32(g->y + 32 * i, y);
+        add_products(&xx[i >> 2], x, x);
+        add_products(&xy[i >> 2], x, y);
+        add_products(&yy[i >> 2], y, y);
+        above = below;
+    }
+    g->xx = total(xx);
+    g->xy = total(xy);
+    g->yy = total(yy);
+}
+
+static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
+                                const uint8_t *other, const gf_gradients *g)
+{
+    const __m256i most = _mm256_set1_epi8(63);
+    __m256i ee[2] = {0}, ex[2] = {0}, ey[2] = {0};
+#pragma GCC unroll 8
+    for (int i = 0; i < 8; i++) {
+        const __m256i a = gf_load32(block + 32 * i), own = predicted_rows(from, stride, i);
+        const __m256i b = other ? _mm256_avg_epu8(own, gf_load32(other + 32 * i)) : own;
+        gf_store32(prediction + 32 * i, b);
+        const __m256i e = _mm256_sub_epi8(_mm256_min_epu8(_mm256_subs_epu8(a, b), most), _mm256_min_epu8(_mm256_subs_epu8(b, a), most));
+        const __m256i size = _mm256_abs_epi8(e);
+        ee[i >> 2] = _mm256_add_epi16(ee[i >> 2], _mm256_maddubs_epi16(size, size));
+        add_products(&ex[i >> 2], e, gf_load32(g->x + 32 * i));
+        add_products(&ey[i >> 2], e, gf_load32(g->y + 32 * i));
+    }
+    return (gf_correlation){total(ee), total(ex), total(ey)};
+}
+
 static int activity(const uint8_t *block)
 {
     const __m256i zero = _mm256_setzero_si256();
     const __m256i spread = _mm256_setr_epi64x(0, 0x0808080808080808, 0, 0x0808080808080808);
-    __m256i total = zero;
+    __m256i distance = zero;
     for (const uint8_t *half = block; half < block + 256; half += 128) {
         __m256i sum = _mm256_set1_epi64x(16);
         for (int i = 0; i < 4; i++)
@@ -99,9 +153,9 @@ static int activity(const uint8_t *block)
         sum = _mm256_add_epi32(sum, _mm256_permute4x64_epi64(sum, 0x4e));
         const __m256i mean = _mm256_shuffle_epi8(_mm256_srli_epi32(sum, 6), spread);
         for (int i = 0; i < 4; i++)
-            total = _mm256_add_epi32(total, _mm256_sad_epu8(gf_load32(half + 32 * i), mean));
+            distance = _mm256_add_epi32(distance, _mm256_sad_epu8(gf_load32(half + 32 * i), mean));
     }
-    return gf_sum_dwords(total);
+    return gf_sum_dwords(distance);
 }
 
 static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride,
@@ -127,5 +181,5 @@ static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const ui
 
 void gf_block_dsp_init_avx2(gf_block_dsp *dsp)
 {
-    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, activity, ssd_row};
+    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, gradients, correlate, activity, ssd_row};
 }

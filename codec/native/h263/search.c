@@ -19,7 +19,7 @@ GF_INLINE void try_vector(search *s, int x, int y)
         c->halfpel.predict[0][GF_HALFPEL_16_ROWS](c->frame->luma + s->offset, area, stride, x & 1, (y & 1) * stride);
         area = c->frame->luma + s->offset;
     }
-    const int sad = gf_quads_sum(c->block.sad(c->source.luma, (gf_areas){area, area}, stride));
+    const int sad = c->block.sad(c->source.luma, (gf_areas){area, area}, stride);
     const int cost = sad + c->sad_lambda * gf_h263_vector_bits((gf_h263_vector){x, y}, s->predicted);
     if (cost < s->cost) {
         s->best = (gf_h263_vector){x, y};

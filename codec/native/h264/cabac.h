@@ -12,7 +12,6 @@ enum {
     GF_CTX_MB_TYPE_I = 3,
     GF_CTX_SKIP_P = 11,
     GF_CTX_MB_TYPE_P = 14,
-    GF_CTX_SUB_MB_TYPE_P = 21,
     GF_CTX_SKIP_B = 24,
     GF_CTX_MB_TYPE_B = 27,
     GF_CTX_MVD_X = 40,

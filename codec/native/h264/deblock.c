@@ -40,12 +40,12 @@ GF_INLINE gf_h264_edges edges_of(strengths s, int qp, int other_qp)
 }
 
 GF_INLINE void filter(gf_h264_slice *slice, int direction, const gf_h264_mb *mb, const gf_h264_mb *other, bool outside,
-                      int motion, uint8_t *luma, uint8_t *chroma)
+                      uint8_t *luma, uint8_t *chroma)
 {
     const int outer = direction ? 3 : 5, step = direction ? 2 : 1;
     const int coded = (mb->cbp & 15) | (mb->cbp & outer) << step | ((other->cbp & 15) >> step & outer);
     const int intra = (mb->kind == GF_H264_INTRA ? 15 : 0) | (other->kind == GF_H264_INTRA ? outer : 0);
-    const int any = (motion | coded | intra) & (outside ? 15 - outer : 15);
+    const int any = ((gf_h264_differ(mb->motion, other->motion, 3) ? outer : 0) | coded | intra) & (outside ? 15 - outer : 15);
     if (!any)
         return;
     const strengths s = {spread(outer), spread(any), spread(coded), spread(intra)};
@@ -63,8 +63,7 @@ void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h
     for (int x = 0; x < slice->geometry.mb_width; x++) {
         uint8_t *luma = slice->frame->luma + 16 * (mb_y * slice->geometry.stride + x);
         uint8_t *chroma = with_chroma ? slice->frame->chroma + 8 * mb_y * slice->geometry.stride + 16 * x : NULL;
-        const int motion = slice->dsp.motion_edges(row[x].mv, row[x - 1].mv, above[x].mv);
-        filter(slice, 0, row + x, row + x - 1, x == 0, motion & 15, luma, chroma);
-        filter(slice, 1, row + x, above + x, mb_y == 0, motion >> 4, luma, chroma);
+        filter(slice, 0, row + x, row + x - 1, x == 0, luma, chroma);
+        filter(slice, 1, row + x, above + x, mb_y == 0, luma, chroma);
     }
 }

@@ -1,6 +1,5 @@
 #include "h264/frame.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum { PAD = 32, INTERPOLATED_PAD = 24 };
@@ -24,14 +23,14 @@ gf_h264_geometry gf_h264_geometry_of(int width, int height)
     return geometry;
 }
 
-bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geometry)
+bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geometry, gf_arena *arena)
 {
     const size_t stride = (size_t)geometry->stride, mbs = (size_t)geometry->mb_width * geometry->mb_height;
     const size_t luma_size = 4 * (size_t)geometry->plane_size, chroma_size = stride * (geometry->mb_height * 8 + PAD + 2);
-    frame->memory = calloc(1, 128 + luma_size + chroma_size + mbs * (sizeof *frame->ssd + 1));
-    if (!frame->memory)
+    uint8_t *base = gf_arena_take(arena, 64 + luma_size + chroma_size + mbs * (sizeof *frame->ssd + 1));
+    if (!base)
         return false;
-    uint8_t *base = frame->memory + 128 - (uintptr_t)frame->memory % 64;
+    base += 64; /* a row's left padding lies at the end of the row before */
     frame->luma = base + PAD * stride;
     frame->chroma = base + luma_size + (PAD / 2 + 1) * stride;
     frame->ssd = (int32_t *)(base + luma_size + chroma_size);

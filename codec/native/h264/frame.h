@@ -2,6 +2,7 @@
 #ifndef GF_H264_FRAME_H
 #define GF_H264_FRAME_H
 
+#include "common/memory.h"
 #include "h264/kernels/dsp.h"
 
 /* A block that starts this many samples outside the frame sees only padding, as does any block further out. */
@@ -15,15 +16,15 @@ typedef struct {
 } gf_h264_geometry;
 
 typedef struct {
-    uint8_t *memory, *luma, *chroma;
-    uint8_t *still; /* by macroblock; bit q: colZeroFlag of quadrant q (8.4.1.2.2) */
+    uint8_t *luma, *chroma;
+    uint8_t *still; /* by macroblock: colZeroFlag (8.4.1.2.2) */
     int32_t *ssd;   /* by macroblock: the luma error that coding left */
     int order, frame_num;
     bool reference;
 } gf_h264_frame;
 
 gf_h264_geometry gf_h264_geometry_of(int width, int height);
-bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geometry);
+bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geometry, gf_arena *arena);
 
 /* Pads and interpolates what became final when macroblock row `mb_y` was deblocked. */
 void gf_h264_frame_prepare_row(gf_h264_frame *frame, const gf_h264_geometry *geometry, const gf_h264_dsp *dsp,

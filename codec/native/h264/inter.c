@@ -1,63 +1,22 @@
-#include "h264/inter.h"
-
+/* Deciding the macroblocks of P and B pictures. */
 #include <string.h>
 
-GF_INLINE void predict_luma(const gf_h264_slice *slice, uint8_t *block, gf_mv forward, gf_mv backward)
-{
-    if (gf_h264_used(forward) && gf_h264_used(backward)) {
-        slice->block.predict_both(block, gf_h264_areas_in(slice, 0, forward), gf_h264_areas_in(slice, 1, backward),
-                                  slice->geometry.stride);
-    } else {
-        const int list = !gf_h264_used(forward);
-        slice->block.predict(block, gf_h264_areas_in(slice, list, list ? backward : forward), slice->geometry.stride);
-    }
-}
+#include "h264/search.h"
 
-GF_INLINE void predict_chroma(const gf_h264_slice *slice, uint8_t *block, gf_mv forward, gf_mv backward)
-{
-    const ptrdiff_t stride = slice->geometry.stride;
-    for (int list = 0; list < 2; list++) {
-        if (!gf_h264_used(list ? backward : forward))
-            continue;
-        const gf_mv mv = gf_h264_clamp_vector(slice, list ? backward : forward);
-        const uint8_t *from = slice->references[list]->chroma + slice->chroma_offset + (mv.y >> 3) * stride + (mv.x >> 3) * 2;
-        slice->dsp.predict_chroma(block, from, stride, mv.x & 7, mv.y & 7, list && gf_h264_used(forward));
-    }
-}
+/* A way to code the luma of a macroblock. */
+typedef struct {
+    const uint8_t *prediction;
+    int32_t ssd[4];
+    gf_h264_motion motion;
+    gf_h264_kind kind;
+    gf_h264_residual *residual;
+    int64_t cost;
+} trial;
 
-/* The quadrants that have the vectors of quadrant `q`. */
-GF_INLINE int alike(const gf_h264_trial *trial, int q)
+GF_INLINE int measure(const gf_h264_slice *slice, trial *t)
 {
-    int mask = 0;
-    for (int i = 0; i < 4; i++)
-        mask |= !((trial->mv[0][i].packed ^ trial->mv[0][q].packed) | (trial->mv[1][i].packed ^ trial->mv[1][q].packed)) << i;
-    return mask;
-}
-
-/* Predicts the whole macroblock for each distinct pair of vectors, and keeps the quadrants that have it. */
-GF_INLINE void predict_quadrants(const gf_h264_slice *slice, const gf_h264_trial *trial, uint8_t *block, bool luma)
-{
-    (luma ? predict_luma : predict_chroma)(slice, block, trial->mv[0][0], trial->mv[1][0]);
-    const int rows = luma ? 8 : 4;
-    for (unsigned left = 15 & ~alike(trial, 0); left;) {
-        const int first = __builtin_ctz(left);
-        _Alignas(64) uint8_t other[256];
-        (luma ? predict_luma : predict_chroma)(slice, other, trial->mv[0][first], trial->mv[1][first]);
-        for (unsigned taken = (unsigned)alike(trial, first); taken; left &= ~taken, taken &= taken - 1) {
-            const int q = __builtin_ctz(taken), at = (q >> 1) * 16 * rows + (q & 1) * 8;
-            for (int y = 0; y < rows; y++)
-                memcpy(block + at + 16 * y, other + at + 16 * y, 8);
-        }
-    }
-}
-
-GF_INLINE int total_ssd(const gf_h264_trial *trial) { return trial->ssd[0] + trial->ssd[1] + trial->ssd[2] + trial->ssd[3]; }
-
-int gf_h264_predict_trial(gf_h264_slice *slice, gf_h264_trial *trial)
-{
-    predict_quadrants(slice, trial, trial->prediction.luma, true);
-    slice->block.ssd(trial->ssd, slice->source.luma, trial->prediction.luma);
-    return total_ssd(trial);
+    slice->block.ssd(t->ssd, slice->source.luma, t->prediction);
+    return t->ssd[0] + t->ssd[1] + t->ssd[2] + t->ssd[3];
 }
 
 GF_INLINE int skip_bits(const gf_h264_slice *slice, bool skipped)
@@ -65,59 +24,186 @@ GF_INLINE int skip_bits(const gf_h264_slice *slice, bool skipped)
     return gf_cabac_cost(slice->contexts[gf_h264_skip_context(slice)], skipped);
 }
 
-void gf_h264_price_trial(gf_h264_slice *slice, gf_h264_trial *trial, int bits)
+/* Makes `t` a skip with the inferred motion, and returns its SSD. */
+GF_INLINE int try_skip(gf_h264_slice *slice, trial *t, gf_h264_motion motion)
 {
-    const int64_t gain = gf_h264_quantise_luma(slice, trial);
-    bits += skip_bits(slice, false) + TI(cbpbits, 256) + (trial->cbp ? TI(qpbits, 256) : 0);
-    for (int q = 0; q < 4; q++)
-        bits += gf_cabac_cost(slice->contexts[gf_h264_cbp_context(slice, trial->cbp, q)], 0);
-    trial->cost = 16 * (int64_t)total_ssd(trial) - gain + gf_h264_price(slice, bits);
-}
-
-void gf_h264_price_skip(gf_h264_slice *slice, gf_h264_trial *trial)
-{
-    trial->kind = GF_H264_SKIP;
-    trial->cbp = 0;
-    trial->cost = 16 * (int64_t)total_ssd(trial) + gf_h264_price(slice, skip_bits(slice, true));
-}
-
-void gf_h264_try_residual(gf_h264_slice *slice, gf_h264_trial *trial, gf_h264_kind kind, int bits)
-{
-    const int64_t skip_cost = trial->cost;
-    gf_h264_price_trial(slice, trial, bits);
-    if (trial->cbp && trial->cost < skip_cost) {
-        trial->kind = kind;
+    const gf_h264_motion held = gf_h264_clamp(motion, slice->reach);
+    const ptrdiff_t stride = slice->geometry.stride;
+    if (gf_h264_used(motion.mv[0]) & gf_h264_used(motion.mv[1])) {
+        slice->block.predict_both(slice->inferred, gf_h264_areas(slice, 0, held.mv[0]), gf_h264_areas(slice, 1, held.mv[1]), stride);
     } else {
-        trial->cbp = 0;
-        trial->cost = skip_cost;
+        const int list = !gf_h264_used(motion.mv[0]);
+        slice->block.predict(slice->inferred, gf_h264_areas(slice, list, held.mv[list]), stride);
+    }
+    *t = (trial){.prediction = slice->inferred, .motion = motion, .kind = GF_H264_SKIP, .residual = slice->residuals};
+    const int ssd = measure(slice, t);
+    t->residual->cbp = 0;
+    t->cost = 16 * (int64_t)ssd + gf_h264_price(slice, skip_bits(slice, true));
+    return ssd;
+}
+
+/* Quantises a measured trial's error, and returns its cost. `bits`, in 1/256, are those of its type and vectors. */
+GF_INLINE int64_t cost_with_residual(gf_h264_slice *slice, const trial *t, int bits)
+{
+    const int64_t gain = gf_h264_quantise_luma(slice, t->residual, t->prediction, t->ssd);
+    bits += skip_bits(slice, false) + (t->residual->cbp ? 384 : 0);
+    for (int q = 0; q < 4; q++)
+        bits += gf_cabac_cost(slice->contexts[gf_h264_cbp_context(slice, t->residual->cbp, q)], 0);
+    return 16 * (int64_t)(t->ssd[0] + t->ssd[1] + t->ssd[2] + t->ssd[3]) - gain + gf_h264_price(slice, bits);
+}
+
+/* Gives a skip a residual, if that is cheaper; it then becomes `kind`. */
+static void try_residual(gf_h264_slice *slice, trial *t, gf_h264_kind kind, int bits)
+{
+    const int64_t cost = cost_with_residual(slice, t, bits);
+    if (t->residual->cbp && cost < t->cost) {
+        t->kind = kind;
+        t->cost = cost;
+    } else {
+        t->residual->cbp = 0;
     }
 }
 
-const gf_h264_levels *gf_h264_commit(gf_h264_slice *slice, gf_h264_trial *trial, int sad)
+/* Replaces `best` by a macroblock with vectors of its own, if that is cheaper. */
+static void try_vectors(gf_h264_slice *slice, trial *best, gf_h264_motion motion, const uint8_t *prediction, int bits)
 {
-    if (sad > TI(imin, 16) * slice->quantiser->sad_lambda >> 4) {
-        const int neighbours = (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
-        if (sad * (TI(iact, 16) + TI(inb, 4) * neighbours) > 16 * slice->block.activity(slice->source.luma)) {
-            gf_h264_trial *intra = &slice->trials[trial == slice->trials];
-            const int bits = skip_bits(slice, false) + (slice->type == GF_PICTURE_B ? TI(ibitsb, 8) : TI(ibitsp, 5)) * 256;
-            if (gf_h264_try_intra(slice, intra, trial->cost - gf_h264_price(slice, bits)))
-                return intra->levels;
-        }
+    trial t = {.prediction = prediction, .motion = motion, .kind = GF_H264_INTER, .residual = slice->residuals + 1};
+    measure(slice, &t);
+    t.cost = cost_with_residual(slice, &t, bits);
+    if (t.cost < best->cost)
+        *best = t;
+}
+
+static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
+{
+    const ptrdiff_t stride = slice->geometry.stride;
+    const gf_h264_motion held = gf_h264_clamp(t->motion, slice->reach);
+    _Alignas(64) uint8_t chroma[128];
+    for (int list = !gf_h264_used(t->motion.mv[0]), blend = false;; list = blend = 1) {
+        const gf_mv mv = held.mv[list];
+        const uint8_t *from = slice->references[list]->chroma + slice->chroma_offset + (mv.y >> 3) * stride + (mv.x >> 3) * 2;
+        slice->dsp.predict_chroma(chroma, from, stride, mv.x & 7, mv.y & 7, blend);
+        if (list | !gf_h264_used(t->motion.mv[1]))
+            break;
     }
+    slice->block.store(slice->frame->luma + slice->luma_offset, slice->frame->chroma + slice->chroma_offset, stride,
+                       t->prediction, chroma);
+    for (unsigned coded = (unsigned)t->residual->cbp; coded; coded &= coded - 1)
+        gf_h264_reconstruct_block(slice, __builtin_ctz(coded), &t->residual->levels[__builtin_ctz(coded)]);
+    const bool skip = t->kind == GF_H264_SKIP;
+    const int chroma_cbp = gf_h264_code_chroma(slice, chroma, skip ? TI(cskip, 10) : TI(cover, 2));
 
     gf_h264_mb *mb = slice->mb;
-    predict_quadrants(slice, trial, trial->prediction.chroma, false);
-    slice->block.store(slice->frame->luma + slice->luma_offset, slice->frame->chroma + slice->chroma_offset,
-                       slice->geometry.stride, &trial->prediction);
-    for (unsigned coded = (unsigned)trial->cbp; coded; coded &= coded - 1)
-        gf_h264_reconstruct_block(slice, __builtin_ctz(coded), &trial->levels[__builtin_ctz(coded)]);
-    const bool skip = trial->kind == GF_H264_SKIP;
-    const int chroma = gf_h264_code_chroma(slice, trial->prediction.chroma, skip ? TI(cskip, 8) : TI(cover, 2));
-
-    mb->kind = !skip || !chroma ? trial->kind : slice->type == GF_PICTURE_B ? GF_H264_DIRECT : GF_H264_16X16;
-    mb->cbp = (uint8_t)(trial->cbp | chroma << 4);
+    mb->kind = !skip || !chroma_cbp ? t->kind : slice->type == GF_PICTURE_B ? GF_H264_DIRECT : GF_H264_INTER;
+    mb->cbp = (uint8_t)(t->residual->cbp | chroma_cbp << 4);
     mb->chroma_mode = 0;
-    memcpy(mb->mv, trial->mv, sizeof mb->mv);
+    mb->motion = t->motion;
     memset(mb->intra_modes, GF_H264_INTRA_DC, sizeof mb->intra_modes);
-    return trial->levels;
+    return t->residual;
+}
+
+/* Intra is tried where the prediction's error is about as large as the block's own detail; sooner where the source or
+ * the neighbours chose it. */
+static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial *t, int type_bits)
+{
+    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, 256 * TI(imin, 30))) {
+        const int sad = slice->block.sad(slice->source.luma, (gf_areas){t->prediction, t->prediction}, 16);
+        const int votes = (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
+        gf_h264_residual *spare = slice->residuals + (t->residual == slice->residuals);
+        if (sad * (TI(iact, 16) + TI(inb, 4) * votes) > 16 * slice->block.activity(slice->source.luma) &&
+            gf_h264_try_intra(slice, spare, t->cost - gf_h264_price(slice, skip_bits(slice, false) + 256 * type_bits)))
+            return spare;
+    }
+    return commit(slice, t);
+}
+
+/* Sets slice->neighbours and slice->predicted. Returns all ones in the lists that no neighbour uses. */
+GF_INLINE gf_h264_lists predict_motion(gf_h264_slice *slice)
+{
+    slice->neighbours[0] = slice->mb[-1].motion;
+    slice->neighbours[1] = slice->above->motion;
+    slice->neighbours[2] = slice->above[slice->mb_x < slice->geometry.mb_width - 1 ? 1 : -1].motion;
+    gf_h264_lists unused;
+    slice->predicted = gf_h264_predict_motion(slice->neighbours, &unused);
+    return unused;
+}
+
+/* Whether an error is no more than `bits` are worth, plus `sixteenths` of the error that the reference has here. */
+GF_INLINE bool is_small(const gf_h264_slice *slice, int ssd, int bits, int inherited, int sixteenths)
+{
+    return ssd < (slice->quantiser->lambda * bits >> 4) + (inherited * sixteenths >> 4);
+}
+
+const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
+{
+    predict_motion(slice);
+    const gf_mv predicted = slice->predicted.mv[0];
+    gf_h264_motion motion = gf_h264_no_motion();
+    const bool moves = slice->mb_x && slice->mb_y && slice->neighbours[0].mv[0].packed && slice->neighbours[1].mv[0].packed;
+    motion.mv[0].packed = moves ? predicted.packed : 0; /* 8.4.1.1 */
+    trial best;
+    const int ssd = try_skip(slice, &best, motion);
+    if (is_small(slice, ssd, TI(pskip, 20), slice->references[0]->ssd[slice->mb_index], TI(pskipref, 12)))
+        return commit(slice, &best);
+
+    gf_h264_match match;
+    slice->block.gradients(&slice->gradients, slice->source.luma);
+    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, 3), NULL, TI(psteps, 2));
+    const int bits = 256 + 16 * gf_h264_vector_bits(match.mv, predicted);
+    if (match.mv.packed == motion.mv[0].packed) {
+        try_residual(slice, &best, GF_H264_INTER, bits);
+    } else {
+        motion.mv[0] = match.mv;
+        try_vectors(slice, &best, motion, match.prediction, bits);
+    }
+    return commit_or_intra(slice, &best, 5);
+}
+
+/* Spatial direct prediction (8.4.1.2.2). */
+GF_INLINE gf_h264_motion direct_motion(const gf_h264_slice *slice, gf_h264_lists unused)
+{
+    const gf_h264_lists left_out = unused & ~(gf_h264_lists){unused[1], unused[0]};
+    const int32_t moves = slice->references[1]->still[slice->mb_index] - 1;
+    return (gf_h264_motion){.lists = (slice->predicted.lists & moves) | (gf_h264_no_motion().lists & left_out)};
+}
+
+const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
+{
+    trial best;
+    const int ssd = try_skip(slice, &best, direct_motion(slice, predict_motion(slice)));
+    const int inherited = gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index]);
+    if (is_small(slice, ssd, TI(bskip, 14), inherited, TI(bskipref, 18)))
+        return commit(slice, &best);
+    if (is_small(slice, ssd, TI(bagree, 0), inherited, TI(bagreeref, 0)) &&
+        !gf_h264_differ(best.motion, (gf_h264_motion){.mv = {slice->hint->mv[0], slice->hint->mv[1]}}, TI(bagreed, 2))) {
+        if (TI(bagreeres, 1))
+            try_residual(slice, &best, GF_H264_DIRECT, 256);
+        return commit(slice, &best);
+    }
+
+    gf_h264_match matches[2], both;
+    slice->block.gradients(&slice->gradients, slice->source.luma);
+    for (int list = 0; list < 2; list++)
+        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, TI(bstarts, 0)), NULL, TI(bsteps, 2));
+    const int first = matches[1].cost < matches[0].cost;
+    gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, TI(bisteps, 1));
+
+    const gf_h264_match *match = &matches[first];
+    gf_h264_motion motion = gf_h264_no_motion();
+    motion.mv[first] = match->mv;
+    int bits = 16 * gf_h264_vector_bits(match->mv, slice->predicted.mv[first]);
+    both.cost += (float)bits / 256 + 1;
+    if (both.cost < match->cost) {
+        match = &both;
+        motion.mv[!first] = both.mv;
+        bits += 256 + 16 * gf_h264_vector_bits(both.mv, slice->predicted.mv[!first]);
+    }
+
+    /* Only what may win is transformed. */
+    const float direct_cost = gf_h264_error_bits(slice, ssd);
+    if (direct_cost < match->cost + T(dres, 3))
+        try_residual(slice, &best, GF_H264_DIRECT, 256);
+    if (match->cost + T(ores, 3) < direct_cost)
+        try_vectors(slice, &best, motion, match->prediction, bits + 3 * 256);
+    return commit_or_intra(slice, &best, 8);
 }

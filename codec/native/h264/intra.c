@@ -43,7 +43,7 @@ static __attribute__((noinline)) bool convert_error(const gf_h264_slice *slice, 
 }
 
 /* Codes one quadrant with the better of the two modes that have the least SAD. Returns its cost. */
-static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_trial *trial, int q)
+static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, int q)
 {
     static const uint16_t allowed[4] = {0x004, 0x106, 0x08d, 0x1ff}; /* modes, by sides */
     const gf_h264_quantiser *quantiser = slice->quantiser;
@@ -78,12 +78,12 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_trial *trial, int q)
         slice->dsp.transform(coefficients, sources, pair);
     slice->block.ssd_pair(ssd, sources, pair);
 
-    const gf_context coded = slice->contexts[gf_h264_cbp_context(slice, trial->cbp, q)];
+    const gf_context coded = slice->contexts[gf_h264_cbp_context(slice, residual->cbp, q)];
     const int overhead = (gf_cabac_cost(coded, 1) - gf_cabac_cost(coded, 0)) * slice->rates.bit >> 8;
     gf_h264_levels second;
     int64_t costs[2];
     for (int side = 0; side < 2; side++) {
-        gf_h264_levels *levels = side ? &second : &trial->levels[q];
+        gf_h264_levels *levels = side ? &second : &residual->levels[q];
         const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);
         levels->count = 0;
         const int64_t gain = mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
@@ -96,16 +96,16 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_trial *trial, int q)
     }
     const int side = costs[1] < costs[0];
     if (side)
-        trial->levels[q] = second;
+        residual->levels[q] = second;
     mb->intra_modes[q] = (int8_t)modes[side];
 
     const ptrdiff_t stride = slice->geometry.stride;
     uint8_t *pixels = slice->frame->luma + slice->luma_offset + (q >> 1) * 8 * stride + (q & 1) * 8;
     for (int y = 0; y < 8; y++)
         memcpy(pixels + y * stride, predictions[modes[side]] + 8 * y, 8);
-    if (trial->levels[q].count) {
-        trial->cbp |= 1 << q;
-        gf_h264_reconstruct_block(slice, q, &trial->levels[q]);
+    if (residual->levels[q].count) {
+        residual->cbp |= 1 << q;
+        gf_h264_reconstruct_block(slice, q, &residual->levels[q]);
     }
     return costs[side];
 }
@@ -163,25 +163,24 @@ static int code_chroma(gf_h264_slice *slice)
     return gf_h264_code_chroma(slice, predictions[best], TI(icover, 1));
 }
 
-bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_trial *trial, int64_t limit)
+bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit)
 {
     gf_h264_mb *mb = slice->mb;
     int64_t cost = 0;
-    trial->cbp = 0;
+    residual->cbp = 0;
     for (int q = 0; q < 4; q++) {
-        cost += code_quadrant(slice, trial, q);
+        cost += code_quadrant(slice, residual, q);
         if (cost >= (q == 3 ? limit : limit / 16 * (TI(iearly, 3) + 4 * (q + 1))))
             return false;
     }
     mb->kind = GF_H264_INTRA;
-    for (int i = 0; i < 8; i++)
-        mb->mv[i >> 2][i & 3].packed = GF_H264_UNUSED;
-    mb->cbp = (uint8_t)(trial->cbp | code_chroma(slice) << 4);
+    mb->motion = gf_h264_no_motion();
+    mb->cbp = (uint8_t)(residual->cbp | code_chroma(slice) << 4);
     return true;
 }
 
-const gf_h264_levels *gf_h264_decide_i(gf_h264_slice *slice)
+const gf_h264_residual *gf_h264_decide_i(gf_h264_slice *slice)
 {
-    gf_h264_try_intra(slice, &slice->trials[0], INT64_MAX);
-    return slice->trials[0].levels;
+    gf_h264_try_intra(slice, slice->residuals, INT64_MAX);
+    return slice->residuals;
 }

@@ -54,6 +54,7 @@ void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS])
         quantiser->step_squared = (int)(16 * step * step + 0.5);
         quantiser->chroma_step_squared = (int)(16 * chroma_step * chroma_step + 0.5);
         quantiser->lambda = (int)(16 * LAMBDA * step * step + 1);
+        quantiser->per_lambda = (float)(1 / (LAMBDA * step * step));
         quantiser->sad_lambda = (int)(16 * T(sadl, 1.0) * sqrt(LAMBDA) * step + 1);
     }
 }

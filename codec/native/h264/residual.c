@@ -3,19 +3,18 @@
 
 /* An error with less energy than this many squared steps, in 1/16, hardly ever holds a level that pays. */
 #define LUMA_FLOOR TI(lumafloor, 24)
-#define CHROMA_FLOOR TI(chromafloor, 16)
 
-int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_trial *trial)
+int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction, const int32_t ssd[4])
 {
     const gf_h264_quantiser *quantiser = slice->quantiser;
     const int floor = quantiser->step_squared * LUMA_FLOOR >> 8;
     int64_t gain = 0;
     int cbp = 0;
     for (int half = 0; half < 2; half++) {
-        if (gf_max(trial->ssd[2 * half], trial->ssd[2 * half + 1]) <= floor)
+        if (gf_max(ssd[2 * half], ssd[2 * half + 1]) <= floor)
             continue;
         _Alignas(32) int16_t coefficients[2][64];
-        slice->dsp.transform(coefficients, slice->source.luma + 128 * half, trial->prediction.luma + 128 * half);
+        slice->dsp.transform(coefficients, slice->source.luma + 128 * half, prediction + 128 * half);
         const uint64_t masks[2] = {slice->dsp.significant(coefficients[0], quantiser->luma.threshold, &gf_h264_luma_scan),
                                    slice->dsp.significant(coefficients[1], quantiser->luma.threshold, &gf_h264_luma_scan)};
         for (int side = 0; side < 2; side++) {
@@ -24,12 +23,12 @@ int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_trial *trial)
             const int q = 2 * half + side;
             const gf_context context = slice->contexts[gf_h264_cbp_context(slice, cbp, q)];
             const int overhead = (gf_cabac_cost(context, 1) - gf_cabac_cost(context, 0)) * slice->rates.bit >> 8;
-            gain += gf_h264_choose_levels(&trial->levels[q], masks[side], coefficients[side], gf_h264_luma_scan.index,
+            gain += gf_h264_choose_levels(&residual->levels[q], masks[side], coefficients[side], gf_h264_luma_scan.index,
                                           quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead);
-            cbp |= (trial->levels[q].count != 0) << q;
+            cbp |= (residual->levels[q].count != 0) << q;
         }
     }
-    trial->cbp = cbp;
+    residual->cbp = cbp;
     return gain * quantiser->step_squared >> 8;
 }
 
@@ -39,10 +38,10 @@ void gf_h264_reconstruct_block(gf_h264_slice *slice, int quadrant, const gf_h264
     const ptrdiff_t stride = slice->geometry.stride;
     for (int n = 0, count = levels->count; n < count; n++) {
         const int i = levels->position[n];
-        slice->residual[0][gf_h264_luma_scan.index[i]] = (int16_t)((levels->level[n] * dequantise[i] + 2) >> 2);
+        slice->coefficients[0][gf_h264_luma_scan.index[i]] = (int16_t)((levels->level[n] * dequantise[i] + 2) >> 2);
     }
     slice->dsp.add_inverse(slice->frame->luma + slice->luma_offset + (quadrant >> 1) * 8 * stride + (quadrant & 1) * 8,
-                           stride, slice->residual[0]);
+                           stride, slice->coefficients[0]);
 }
 
 GF_INLINE void hadamard(int16_t out[4], int a, int b, int c, int d)
@@ -104,17 +103,17 @@ static void reconstruct_chroma(gf_h264_slice *slice, int coded)
         int16_t f[4];
         hadamard(f, c[0], c[1], c[2], c[3]);
         for (int block = 0; block < 4; block++)
-            slice->residual[plane][4 * block] = (int16_t)(f[block] * dequantise[0] >> 1); /* 8.5.11.2 */
+            slice->coefficients[plane][4 * block] = (int16_t)(f[block] * dequantise[0] >> 1); /* 8.5.11.2 */
     }
     for (unsigned blocks = coded & 255; blocks; blocks &= blocks - 1) {
         const int plane = __builtin_ctz(blocks) >> 2, block = __builtin_ctz(blocks) & 3;
         const gf_h264_levels *levels = &slice->chroma_ac[plane][block];
         for (int n = 0; n < levels->count; n++) {
             const int i = levels->position[n];
-            slice->residual[plane][4 * block + gf_h264_chroma_scan.index[i]] = (int16_t)(levels->level[n] * dequantise[i]);
+            slice->coefficients[plane][4 * block + gf_h264_chroma_scan.index[i]] = (int16_t)(levels->level[n] * dequantise[i]);
         }
     }
-    slice->dsp.chroma_add_inverse(slice->frame->chroma + slice->chroma_offset, slice->geometry.stride, slice->residual);
+    slice->dsp.chroma_add_inverse(slice->frame->chroma + slice->chroma_offset, slice->geometry.stride, slice->coefficients);
 }
 
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits)

@@ -3,27 +3,19 @@
 
 #include <string.h>
 
-#include "h264/vectors.h"
-
 size_t gf_h264_rows_size(const gf_h264_geometry *geometry) { return 2 * ((size_t)geometry->mb_width + 2); }
 
 void gf_h264_rows_start(gf_h264_slice *slice, gf_h264_mb *rows)
 {
-    gf_h264_mb outside = {.kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}};
-    for (int i = 0; i < 8; i++)
-        outside.mv[i >> 2][i & 3].packed = GF_H264_UNUSED;
+    const gf_h264_mb outside = {.kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}, .motion = gf_h264_no_motion()};
     for (size_t i = 0; i < gf_h264_rows_size(&slice->geometry); i++)
         rows[i] = outside;
 }
 
-static uint8_t still_quadrants(const gf_h264_mb *mb)
+static bool is_still(const gf_h264_mb *mb)
 {
-    int still = 0;
-    for (int q = 0; q < 4; q++) {
-        const gf_mv mv = mb->mv[!gf_h264_used(mb->mv[0][q])][q];
-        still |= (((unsigned)(mv.x + 1) < 3) & ((unsigned)(mv.y + 1) < 3)) << q;
-    }
-    return (uint8_t)still;
+    const gf_mv mv = mb->motion.mv[!gf_h264_used(mb->motion.mv[0])];
+    return ((unsigned)(mv.x + 1) < 3) & ((unsigned)(mv.y + 1) < 3);
 }
 
 /* The SSD of macroblock row `mb_y`, whose deblocking is complete, over the shown samples. */
@@ -49,10 +41,35 @@ static uint64_t measure_row(gf_h264_slice *slice, const gf_picture *picture, int
     return total;
 }
 
-GF_INLINE void set_vector_range(int16_t *min, int16_t *max, int position, int count)
+/* The vector that puts the first macroblock of row `mb_y` at this sample. */
+static gf_h264_motion motion_to(int x, int y, int mb_y)
 {
-    *min = (int16_t)(-4 * (16 * position + GF_H264_OUTSIDE_BEFORE));
-    *max = (int16_t)(4 * (16 * (count - position) + GF_H264_OUTSIDE_AFTER));
+    const gf_mv mv = {{(int16_t)(4 * x), (int16_t)(4 * (y - 16 * mb_y))}};
+    return (gf_h264_motion){.mv = {mv, mv}};
+}
+
+/* Asks for a quarter of the rows of the cache line that lies two ahead; four macroblocks complete it. */
+GF_INLINE void prefetch(const uint8_t *macroblock, ptrdiff_t stride, int rows, int mb_x)
+{
+    for (int i = 0; i < rows / 4; i++)
+        __builtin_prefetch(macroblock + ((mb_x & 3) * (rows / 4) + i) * stride + 128 - 16 * (mb_x & 3), 0, 2);
+}
+
+GF_INLINE void prefetch_ahead(const gf_h264_slice *slice, const gf_picture *picture)
+{
+    const ptrdiff_t stride = slice->geometry.stride;
+    const int x = slice->mb_x, y = slice->mb_y;
+    prefetch(picture->luma + 16 * (y * picture->stride + x), picture->stride, 16, x);
+    prefetch(picture->chroma + 8 * y * picture->stride + 16 * x, picture->stride, 8, x);
+    prefetch(slice->frame->luma + slice->luma_offset, stride, 16, x);
+    prefetch(slice->frame->chroma + slice->chroma_offset, stride, 8, x);
+    for (int list = 0; list < (int)slice->type; list++) {
+        const gf_h264_frame *reference = slice->references[list];
+        const int down = (gf_clamp(slice->hint->mv[list].y, slice->reach[0].mv[0].y, slice->reach[1].mv[0].y) >> 2) + 2;
+        for (int plane = 0; plane < 4; plane++)
+            prefetch(reference->luma + slice->luma_offset + down * stride + plane * slice->geometry.plane_size, stride, 16, x);
+        prefetch(reference->chroma + slice->chroma_offset + (down >> 1) * stride, stride, 8, x);
+    }
 }
 
 static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignment, gf_h264_mb *row,
@@ -60,10 +77,15 @@ static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignme
 {
     const gf_picture *picture = assignment->picture;
     const int mb_width = slice->geometry.mb_width, y = slice->mb_y;
-    const gf_h264_levels *(*const decide)(gf_h264_slice *) = slice->type == GF_PICTURE_B   ? gf_h264_decide_b
+    const gf_h264_residual *(*const decide)(gf_h264_slice *) = slice->type == GF_PICTURE_B   ? gf_h264_decide_b
                                                              : slice->type == GF_PICTURE_P ? gf_h264_decide_p
                                                                                            : gf_h264_decide_i;
-    set_vector_range(&slice->mv_min.y, &slice->mv_max.y, y, slice->geometry.mb_height);
+    const gf_h264_motion reach[2] = {
+        motion_to(-GF_H264_OUTSIDE_BEFORE, -GF_H264_OUTSIDE_BEFORE, y),
+        motion_to(16 * mb_width + GF_H264_OUTSIDE_AFTER, 16 * slice->geometry.mb_height + GF_H264_OUTSIDE_AFTER, y),
+    };
+    const int longest = GF_H264_MAX_VECTOR / 4;
+    const gf_h264_motion limits[2] = {motion_to(-longest, -longest, 0), motion_to(longest, longest, 0)};
     for (int x = 0; x < mb_width; x++) {
         slice->mb_x = x;
         slice->mb_index = y * mb_width + x;
@@ -72,18 +94,22 @@ static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignme
         slice->hint = assignment->hints + slice->mb_index;
         slice->luma_offset = 16 * (y * slice->geometry.stride + x);
         slice->chroma_offset = 8 * y * slice->geometry.stride + 16 * x;
-        set_vector_range(&slice->mv_min.x, &slice->mv_max.x, x, mb_width);
+        for (int end = 0; end < 2; end++) {
+            slice->reach[end].components = reach[end].components - (int16_t)x * (gf_h264_components){64, 0, 64, 0};
+            slice->allowed[end] = gf_h264_clamp(slice->reach[end], limits);
+        }
         /* A small change of QP costs more bits than it gains. */
         const int wanted = gf_clamp(slice->hint->qp, GF_H264_MIN_QP, GF_H264_QPS - 1);
         slice->qp = abs(wanted - slice->last_qp) > TI(hyst, 2) ? wanted : slice->last_qp;
         slice->quantiser = &slice->quantisers[slice->qp];
         totals->qp += (uint64_t)slice->qp;
 
+        prefetch_ahead(slice, picture);
         slice->block.load(&slice->source, picture->luma + 16 * (y * picture->stride + x),
                           picture->chroma + 8 * y * picture->stride + 16 * x, picture->stride);
         gf_h264_write_macroblock(slice, decide(slice));
         if (assignment->reference)
-            slice->frame->still[slice->mb_index] = still_quadrants(slice->mb);
+            slice->frame->still[slice->mb_index] = is_still(slice->mb);
     }
 }
 
@@ -94,7 +120,7 @@ void gf_h264_code_row(gf_h264_slice *slice, const gf_assignment *assignment, gf_
     const size_t width = 16 * (size_t)geometry->mb_width, row_size = gf_h264_rows_size(geometry) / 2;
     gf_h264_mb *row = rows + 1 + (mb_y & 1) * row_size, *above = rows + 1 + (~mb_y & 1) * row_size;
     slice->mb_y = mb_y;
-    if (mb_y % TI(ratesrows, 1) == 0)
+    if (mb_y % TI(ratesrows, 2) == 0)
         gf_h264_rates_update(&slice->rates, slice->contexts);
     code_macroblocks(slice, assignment, row, above, totals);
 

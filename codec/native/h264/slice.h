@@ -6,39 +6,37 @@
 #include "common/tune.h"
 #include "dsp/convert.h"
 #include "h264/frame.h"
+#include "h264/motion.h"
 #include "h264/quantise.h"
 
-/* The vector of a list that a quadrant does not use. Each list holds one picture, so this is all of ref_idx. */
-#define GF_H264_UNUSED 0x40004000u
+/* In quarter samples; Table A-1 allows no longer vertical vector at level 3. */
+enum { GF_H264_MAX_VECTOR = 1020 };
 
-/* The first two are not signalled as such; the order matters. */
-typedef enum { GF_H264_SKIP, GF_H264_DIRECT, GF_H264_16X16, GF_H264_16X8, GF_H264_8X16, GF_H264_8X8, GF_H264_INTRA } gf_h264_kind;
+typedef enum { GF_H264_SKIP, GF_H264_DIRECT, GF_H264_INTER, GF_H264_INTRA } gf_h264_kind;
 
 /* What later macroblocks and the deblocking filter need of a coded one. */
 typedef struct {
-    _Alignas(32) gf_mv mv[2][4]; /* by list and quadrant */
-    uint16_t mvd[2][4];          /* absolute, capped: x in the low byte, y in the high */
-    int8_t intra_modes[4];       /* DC in inter macroblocks, -1 outside the picture */
-    uint16_t chroma_coded;       /* coded_block_flag; bit 4 * plane + block for AC, 8 + plane for DC */
+    gf_h264_motion motion;
+    uint16_t mvd[2];       /* absolute, capped: x in the low byte, y in the high */
+    int8_t intra_modes[4]; /* DC in inter macroblocks, -1 outside the picture */
+    uint16_t chroma_coded; /* coded_block_flag; bit 4 * plane + block for AC, 8 + plane for DC */
     uint8_t kind, qp, cbp, chroma_mode;
     bool transform_8x8;
 } gf_h264_mb;
 
-/* A way to code the luma of a macroblock. */
+/* A macroblock's luma levels. */
 typedef struct {
-    gf_mb_pixels prediction;
-    _Alignas(32) gf_mv mv[2][4];
-    gf_h264_kind kind;
     int cbp;
-    int64_t cost; /* SSD plus lambda times bits, in 1/16 */
-    int32_t ssd[4];
     gf_h264_levels levels[4];
-} gf_h264_trial;
+} gf_h264_residual;
 
+/* A cost is an SSD plus lambda times bits, in 1/16. */
 typedef struct {
     gf_mb_pixels source;
-    gf_h264_trial trials[2];
-    _Alignas(32) int16_t residual[2][64]; /* zero between uses */
+    gf_gradients gradients; /* of the source, once a search has begun */
+    _Alignas(64) uint8_t inferred[256];       /* the prediction of a skip */
+    _Alignas(64) int16_t coefficients[2][64]; /* zero between uses */
+    gf_h264_residual residuals[2];
     gf_h264_levels chroma_dc[2], chroma_ac[2][4];
     int8_t predicted_modes[4];
 
@@ -49,7 +47,9 @@ typedef struct {
     const gf_hint *hint;
     const gf_h264_quantiser *quantiser;
     ptrdiff_t luma_offset, chroma_offset;
-    gf_mv mv_min, mv_max; /* beyond these a prediction does not change */
+    gf_h264_motion neighbours[3], predicted;
+    gf_h264_motion reach[2];   /* least and greatest: beyond these a prediction does not change */
+    gf_h264_motion allowed[2]; /* the same, within the limit of the level */
 
     /* The picture. */
     gf_picture_type type;
@@ -72,23 +72,22 @@ typedef struct {
 } gf_h264_slice;
 
 /* Each decides the macroblock, fills slice->mb, reconstructs it into the frame and returns the luma levels. */
-const gf_h264_levels *gf_h264_decide_i(gf_h264_slice *slice);
-const gf_h264_levels *gf_h264_decide_p(gf_h264_slice *slice);
-const gf_h264_levels *gf_h264_decide_b(gf_h264_slice *slice);
+const gf_h264_residual *gf_h264_decide_i(gf_h264_slice *slice);
+const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice);
+const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice);
 
 /* Tries Intra_8x8, reconstructing into the frame, and gives up as soon as it costs `limit`. If it costs less, the
  * macroblock is decided. */
-bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_trial *trial, int64_t limit);
+bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit);
 
-/* Quantises the luma error of a trial whose prediction and `ssd` are set. Sets `cbp` and `levels`, and returns what
- * they save, in the units of `cost`. */
-int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_trial *trial);
+/* Quantises the error of a prediction, whose SSD by quadrant is given. Returns the cost that the levels save. */
+int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction, const int32_t ssd[4]);
 void gf_h264_reconstruct_block(gf_h264_slice *slice, int quadrant, const gf_h264_levels *levels);
 /* Quantises the chroma error and, if it saves more than `overhead_bits` cost, adds it to the prediction in the frame.
  * Sets mb->chroma_coded and returns CodedBlockPatternChroma. */
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits);
 
-void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_levels luma[4]);
+void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_residual *luma);
 void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h264_mb *above, bool chroma);
 
 /* ctxIdxInc of a coded_block_pattern luma bin (9.3.3.1.1.4), given the bins before it. */
@@ -104,7 +103,7 @@ GF_INLINE int gf_h264_skip_context(const gf_h264_slice *slice)
            (slice->above->kind != GF_H264_SKIP);
 }
 
-/* The price of `bits`, given in 1/256, in the units of a trial's cost. */
+/* The price of `bits`, given in 1/256, in the units of a cost. */
 GF_INLINE int64_t gf_h264_price(const gf_h264_slice *slice, int bits)
 {
     return (int64_t)slice->quantiser->lambda * bits >> 8;

@@ -1,62 +1,38 @@
 /* macroblock_layer() in CABAC (7.3.5, 9.3.2, 9.3.3.1). */
 #include <string.h>
 
-#include "h264/vectors.h"
+#include "h264/slice.h"
 
-/* Bins, the first in the highest place, that share one context. */
-GF_INLINE void put_bins(gf_cabac *coder, gf_context *context, unsigned bins, int count)
+/* P_L0_16x16, or the intra prefix and I_NxN (Table 9-37). */
+GF_INLINE void put_type_p(gf_cabac *coder, gf_context *contexts, bool intra)
 {
-    while (count--)
-        gf_cabac_put(coder, context, bins >> count & 1);
-}
-
-GF_INLINE void put_type_p(gf_cabac *coder, gf_context *contexts, gf_h264_kind kind)
-{
-    gf_context *type = contexts + GF_CTX_MB_TYPE_P;
-    gf_cabac_queue(coder, type, kind == GF_H264_INTRA);
-    if (kind == GF_H264_INTRA) {
-        gf_cabac_put(coder, type + 3, 0);
-        return;
-    }
-    const bool halves = kind == GF_H264_16X8 || kind == GF_H264_8X16;
-    gf_cabac_queue(coder, type + 1, halves);
-    gf_cabac_put(coder, type + 2 + halves, kind == GF_H264_16X8 || kind == GF_H264_8X8);
-    if (kind == GF_H264_8X8)
-        put_bins(coder, contexts + GF_CTX_SUB_MB_TYPE_P, 15, 4);
-}
-
-/* 0 for Pred_L0, 1 for Pred_L1, 2 for BiPred. */
-GF_INLINE int prediction_mode(const gf_h264_mb *mb, int quadrant)
-{
-    return gf_h264_used(mb->mv[0][quadrant]) + 2 * gf_h264_used(mb->mv[1][quadrant]) - 1;
+    gf_cabac_queue(coder, contexts, intra);
+    if (!intra)
+        gf_cabac_queue(coder, contexts + 1, 0);
+    gf_cabac_put(coder, contexts + 2 + intra, 0);
 }
 
 GF_INLINE void put_type_b(gf_cabac *coder, gf_h264_slice *slice)
 {
-    static const uint8_t types_16x8[3][3] = {{4, 8, 12}, {10, 6, 14}, {16, 18, 20}}; /* Table 7-14 */
     const gf_h264_mb *mb = slice->mb;
     gf_context *contexts = slice->contexts + GF_CTX_MB_TYPE_B;
     gf_cabac_put(coder, contexts + (mb[-1].kind > GF_H264_DIRECT) + (slice->above->kind > GF_H264_DIRECT),
                  mb->kind != GF_H264_DIRECT);
     if (mb->kind == GF_H264_DIRECT)
         return;
-    unsigned bins = 13, count = 4; /* the bins after "11" in Table 9-37; these are the intra prefix */
-    if (mb->kind != GF_H264_INTRA) {
-        const int first = prediction_mode(mb, 0);
-        const int type = mb->kind == GF_H264_16X16 ? 1 + first
-                                                   : types_16x8[first][prediction_mode(mb, 3)] + (mb->kind == GF_H264_8X16);
-        if (type < 3) {
-            gf_cabac_queue(coder, contexts + 3, 0);
-            gf_cabac_put(coder, contexts + 5, type == 2);
-            return;
-        }
-        bins = type < 11 ? type - 3 : type == 11 ? 14 : type + 4;
-        count += type > 11;
+    const bool backward = gf_h264_used(mb->motion.mv[1]), one_list = gf_h264_used(mb->motion.mv[0]) != backward;
+    gf_cabac_queue(coder, contexts + 3, !one_list);
+    if (one_list) {
+        gf_cabac_put(coder, contexts + 5, backward);
+        return;
     }
-    gf_cabac_queue(coder, contexts + 3, 1);
-    gf_cabac_put(coder, contexts + 4, bins >> (count - 1));
-    put_bins(coder, contexts + 5, bins, (int)count - 1);
-    if (mb->kind == GF_H264_INTRA)
+    /* B_Bi_16x16 goes on with 0000; the intra prefix with 1101, and I_NxN with 0. */
+    const bool intra = !backward;
+    gf_cabac_put(coder, contexts + 4, intra);
+    gf_cabac_queue(coder, contexts + 5, intra);
+    gf_cabac_queue(coder, contexts + 5, 0);
+    gf_cabac_put(coder, contexts + 5, intra);
+    if (intra)
         gf_cabac_put(coder, contexts + 5, 0);
 }
 
@@ -76,22 +52,16 @@ GF_INLINE void put_mvd(gf_cabac *coder, gf_context *contexts, int value, int nei
 GF_INLINE void put_vectors(gf_cabac *coder, gf_h264_slice *slice)
 {
     gf_h264_mb *mb = slice->mb;
-    for (int list = 0; list <= (slice->type == GF_PICTURE_B); list++)
-        for (int left = 15; left;) {
-            const int q = __builtin_ctz((unsigned)left), partition = gf_h264_partition(mb->kind, q);
-            left &= ~partition;
-            const gf_mv mv = mb->mv[list][q];
-            if (!gf_h264_used(mv))
-                continue;
-            const gf_mv predicted = gf_h264_predict_vector(slice, list, mb->mv[list], mb->kind, q);
-            const int x = mv.x - predicted.x, y = mv.y - predicted.y;
-            const int sums = (q & 1 ? mb : mb - 1)->mvd[list][q ^ 1] + (q & 2 ? mb : slice->above)->mvd[list][q ^ 2];
-            put_mvd(coder, slice->contexts + GF_CTX_MVD_X, x, sums & 255);
-            put_mvd(coder, slice->contexts + GF_CTX_MVD_Y, y, sums >> 8);
-            const int sizes = gf_min(abs(x), 33) | gf_min(abs(y), 33) << 8;
-            for (int i = 0; i < 4; i++)
-                mb->mvd[list][i] |= (uint16_t)(sizes & -(partition >> i & 1));
-        }
+    const gf_h264_motion differences = {.components = mb->motion.components - slice->predicted.components};
+    for (int list = 0; list < 2; list++) {
+        if (!gf_h264_used(mb->motion.mv[list]))
+            continue;
+        const gf_mv mvd = differences.mv[list];
+        const int sums = mb[-1].mvd[list] + slice->above->mvd[list];
+        put_mvd(coder, slice->contexts + GF_CTX_MVD_X, mvd.x, sums & 255);
+        put_mvd(coder, slice->contexts + GF_CTX_MVD_Y, mvd.y, sums >> 8);
+        mb->mvd[list] = (uint16_t)(gf_min(abs(mvd.x), 33) | gf_min(abs(mvd.y), 33) << 8);
+    }
 }
 
 GF_INLINE void put_transform_8x8(gf_cabac *coder, gf_h264_slice *slice)
@@ -202,13 +172,13 @@ GF_INLINE void put_chroma(gf_cabac *coder, gf_h264_slice *slice)
     }
 }
 
-GF_INLINE void put_layer(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_levels luma[4], bool qp_changed)
+GF_INLINE void put_layer(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_residual *luma, bool qp_changed)
 {
     const gf_h264_mb *mb = slice->mb;
     if (slice->type == GF_PICTURE_B)
         put_type_b(coder, slice);
     else if (slice->type == GF_PICTURE_P)
-        put_type_p(coder, slice->contexts, mb->kind);
+        put_type_p(coder, slice->contexts + GF_CTX_MB_TYPE_P, mb->kind == GF_H264_INTRA);
     else
         gf_cabac_put(coder, slice->contexts + GF_CTX_MB_TYPE_I, 0);
 
@@ -225,12 +195,12 @@ GF_INLINE void put_layer(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_le
         put_transform_8x8(coder, slice);
     put_qp_delta(coder, slice, qp_changed);
     for (unsigned coded = mb->cbp & 15; coded; coded &= coded - 1)
-        put_levels(coder, slice->contexts, &luma[__builtin_ctz(coded)], LUMA);
+        put_levels(coder, slice->contexts, &luma->levels[__builtin_ctz(coded)], LUMA);
     if (mb->cbp > 15)
         put_chroma(coder, slice);
 }
 
-void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_levels luma[4])
+void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_residual *luma)
 {
     gf_cabac coder = slice->coder;
     gf_h264_mb *mb = slice->mb;

@@ -18,7 +18,7 @@ typedef struct {
     gf_h264_slice slice;
     gf_h264_frame frames[GF_H264_MAX_REFERENCES + 1];
     gf_h264_mb *rows;
-    uint8_t *above;
+    gf_arena arena;
     int frame_num;
     buffer unit, stream;
 } h264_writer;
@@ -55,7 +55,7 @@ static gf_status arrange_frames(h264_writer *w, gf_h264_slice_header *header)
     if (!slice->frame || (assignment->type != GF_PICTURE_I && !slice->references[0]) ||
         (assignment->type == GF_PICTURE_B && !slice->references[1]))
         return GF_BAD_ARGUMENT;
-    if (!slice->frame->memory && !gf_h264_frame_allocate(slice->frame, &slice->geometry))
+    if (!slice->frame->luma && !gf_h264_frame_allocate(slice->frame, &slice->geometry, &w->arena))
         return GF_NO_MEMORY;
     if (assignment->type == GF_PICTURE_P)
         header->forward_distance = header->frame_num - slice->references[0]->frame_num;
@@ -138,10 +138,7 @@ static gf_status write_picture(gf_writer *writer, const gf_assignment *assignmen
 static void close_writer(gf_writer *writer)
 {
     h264_writer *w = (h264_writer *)writer;
-    for (int i = 0; i <= GF_H264_MAX_REFERENCES; i++)
-        free(w->frames[i].memory);
-    free(w->rows);
-    free(w->above);
+    gf_arena_free(&w->arena);
     free(w->unit.data);
     free(w->stream.data);
     free(w);
@@ -157,14 +154,14 @@ gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags)
     w->format = *format;
     gf_h264_slice *slice = &w->slice;
     slice->geometry = gf_h264_geometry_of(format->width, format->height);
-    w->rows = aligned_alloc(_Alignof(gf_h264_mb), gf_h264_rows_size(&slice->geometry) * sizeof *w->rows);
-    w->above = calloc(2, (size_t)slice->geometry.stride);
-    if (!w->rows || !w->above || !reserve(&w->unit, GF_H264_MAX_HEADER_BYTES)) {
+    w->rows = gf_arena_take(&w->arena, gf_h264_rows_size(&slice->geometry) * sizeof *w->rows);
+    uint8_t *above = gf_arena_take(&w->arena, 2 * (size_t)slice->geometry.stride);
+    if (!w->rows || !above || !reserve(&w->unit, GF_H264_MAX_HEADER_BYTES)) {
         close_writer(&w->base);
         return NULL;
     }
-    slice->luma_above = w->above + 16;
-    slice->chroma_above = w->above + slice->geometry.stride;
+    slice->luma_above = above + 16;
+    slice->chroma_above = above + slice->geometry.stride;
     gf_block_dsp_init(&slice->block, cpu_flags);
     gf_h264_dsp_init(&slice->dsp, cpu_flags);
     gf_converter_init(&slice->converter, cpu_flags);

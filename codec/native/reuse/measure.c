@@ -18,7 +18,7 @@ GF_INLINE void try_at(probe *p, int x, int y)
 {
     x = gf_clamp(x, p->min_x, p->max_x);
     y = gf_clamp(y, p->min_y, p->max_y);
-    const int sad = gf_quads_sum(p->block->sad(p->source, areas_at(p, x, y), p->stride));
+    const int sad = p->block->sad(p->source, areas_at(p, x, y), p->stride);
     const int better = -(sad + TI(mbias, 8) < p->sad);
     p->x ^= (p->x ^ x) & better;
     p->y ^= (p->y ^ y) & better;
@@ -86,7 +86,7 @@ float gf_measure(gf_window *window, int position)
             if (lists == 2) {
                 _Alignas(64) uint8_t first[256];
                 window->block.predict(first, areas_at(&probes[0], probes[0].x, probes[0].y), stride);
-                const int both = gf_quads_sum(window->block.sad_with(source, areas_at(&probes[1], probes[1].x, probes[1].y), stride, first));
+                const int both = window->block.sad_with(source, areas_at(&probes[1], probes[1].x, probes[1].y), stride, first);
                 sad = gf_min(both, gf_min(probes[0].sad, probes[1].sad));
                 forward = both <= sad + sad / 8 ? 0.5f : sad == probes[0].sad;
             }

@@ -51,8 +51,6 @@ typedef struct {
     void (*predict_intra)(uint8_t predictions[][64], int32_t *sads, const uint8_t *source, const uint8_t *edge,
                           int sides);
 
-    /* Bit q: the motion of quadrant q differs from that to its left (8.7.2.1); bit 4 + q: from that above. */
-    int (*motion_edges)(const gf_mv mv[2][4], const gf_mv left[2][4], const gf_mv above[2][4]);
     /* 8.7.2.3 and 8.7.2.4 on a macroblock's vertical [0] or horizontal [1] edges. */
     void (*deblock_luma[2])(uint8_t *pixels, ptrdiff_t stride, const gf_h264_edges *edges);
     void (*deblock_chroma[2])(uint8_t *pixels, ptrdiff_t stride, const gf_h264_edges *edges);

@@ -2,19 +2,6 @@
 
 #include "h264/kernels/dsp.h"
 
-static bool differ(gf_mv a, gf_mv b) { return abs(a.x - b.x) > 3 || abs(a.y - b.y) > 3; }
-
-static int motion_edges(const gf_mv mv[2][4], const gf_mv left[2][4], const gf_mv above[2][4])
-{
-    int edges = 0;
-    for (int list = 0; list < 2; list++)
-        for (int q = 0; q < 4; q++) {
-            edges |= differ(mv[list][q], (q & 1 ? mv : left)[list][q ^ 1]) << q;
-            edges |= differ(mv[list][q], (q & 2 ? mv : above)[list][q ^ 2]) << (4 + q);
-        }
-    return edges;
-}
-
 static int byte(uint32_t bytes, int quadrant) { return bytes >> 8 * quadrant & 255; }
 
 static bool is_filtered(const uint8_t *q, ptrdiff_t step, int alpha, int beta)
@@ -86,7 +73,6 @@ static void chroma_horizontal(uint8_t *p, ptrdiff_t stride, const gf_h264_edges 
 
 void gf_h264_edge_filter_init(gf_h264_dsp *dsp)
 {
-    dsp->motion_edges = motion_edges;
     dsp->deblock_luma[0] = luma_vertical;
     dsp->deblock_luma[1] = luma_horizontal;
     dsp->deblock_chroma[0] = chroma_vertical;

@@ -5,20 +5,6 @@
 #include "dsp/vector_avx2.h"
 #include "h264/kernels/dsp.h"
 
-GF_INLINE int differing_quadrants(__m256i a, __m256i b)
-{
-    const __m256i far = _mm256_subs_epu16(_mm256_abs_epi16(_mm256_sub_epi16(a, b)), _mm256_set1_epi16(3));
-    const int near = _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(far, _mm256_setzero_si256())));
-    return ~(near & near >> 4) & 15;
-}
-
-static int motion_edges(const gf_mv mv[2][4], const gf_mv left[2][4], const gf_mv above[2][4])
-{
-    const __m256i own = gf_load32(mv);
-    const __m256i to_left = _mm256_or_si256(_mm256_slli_epi64(own, 32), _mm256_srli_epi64(gf_load32(left), 32));
-    return differing_quadrants(own, to_left) | differing_quadrants(own, _mm256_alignr_epi8(own, gf_load32(above), 8)) << 4;
-}
-
 GF_INLINE __m256i by_quadrant(uint32_t bytes)
 {
     return _mm256_shuffle_epi8(_mm256_set1_epi32((int)bytes),
@@ -217,7 +203,6 @@ static void chroma_horizontal(uint8_t *pixels, ptrdiff_t stride, const gf_h264_e
 
 void gf_h264_edge_filter_init_avx2(gf_h264_dsp *dsp)
 {
-    dsp->motion_edges = motion_edges;
     dsp->deblock_luma[0] = luma_vertical;
     dsp->deblock_luma[1] = luma_horizontal;
     dsp->deblock_chroma[0] = chroma_vertical;

@@ -42,6 +42,7 @@ static void add_inverse(uint8_t *pixels, ptrdiff_t stride, int16_t *coefficients
     __m256i r[8];
     for (int u = 0; u < 8; u++)
         r[u] = _mm256_zextsi128_si256(gf_load16(coefficients + 8 * u));
+#pragma GCC unroll 4 /* or it becomes a slow string store */
     for (int i = 0; i < 4; i++)
         gf_store32(coefficients + 16 * i, _mm256_setzero_si256());
     r[0] = _mm256_add_epi16(r[0], _mm256_setr_epi64x(32, 0, 0, 0));
@@ -101,6 +102,7 @@ static void chroma_add_inverse(uint8_t *pixels, ptrdiff_t stride, int16_t coeffi
 {
     __m256i r[2][4];
     for (int plane = 0; plane < 2; plane++) {
+#pragma GCC unroll 4
         for (int u = 0; u < 4; u++) {
             r[plane][u] = gf_load32(coefficients[plane] + 16 * u);
             gf_store32(coefficients[plane] + 16 * u, _mm256_setzero_si256());
