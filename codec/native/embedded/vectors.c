@@ -36,7 +36,7 @@ static void try_vector(search *s, int x, int y)
     int cost = 2 * s->lambda * (bit_length(x - s->prediction.x) + bit_length(y - s->prediction.y));
     if (cost >= s->cost)
         return;
-    cost += gf_quads_sum(s->coder->block.sad(s->block, gf_ezd_areas(luma, s->x, s->y, mv), luma->stride));
+    cost += s->coder->block.sad(s->block, gf_ezd_areas(luma, s->x, s->y, mv), luma->stride);
     if (cost < s->cost)
         s->cost = cost, s->best = mv;
 }
