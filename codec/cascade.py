@@ -1,4 +1,4 @@
-"""The cascade engine: FFmpeg decodes and filters; x264, x265 or SVT-AV1 encodes, on one thread."""
+"""The cascade engine: FFmpeg decodes and filters; x264, x265, SVT-AV1 or its H.263 encoder encodes, on one thread."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ from codec.cascade_decode import Picture
 from codec.engine import CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
 
 DEFAULT_PRESET = "veryfast"
-_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1"}
+_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "h263": "h263"}
 _AV1_PRESETS = {
     "ultrafast": 12, "superfast": 11, "veryfast": 10, "faster": 9, "fast": 8,
     "medium": 7, "slow": 5, "slower": 4, "veryslow": 2, "placebo": 0,
@@ -96,6 +96,9 @@ def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
 
 
 def _options(settings: Settings) -> dict[str, str]:
+    if settings.codec == "h263":  # one quantiser, about the mean of the hybrid engine's at this CRF
+        quant = str(min(max(round(2 ** ((settings.crf - 9) / 6)), 2), 31))
+        return {"qmin": quant, "qmax": quant, "g": "132", "mbd": "rd", "trellis": "1", "flags": "+bitexact"}
     preset = settings.preset or DEFAULT_PRESET
     if settings.codec == "av1":
         os.environ["SVT_LOG"] = "0"  # its only switch for messages

@@ -84,10 +84,10 @@ class Committer:
         found = self._identify(found)
         self.names = [item.source.name for item in found]
         self._forget_vanished()
-        suffix = f".{request.spec.container}"
+        suffix = f".{request.spec.extension}"
         outputs = {name: entry.output for name, entry in entries.items() if entry.output.endswith(suffix)}
         unnamed = [name for name in self.names if name not in outputs]
-        outputs |= zip(unnamed, name_outputs(unnamed, request.spec.container, outputs.values()), strict=True)
+        outputs |= zip(unnamed, name_outputs(unnamed, request.spec.extension, outputs.values()), strict=True)
         size = self._store.sizes("media", "manifests")
         for source, failure in found:
             if failure is None and source.name in entries and _is_current(entries[source.name], source, request, size):

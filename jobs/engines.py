@@ -1,11 +1,12 @@
 """Which engine takes a file, and with what settings."""
 
+import math
 from fractions import Fraction
 
 from codec import hybrid
-from codec.engine import Engine, Settings, Video
+from codec.engine import H263_SIZES, Engine, Settings, Video
 from jobs.records import SourceError
-from jobs.spec import JobSpec
+from jobs.spec import H263_SCALES, JobSpec
 
 
 def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
@@ -26,6 +27,7 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         deinterlace_all=spec.deinterlace == "on",
         preset=spec.preset,
         tune=spec.tune,
+        methods=spec.methods,
         allocate=spec.allocate,
         base_share=spec.base_share,
     )
@@ -35,11 +37,23 @@ def _in_16_bits(ratio: Fraction) -> Fraction:
     return 1 / _in_16_bits(1 / ratio) if ratio > 1 else max(ratio.limit_denominator(65535), Fraction(1, 65535))
 
 
+def _check_h263_size(width: int, height: int) -> None:
+    if (width, height) not in H263_SIZES:
+        nearest = min(H263_SIZES, key=lambda size: abs(math.log(size[0] * size[1] / (width * height))))
+        raise SourceError(
+            f"H.263 cannot carry {width}x{height}; use --scale {nearest[0]}x{nearest[1]} with --engine auto, "
+            f"or another codec (its sizes are {', '.join(H263_SCALES)})"
+        )
+
+
 def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, str]:
     """The engine's name and the reason. `irregularity` is what the plan saw that only the cascade can follow."""
+    settings = settings_for(video, spec, spec.crf)
+    if spec.codec == "h263":
+        _check_h263_size(settings.width, settings.height)
     if spec.engine in ("cascade", "embedded"):
         return spec.engine, "asked for"
-    obstacle = hybrid.obstacle(video, settings_for(video, spec, spec.crf)) or irregularity
+    obstacle = hybrid.obstacle(video, settings) or irregularity
     if spec.engine == "hybrid":
         if obstacle:
             raise SourceError(f"the hybrid engine cannot take this file: {obstacle}; use --engine auto or cascade")

@@ -176,7 +176,7 @@ class NoteUnit(NamedTuple):
 
 
 def _takes_offsets(shard: "Shard", spec: JobSpec) -> bool:
-    return shard.engine != EXACT_ENGINE and spec.codec != "av1"
+    return shard.engine == "hybrid" or (shard.engine != EXACT_ENGINE and spec.codec in ("h264", "hevc"))
 
 
 def _durations(shard: "Shard", spec: JobSpec) -> list[float]:

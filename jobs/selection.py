@@ -73,7 +73,7 @@ def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[in
         if isinstance(stream, SubtitleStream):
             from jobs import subtitles
 
-            obstacle = subtitles.obstacle(stream, spec.container) if stream.index in met else "it is empty"
+            obstacle = subtitles.obstacle(stream, spec.extension) if stream.index in met else "it is empty"
         by_obstacle.setdefault(obstacle, []).append(stream)
     carried = tuple(stream.index for stream in by_obstacle.pop(None, []))
     warnings = [text for why, refused in by_obstacle.items() for text in streams.left_out(refused, why or "")]

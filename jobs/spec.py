@@ -4,8 +4,10 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from codec.engine import COMPOSITIONS, DOMAINS, FULL_SEARCH, H263_SIZES, MERGES, Methods
+
 ENGINES = ("auto", "hybrid", "cascade", "embedded")
-CODECS = ("h264", "hevc", "av1")
+CODECS = ("h264", "hevc", "av1", "h263")
 CONTAINERS = ("mp4", "mkv")
 DEINTERLACE = ("auto", "on", "off")
 AUDIO = ("aac", "copy", "none")
@@ -22,6 +24,7 @@ ALLOCATIONS = ("mean", "equal")
 BUDGETS = ("file", "job")
 METRICS = ("psnr", "ssim", "vmaf")
 MAX_SIDE = 8192
+H263_SCALES = tuple(f"{width}x{height}" for width, height in H263_SIZES)
 
 
 class UsageError(ValueError):
@@ -55,6 +58,20 @@ class JobSpec:
     metrics: str = "psnr"  # with commas between
     scenes: bool = False
     base_share: float = 0.5  # of an .ezd, to which it can be cut without drift
+    resize: str = Methods.resize
+    intra: str = Methods.intra
+    merge_vectors: str = Methods.merge
+    compose_vectors: str = Methods.compose
+    refine: float = Methods.refine
+
+    @property
+    def methods(self) -> Methods:
+        return Methods(self.resize, self.intra, self.merge_vectors, self.compose_vectors, self.refine)
+
+    @property
+    def extension(self) -> str:
+        """The output's format. H.263 has no place in plain MP4, only in its 3GPP form."""
+        return "3gp" if self.codec == "h263" else self.container
 
     @property
     def aim(self) -> str | None:
@@ -86,17 +103,19 @@ class JobSpec:
             raise UsageError(f"scenes is {self.scenes!r}; use true or false, without quotes")
         if self.program is not None:
             check_number("program", self.program, 1, 65535, whole=True)
+        _check_scale(self.scale)
+        _check_h263(self)
+        _check_methods(self)
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS + AV1_PRESETS if self.codec == "av1" else PRESETS)
         if self.tune is not None:
             check_choice("tune", self.tune, TUNES[self.codec])
-        _check_scale(self.scale)
         _check_rate(self)
         check_number("base_share", self.base_share, 0.01, 1)
         if self.base_share != JobSpec.base_share and self.engine != "embedded":
             raise UsageError("base_share belongs to the embedded engine; leave it out, or use that engine")
         object.__setattr__(self, "metrics", _metrics(self.metrics))
-        if self.engine == "hybrid" and self.codec != "h264":
+        if self.engine == "hybrid" and self.codec not in ("h264", "h263"):
             raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")
         if self.engine == "hybrid" and (self.preset or self.tune):
             raise UsageError("preset and tune belong to the cascade engine; leave them out with the hybrid engine")
@@ -127,6 +146,34 @@ def _settle_embedded(spec: JobSpec) -> None:
             raise UsageError(f"the embedded engine writes .ezd files in its own way; leave out {name}")
     object.__setattr__(spec, "codec", EZD)
     object.__setattr__(spec, "container", EZD)
+
+
+def _check_h263(spec: JobSpec) -> None:
+    if spec.codec != "h263":
+        return
+    if "x" in spec.scale and spec.scale not in H263_SCALES:
+        sizes = f"{', '.join(H263_SCALES[:-1])} or {H263_SCALES[-1]}"
+        raise UsageError(f"H.263 cannot carry {spec.scale}; use a scale of {sizes}, or another codec")
+    if spec.container != "mp4":
+        raise UsageError(f"H.263 is written as 3GP, not {spec.container}; leave out container")
+    if spec.preset or spec.tune:
+        raise UsageError("H.263 has no presets or tunes; leave them out")
+
+
+def _check_methods(spec: JobSpec) -> None:
+    check_choice("resize", spec.resize, DOMAINS)
+    check_choice("intra", spec.intra, DOMAINS)
+    check_choice("merge_vectors", spec.merge_vectors, MERGES)
+    check_choice("compose_vectors", spec.compose_vectors, COMPOSITIONS)
+    check_number("refine", spec.refine, 0, FULL_SEARCH)
+    if spec.refine % 0.5:
+        raise UsageError(f"refine is {spec.refine!r}; use whole or half samples, such as 2.5")
+    if spec.refine != Methods.refine and spec.codec != "h263":
+        raise UsageError("refine sets the H.263 writer's search; leave it out, or use --codec h263")
+    if spec.methods != Methods() and spec.engine not in ("auto", "hybrid"):
+        raise UsageError("resize, intra, merge_vectors, compose_vectors and refine belong to the hybrid engine")
+    if spec.intra == "dct" and spec.resize != "dct" and spec.scale in ("1/2", "1/4"):
+        raise UsageError("intra is 'dct', but resizing pixels leaves no coefficients; add --resize dct")
 
 
 def _check_rate(spec: JobSpec) -> None:

@@ -24,8 +24,8 @@ from jobs.storage import Source
 
 Sound = Mapping[int, Iterable[bytes]]  # the pieces that jobs.sound has encoded, by the number of their source stream
 
-MUXERS = {"mp4": "mp4", "mkv": "matroska"}
-_RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu"}
+MUXERS = {"mp4": "mp4", "3gp": "3gp", "mkv": "matroska"}
+_RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu", "h263": "h263"}
 
 
 def stitch(
@@ -45,7 +45,7 @@ def stitch(
         options |= {"movflags": "+faststart", "movie_timescale": str(plan.shards[0].timescale)}
     with (
         writing(spec),
-        av.open(os.path.abspath(path), "w", MUXERS[spec.container], container_options=options) as output,
+        av.open(os.path.abspath(path), "w", MUXERS[spec.extension], container_options=options) as output,
     ):
         stream = _add_video(output, first[0].data, plan, spec, warnings)
         packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
@@ -60,7 +60,7 @@ def writing(spec: JobSpec) -> Iterator[None]:
     except av.FFmpegError as error:
         if isinstance(error, OSError):  # the disk's fault, not the source's
             raise
-        raise SourceError(f"cannot write the {spec.container} file: {error.strerror}") from error
+        raise SourceError(f"cannot write the {spec.extension} file: {error.strerror}") from error
 
 
 def mux(

@@ -16,6 +16,7 @@ from jobs.spec import EZD
 _TEXT = ("subrip", "ass", "webvtt", "mov_text", "text")
 _COPIED = {
     "mp4": ("mov_text", "dvd_subtitle"),
+    "3gp": ("mov_text",),
     "mkv": ("subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"),
 }
 _TEXT_ENCODERS = {"mp4": "mov_text", "mkv": "subrip"}

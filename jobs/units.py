@@ -219,7 +219,7 @@ class FinishUnit(NamedTuple):
         }
         objects = {}
         if not task.index_only:
-            objects["output"], sha256, stitch_warnings = self._stitch(plan, f"{prefix}.{task.spec.container}")
+            objects["output"], sha256, stitch_warnings = self._stitch(plan, f"{prefix}.{task.spec.extension}")
             warnings += stitch_warnings
             values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
             values |= {"bytes_out": objects["output"].size, "sha256": sha256}

@@ -4,11 +4,13 @@ from typing import Annotated, Any
 
 import typer
 
+from codec.engine import COMPOSITIONS, DOMAINS, MERGES
 from farm._cli.foreground import run_in_foreground
 from farm._cli.status import Json, Out
 from jobs import spec
 
 _DEFAULT = spec.JobSpec()
+_METHODS = "The hybrid engine's methods"
 _PICTURE = "Picture and sound"
 _RATE = "Size and quality"
 
@@ -72,6 +74,17 @@ def submit(
     fps_divisor: Annotated[int | None, _option("Keep frames 0, N, 2N...", "N", _DEFAULT.fps_divisor)] = None,
     deinterlace: Annotated[str | None, _option("When to deinterlace.", spec.DEINTERLACE, _DEFAULT.deinterlace)] = None,
     audio: Annotated[str | None, _option("What to do with sound.", spec.AUDIO, _DEFAULT.audio)] = None,
+    resize: Annotated[str | None, _option("Where to halve pictures.", DOMAINS, _DEFAULT.resize, _METHODS)] = None,
+    intra: Annotated[str | None, _option("Where to take intra blocks.", DOMAINS, _DEFAULT.intra, _METHODS)] = None,
+    merge_vectors: Annotated[
+        str | None, _option("How four vectors become one.", MERGES, _DEFAULT.merge_vectors, _METHODS)
+    ] = None,
+    compose_vectors: Annotated[
+        str | None, _option("How vectors cross a dropped frame.", COMPOSITIONS, _DEFAULT.compose_vectors, _METHODS)
+    ] = None,
+    refine: Annotated[
+        float | None, _option("H.263's search range; 16 is a full search.", "SAMPLES", _DEFAULT.refine, _METHODS)
+    ] = None,
     program: Program = None,
     scenes: Scenes = None,
     shard_seconds: ShardSeconds = None,
