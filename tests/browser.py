@@ -26,6 +26,7 @@ _FLAGS = (
     "--no-first-run",
     "--hide-scrollbars",
     "--mute-audio",
+    "--allow-file-access-from-files",  # so that a test can read the player's pixels
     *["--no-sandbox"] * (os.geteuid() == 0),  # as root it starts no other way
 )
 _PATIENCE = 90

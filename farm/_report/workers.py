@@ -36,7 +36,7 @@ def timeline(reader: Reader) -> dict[str, Any]:
     if not labels:
         rows, ends = _merged(2 * lanes + stages, starts, ends, seconds * 2 * len(names) / _MOST_BARS)
     columns = (lanes[rows], starts[rows].round(3), ends.round(3), stages[rows])
-    bars = list(zip(*(values.tolist() for values in columns), *labels, strict=True))
+    bars = sorted(zip(*(values.tolist() for values in columns), *labels, strict=True))
     return {"lanes": names.to_pylist(), "bars": bars, "seconds": seconds}
 
 

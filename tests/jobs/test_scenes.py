@@ -5,10 +5,9 @@ import pytest
 
 import farm
 from tests.clips import from_jpeg
-from tests.oracle import ffmpeg
+from tests.footage import pan, write
 from tests.results import rows, run_farm
 
-WIDTH, HEIGHT = 256, 192
 CUTS = [17, 24, 47, 61, 73, 110]  # on I, P and B pictures, and at and beside the seams of one-GOP shards
 FRAMES = 130
 FIXED_GOP = "-g 12 -sc_threshold 1000000000 -q:v 3"
@@ -22,25 +21,10 @@ CODINGS = {
 }
 
 
-def shot(seed, frames, speed):
-    """A pan over random blobs."""
-    chance = np.random.default_rng(seed)
-    y, x = np.mgrid[:HEIGHT, : WIDTH + frames * speed]
-    waves = [np.sin(chance.normal(0, 0.06) * x + chance.normal(0, 0.06) * y + chance.uniform(0, 7)) for _ in range(12)]
-    canvas = np.clip(chance.uniform(70, 170, 3) + 18 * sum(waves)[..., None], 0, 255).astype(np.uint8)
-    return [canvas[:, at * speed : at * speed + WIDTH] for at in range(frames)]
-
-
-def write(path, pictures, coding):
-    raw = f"-f rawvideo -pix_fmt rgb24 -s {WIDTH}x{HEIGHT} -r 25 -i - -pix_fmt yuv420p -threads 1 {coding}"
-    ffmpeg(*raw.split(), path, stdin=np.array(pictures).tobytes())
-    return path
-
-
 @pytest.fixture(scope="module")
 def film():
     bounds = itertools.pairwise([0, *CUTS, FRAMES])
-    pictures = [p for at, (first, stop) in enumerate(bounds) for p in shot(at, stop - first, 20 if at == 5 else 2)]
+    pictures = [p for at, (first, stop) in enumerate(bounds) for p in pan(at, stop - first, 20 if at == 5 else 2)]
     for flash in (35, 36, 95):  # the first two lie across a seam, the last is in the fast pan
         pictures[flash] = 192 + pictures[flash] // 4
     return pictures
@@ -68,7 +52,7 @@ def test_cuts_are_exact_whatever_the_shards(name, film, tmp_path):
 
 @pytest.mark.parametrize("repeats", [2, 3])
 def test_repeated_pictures_in_fast_motion_are_no_cuts(repeats, tmp_path):
-    pictures = [picture for seed in (1, 2) for picture in shot(seed, 12, 40) for _ in range(repeats)]
+    pictures = [picture for seed in (1, 2) for picture in pan(seed, 12, 40) for _ in range(repeats)]
     found = scenes(write(tmp_path / "a.ts", pictures, CODINGS["open GOPs.ts"]), tmp_path / "out")
     assert {row["first_frame"] for row in found} <= {0, 12 * repeats}
 
