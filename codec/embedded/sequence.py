@@ -123,20 +123,22 @@ def _probed(run: Run, pictures: Callable[[], Iterable[Pixels]], budget: int, bas
     level = 43 + _DB_PER_DOUBLING * math.log2(8 * (base + 1) / pixels)
     headroom = min(TOP, _DB_PER_DOUBLING_PAST_BASE * math.log2(ratio) + _DB_PER_BIT * 8 * (budget - base) / pixels)
     model = None
-    for _ in range(_MAX_PROBES):
-        level = min(max(level, 0), TOP)
+    for probe in range(_MAX_PROBES):
         drafter, model, total = _Drafter(run, headroom, model), Model(run.equal), numpy.zeros(len(LEVELS))
-        depth, spent = level + headroom + 1, 1
-        for picture in pictures():
-            draft = drafter.draft(picture, level, depth)
+        used, spent, at_level_0 = [], 1, 0.0
+        for index, picture in enumerate(pictures()):
+            if not probe and index and index % min(run.gop, DEFAULT_GOP) == 0:  # the first guess may be far off
+                level = _DB_PER_DOUBLING * math.log2((base + 1) * index / run.frames / at_level_0)
+            level = min(max(level, 0), TOP)
+            draft = drafter.draft(picture, level, level + headroom + 1)
             model.add(draft.coded, draft.base, level)
-            total += draft.size_at(LEVELS)
+            used.append(level)
+            total += draft.size_at(LEVELS + level - TOP / 2)  # so the middle of the grid is each picture's level
             spent += draft.base
-        miss = _DB_PER_DOUBLING * math.log2((base + 1) / spent)
-        if abs(miss) < 2.5 or level == (TOP if miss > 0 else 0):
-            headroom = max(0, min(allocation.level_for(total, spent * ratio - 1), depth + 3) - level)
-            break
-        level += miss
+            at_level_0 += (draft.base + 1) / 2 ** (level / _DB_PER_DOUBLING)
+        level = min(max(_DB_PER_DOUBLING * math.log2((base + 1) / at_level_0), 0), TOP)
+        if math.dist(used, [level] * len(used)) < 2.5 * math.sqrt(len(used)):
+            return model, max(0, min(allocation.level_for(total, spent * ratio - 1) - TOP / 2, headroom + 4))
     assert model
     return model, headroom
 
