@@ -21,6 +21,7 @@ _DB_PER_DOUBLING = 4.5  # of the base
 _DB_PER_DOUBLING_PAST_BASE = 2.5  # less, as no later picture gains from those bytes
 _DB_PER_BIT = 6  # a pixel, at high rates
 _MAX_PROBES = 3
+_NEAR = 3.0  # dB from its probe, within which the model holds
 _SPOOL_IN_MEMORY = 64 << 20
 
 
@@ -137,7 +138,7 @@ def _probed(run: Run, pictures: Callable[[], Iterable[Pixels]], budget: int, bas
             spent += draft.base
             at_level_0 += (draft.base + 1) / 2 ** (level / _DB_PER_DOUBLING)
         level = min(max(_DB_PER_DOUBLING * math.log2((base + 1) / at_level_0), 0), TOP)
-        if math.dist(used, [level] * len(used)) < 2.5 * math.sqrt(len(used)):
+        if math.dist(used, [level] * len(used)) < _NEAR * math.sqrt(len(used)):
             return model, max(0, min(allocation.level_for(total, spent * ratio - 1) - TOP / 2, headroom + 4))
     assert model
     return model, headroom

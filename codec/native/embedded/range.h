@@ -67,7 +67,7 @@ GF_INLINE bool gf_ezd_code(gf_ezd_range *coder, bool bit, uint32_t one)
 
 /* The log-odds of a 1, in 4096ths, are a sum of weights, one for each thing known about the bit. A picture cannot
  * inherit statistics from one that may be cut, and a sum learns from far fewer bits than a table of joint contexts. */
-typedef int32_t gf_ezd_weight;
+typedef uint32_t gf_ezd_weight; /* signed, but it must be free to wrap */
 
 enum { GF_EZD_UNIT = 4096, GF_EZD_EVEN = 32768 };
 
@@ -77,15 +77,15 @@ GF_INLINE bool gf_ezd_code_modelled(gf_ezd_range *coder, bool bit, gf_ezd_weight
     static const uint16_t logistic[33] = {22,    36,    60,    98,    162,   267,   439,   720,   1179,  1921,  3108,
                                           4971,  7812,  11955, 17625, 24743, 32768, 40793, 47911, 53581, 57724, 60565,
                                           62428, 63615, 64357, 64816, 65097, 65269, 65374, 65438, 65476, 65500, 65514};
-    int sum = 8 * GF_EZD_UNIT;
+    gf_ezd_weight sum = 8 * GF_EZD_UNIT;
     for (int i = 0; i < count; i++)
         sum += *weights[i];
-    const int at = gf_clamp(sum, 0, 16 * GF_EZD_UNIT - 1), low = logistic[at >> 11];
+    const int at = gf_clamp((int32_t)sum, 0, 16 * GF_EZD_UNIT - 1), low = logistic[at >> 11];
     const int one = low + ((logistic[(at >> 11) + 1] - low) * (at & 2047) >> 11);
     bit = gf_ezd_code(coder, bit, (uint32_t)one);
     const int change = ((bit << 16) - one + (1 << shift >> 1)) >> shift;
     for (int i = 0; i < count; i++)
-        *weights[i] = gf_clamp(*weights[i] + change, -16 * GF_EZD_UNIT, 16 * GF_EZD_UNIT);
+        *weights[i] += (gf_ezd_weight)change;
     return bit;
 }
 

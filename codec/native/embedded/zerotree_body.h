@@ -3,6 +3,7 @@
  * A block's coefficients are numbered in Z order, so that the children of n are 4n to 4n + 3. Set n holds the
  * descendants of n, and set GRAND those of 1, 2 and 3 together. The lists of SPIHT are masks in each tree. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "embedded/coder.h"
 
@@ -177,9 +178,11 @@ GF_INLINE uint64_t reaching(const int16_t *exact, int shift)
     for (int i = 0; i < 64; i++)
         flags[i] = (int16_t)abs(exact[i]) >= (int16_t)(1 << shift);
     for (int y = 0; y < 8; y++) {
-        uint64_t line = 0;
-        for (int x = 0; x < 8; x++)
-            line |= (uint64_t)flags[8 * y + x] << 8 * x;
+        uint64_t line;
+        memcpy(&line, flags + 8 * y, 8);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+        line = __builtin_bswap64(line);
+#endif
         mask |= (line * 0x0102040810204080u >> 56) << 8 * y;
     }
     return mask;
