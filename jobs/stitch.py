@@ -25,6 +25,7 @@ from jobs.storage import Source
 Sound = Mapping[int, Iterable[bytes]]  # the pieces that jobs.sound has encoded, by the number of their source stream
 
 MUXERS = {"mp4": "mp4", "3gp": "3gp", "mkv": "matroska"}
+_USUAL_DEPTH = 3  # of reordering, in frames
 _RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu", "h263": "h263"}
 
 
@@ -136,7 +137,9 @@ def _video_packets(
     for shard in plan.shards:
         times += shard.times[-shard.first_frame % divisor : -1 : divisor]
     times.append(plan.shards[-1].times[-1])
-    done, depth, previous = 0, 0, None
+    # A depth that grows part-way leaves the decoding times, and so the length that MP4 readers report, a frame short.
+    depth = _USUAL_DEPTH if spec.codec == "h264" and len(plan.shards) > 1 and plan.frames_out > plan.duration else 0
+    done, previous = 0, None
     for frames in shards:
         depth = max(depth, *(done + at - frame.frame // divisor for at, frame in enumerate(frames)))
         if previous is None:

@@ -138,9 +138,19 @@ def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
                         if image.time is None or image.time <= last:
                             faults.setdefault("time", f"its times do not rise at frame {frames}")
                         frames, last = frames + 1, image.time or 0.0
-            if frames and container.format.name.startswith("mov"):  # whose packets last until the next is decoded
-                video = streams[0]
-                end = float(((video.start_time or 0) + (video.duration or 0)) * (video.time_base or 0))
     except av.FFmpegError as error:
         faults["read"] = f"it cannot be decoded: {error.strerror}"
-    return frames, end, list(faults.values())
+    return frames, _edited_end(file) or end, list(faults.values())
+
+
+def _edited_end(file: BinaryIO) -> float:
+    """The end of an MP4 file's first track, by its edit list; else 0. Its packets' lengths are of decoding times."""
+    file.seek(0)
+    head = file.read(1024)
+    movie, edits = head.find(b"mvhd") + 4, head.find(b"elst") + 4
+    if head[4:8] != b"ftyp" or not 4 <= movie < edits < len(head) - 64:
+        return 0.0
+    at, size = movie + 12 + 8 * head[movie], 8 if head[edits] else 4  # by the boxes' versions
+    timescale, count = int.from_bytes(head[at : at + 4], "big"), int.from_bytes(head[edits + 4 : edits + 8], "big")
+    entries = range(edits + 8, len(head), 2 * size + 4)[:count]
+    return sum(int.from_bytes(head[at : at + size], "big") for at in entries) / (timescale or 1)

@@ -49,7 +49,7 @@ def lags(theirs, ours):
         energy = numpy.cumsum(numpy.r_[0, around**2])
         match /= numpy.sqrt((energy[len(part) :] - energy[: -len(part)] + 1e-6) * (part @ part))
         best = numpy.flatnonzero(match > 0.98 * match.max()) - _REACH  # a steady tone matches at every period
-        found.append(float(min(best, key=abs)) / RATE if match.max() > 0.4 else None)
+        found.append(float(min(best, key=abs)) / RATE if match.max() > 0.6 else None)
     return found
 
 

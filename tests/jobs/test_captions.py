@@ -74,4 +74,4 @@ def test_captions_pass_from_h264_to_hevc(tmp_path, suffix):
 
 
 def test_a_codec_without_captions_says_so(tmp_path):
-    assert "captions are left out" in media.plan(captioned(tmp_path), codec="av1").warnings[0]
+    assert "captions are left out" in media.run(captioned(tmp_path), codec="av1", shard_seconds=2).warnings[0]
