@@ -1,4 +1,4 @@
-"""Weighs what an output will hold besides coded video, by writing it with one byte for each frame."""
+"""Weighs what an output will hold besides coded video, by writing it with a byte or two for each frame."""
 
 import io
 from collections.abc import Iterator
@@ -25,16 +25,16 @@ def overhead(source: Source, plan: Plan, spec: JobSpec) -> int:
         return ezd.overhead(plan, spec)
     sink = _Sink()
     with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.container]) as output:
-        stream = output.add_mux_stream("mjpeg", width=16, height=16)
+        stream = output.add_mux_stream("mpeg4", width=16, height=16)
         stream.time_base = Fraction(1, plan.shards[0].timescale)
         stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [])
-    return sink.size + (_FRAME_BYTES[spec.container] - 1) * plan.frames_out + _HEADER_BYTES
+    return sink.size + round((_FRAME_BYTES[spec.container] - 1.5) * plan.frames_out) + _HEADER_BYTES
 
 
 def _stand_ins(plan: Plan, spec: JobSpec, stream: Stream) -> Iterator[tuple[float, "av.Packet[Any]"]]:
     for shard in plan.shards:
         for at, frame in enumerate(shard.kept(spec.fps_divisor)):
-            packet: av.Packet[Any] = av.Packet(b"\0")
+            packet: av.Packet[Any] = av.Packet(bytes(1 + at % 2))  # MP4 stores equal sizes only once
             packet.stream, packet.time_base, packet.is_keyframe = stream, Fraction(1, shard.timescale), at == 0
             packet.pts = packet.dts = shard.times[frame - shard.first_frame]
             yield shard.time(frame), packet

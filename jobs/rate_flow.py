@@ -12,7 +12,7 @@ from jobs.amounts import show
 from jobs.flow import Barrier, Flow, prepare
 from jobs.ledger import Ledger
 from jobs.outcomes import Failure, Outcome, Success
-from jobs.rate_units import EXACT_ENGINE, NoteUnit, RateUnit, Recipe, SurveyUnit
+from jobs.rate_units import EXACT_ENGINE, VMAF_TOP, NoteUnit, RateUnit, Recipe, SurveyUnit
 from jobs.spec import JobSpec
 from jobs.units import FinishUnit, Task, Unit, shards_of
 
@@ -24,7 +24,8 @@ _BITRATE_WINDOW = 0.994, 1.006
 _SIZE_WINDOW = 0.992, 0.998  # leaves room for error in the container's share
 _EXACT_WINDOW = 0.9995, 1.0  # for the engine whose sizes, and container, are known to the byte
 _USABLE_PEAK = 0.97  # of the peak rate, over a whole shard
-_PSNR_WINDOW, _VMAF_WINDOW = 10**-0.04, 0.8  # the least distortion worth paying for, over the target's
+_PSNR_WINDOW, _VMAF_WINDOW = 0.4, 1.0  # how far above its target a shard may stay
+_MAX_SQUEEZE = 1.0  # of CRF: past this, a finer one would only be taken back to keep the peak rate
 _STITCHES = 4
 
 
@@ -77,11 +78,14 @@ def _finish(file: "_File", exact: bool) -> Flow:
 
 def _reach(file: "_File") -> _Rounds:
     spec = file.task.spec
-    most = 100 - spec.target_vmaf if spec.target_vmaf else 255**2 / 10 ** ((spec.target_psnr or 0) / 10)
-    while orders := rounds.reach(file.parts, most * (_VMAF_WINDOW if spec.target_vmaf else _PSNR_WINDOW), most):
+    if spec.target_vmaf:
+        least, most = VMAF_TOP - min(spec.target_vmaf + _VMAF_WINDOW, 100), VMAF_TOP - spec.target_vmaf
+    else:
+        least, most = (255**2 / 10 ** (((spec.target_psnr or 0) + above) / 10) for above in (_PSNR_WINDOW, 0))
+    while orders := rounds.reach(file.parts, least, most):
         yield from file.code([(at, file.recipe(at, order)) for at, order in orders.items()])
     if short := [loss for part in file.parts if (loss := part.trials[part.kept].distortion) > most]:
-        nearest = 100 - max(short) if spec.target_vmaf else 10 * math.log10(255**2 / max(short))
+        nearest = VMAF_TOP - max(short) if spec.target_vmaf else 10 * math.log10(255**2 / max(short))
         file.warnings = [
             f"--target-{'vmaf' if spec.target_vmaf else 'psnr'} cannot be met in {len(short)} of {len(file.parts)} "
             f"shards; the nearest that all meet is {math.floor(nearest * 10) / 10}"
@@ -123,9 +127,12 @@ class _File:
             for at, recipe in recipes
         ]
         for (at, recipe), success in zip(recipes, results, strict=True):
-            values = success.values
+            values, part = success.values, self.parts[at]
             self._codings[at].append((recipe, success))
-            self.parts[at].trials.append(
+            if values["squeeze"] > _MAX_SQUEEZE:
+                finest = min(recipe.crf + values["squeeze"] - _MAX_SQUEEZE, part.scale.high)
+                part.scale = part.scale._replace(low=max(part.scale.low, finest))
+            part.trials.append(
                 Trial(recipe.crf, values["bytes"], values["distortion"], values.get("unevenness", 0), recipe.offsets)
             )
 

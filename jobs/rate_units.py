@@ -1,25 +1,20 @@
 """The units of a job with a budget, a quality target or a peak rate."""
 
-import io
-import itertools
 import json
-import math
 import zlib
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from codec.rate.pictures import Profile, dither
 from jobs.outcomes import Success
-from jobs.records import ShardResult
-from jobs.spec import JobSpec
 from jobs.units import ShardRef, Task, store_shard
 
 if TYPE_CHECKING:
-    from codec.rate.model import Floats
-    from codec.rate.pictures import Profile
     from jobs.plan import Shard
 
 EXACT_ENGINE = "embedded"  # which is given bytes in place of a CRF
-_SQUEEZES = 7
-_SQUEEZES_BY_PICTURE = 4
+VMAF_TOP = 104  # VMAF levels off near 100, but its distance from this falls about as a squared error does
 
 
 class SurveyUnit(NamedTuple):
@@ -56,7 +51,7 @@ class SurveyUnit(NamedTuple):
         for shard, indexed in zip(plan.shards, self.indexed, strict=True):
             samples = len(shard.kept(spec.fps_divisor)) * settings.width * settings.height
             seed = _profile(task, shard, indexed, quantiser).seed(samples, spec.allocate == "equal")
-            shards.append([sum(_durations(shard, spec)), *seed])
+            shards.append([shard.time(shard.span.stop) - shard.time(shard.first_frame), *seed])
         values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
         whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
         return Success(values | {"overhead": overhead(task.source, plan, spec) if whole_file else 0}, {})
@@ -95,65 +90,30 @@ class RateUnit(NamedTuple):
         return 0 if self.again else self.shard.frames  # progress counts a shard once
 
     def run(self, prefix: str) -> Success:
-        import numpy as np
-
-        from codec.rate.pictures import dither
+        from jobs import peak
 
         task, spec = self.task, self.task.spec
         shard = self.shard.load(task.store)
         offsets = np.zeros(len(shard.kept(spec.fps_divisor)))
-        shaped = spec.allocate == "equal" and _takes_offsets(shard, spec)
+        shaped = spec.allocate == "equal" and peak.takes_offsets(shard, spec) and shard.engine != EXACT_ENGINE
         if shaped:
             profile = _profile(task, shard, self.indexed, self.quantiser)
             by_run = self.recipe.offsets or profile.first_offsets()
             offsets += profile.by_picture(by_run)
         if shard.engine == "hybrid" and spec.aim:
             offsets += dither(len(offsets))
-        result, video, crf, load = self._within_peak(shard, offsets)
+        target_bytes = self.recipe.target_bytes if shard.engine == EXACT_ENGINE else None
+        wanted = peak.Quality(self.recipe.crf, offsets, target_bytes)
+        coding = peak.code_within(task.source, shard, spec, wanted, self.last)
+        result, squeeze = coding.result, float(np.median(coding.quality.qps() - wanted.qps()))
         errors = [255**2 / 10 ** (row.psnr_y / 10) for row in result.rows]
-        losses = [100 - (row.vmaf or 0) for row in result.rows] if spec.target_vmaf else errors
-        values: dict[str, Any] = {"distortion": sum(losses) / len(losses), "load": load}
+        losses = [VMAF_TOP - (row.vmaf or 0) for row in result.rows] if spec.target_vmaf else errors
+        values: dict[str, Any] = {"distortion": sum(losses) / len(losses), "load": coding.load, "squeeze": squeeze}
         values["target_bytes"] = self.recipe.target_bytes
         if shaped:
             values["levelled"], values["unevenness"] = profile.corrected(by_run, errors)
-        success = store_shard(task, prefix, crf, result, video)
+        success = store_shard(task, prefix, coding.crf, result, coding.video)
         return success._replace(values=success.values | values)
-
-    def _within_peak(self, shard: "Shard", offsets: "Floats") -> tuple[ShardResult, io.BytesIO, float, float]:
-        """The coded shard, its CRF and the load on the decoder's buffer, which is above 1 only at the coarsest."""
-        from codec.rate.buffer import Bucket
-        from codec.rate.model import RATE_SLOPE, scale_of
-        from jobs import shard_file
-        from jobs.transcode import transcode_shard
-
-        spec = self.task.spec
-        scale = scale_of(spec.codec)
-        finest, coarsest = scale.low, scale.high
-        crf = self.recipe.crf
-        target = self.recipe.target_bytes if shard.engine == EXACT_ENGINE else None
-        for squeeze in itertools.count(1):
-            video, used = io.BytesIO(), min(max(crf, finest), coarsest)
-            qp_offsets = tuple(offsets.tolist()) if offsets.any() else ()
-            result = transcode_shard(self.task.source, shard, spec, used, video, qp_offsets, target)
-            if not spec.maxrate:
-                return result, video, used, 0.0
-            frames = shard_file.read(io.BytesIO(video.getvalue()), shard.index)
-            order = list(map(shard.kept(spec.fps_divisor).index, (frame.frame for frame in frames)))
-            bucket = Bucket(spec.maxrate, spec.buffer_bits, _durations(shard, spec), order, self.last)
-            sizes = [len(frame.data) for frame in frames]
-            if (load := bucket.load(sizes)) <= 1 or squeeze > _SQUEEZES:
-                break
-            relief = bucket.relief(sizes, margin=0.02 * squeeze)
-            if squeeze <= _SQUEEZES_BY_PICTURE and _takes_offsets(shard, spec):
-                offsets = offsets + relief
-            elif squeeze < _SQUEEZES and (target or crf < coarsest):
-                crf += float(relief.max()) / scale.qp
-                target = target and max(round(result.bytes * math.exp(-RATE_SLOPE * relief.max())), 1)
-            elif (crf, target, qp_offsets) != (coarsest, None, ()):
-                crf, target, offsets = coarsest, None, 0 * offsets
-            else:
-                break
-        return result, video, used, load
 
 
 class NoteUnit(NamedTuple):
@@ -175,19 +135,7 @@ class NoteUnit(NamedTuple):
         return Success(self.values, {})
 
 
-def _takes_offsets(shard: "Shard", spec: JobSpec) -> bool:
-    return shard.engine == "hybrid" or (shard.engine != EXACT_ENGINE and spec.codec in ("h264", "hevc"))
-
-
-def _durations(shard: "Shard", spec: JobSpec) -> list[float]:
-    """The seconds for which each output frame is shown, within the shard."""
-    edges = [*shard.kept(spec.fps_divisor), shard.span.stop]
-    return [shard.time(after) - shard.time(frame) for frame, after in itertools.pairwise(edges)]
-
-
-def _profile(task: Task, shard: "Shard", indexed: Success, quantiser: float) -> "Profile":
-    from codec.rate.pictures import Profile
-
+def _profile(task: Task, shard: "Shard", indexed: Success, quantiser: float) -> Profile:
     spent = json.loads(task.store.get(indexed.objects["complexity"]))
     samples = shard.video.width * shard.video.height
     pictures = zip(spent["bits"], spent["quantisers"], strict=True)

@@ -1,6 +1,6 @@
 """The decoder's buffer, as a leaky bucket. Shards that each keep to it may be joined in any order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,10 +13,11 @@ _FRAMING = 4  # bytes that a container may add to a frame
 
 
 class Bucket:
-    def __init__(self, rate: int, size: int, durations: Sequence[float], order: Sequence[int], last: bool) -> None:
-        """`rate` and `size` are in bits. `order` gives the place in `durations` of each frame, in coded order."""
-        self._order = np.array(order)
-        count = len(order)
+    def __init__(self, rate: int, size: int, durations: Sequence[float], frames: Mapping[int, int], last: bool) -> None:
+        """`rate` and `size` are in bits. `frames`, in coded order, maps a place in `durations` to bytes."""
+        self._order = np.array(list(frames))
+        self._sizes = np.array(list(frames.values()), float) + _FRAMING
+        count = len(frames)
         # Frames are decoded `depth` places early. The first ones may have to share the time of one, after a shard that
         # reorders less.
         depth = int(np.max(np.arange(count) - self._order))
@@ -25,17 +26,17 @@ class Bucket:
         self._size = size / 8 * _SAFETY
         self._last = last
 
-    def load(self, sizes: Sequence[int]) -> float:
-        """By what factor rate and size must grow to hold frames of these sizes, in coded order. Up to 1 is fine."""
-        return self._tightest(np.add(sizes, _FRAMING, dtype=float))[0]
+    def load(self) -> float:
+        """By what factor rate and size must grow to hold the frames. Up to 1 is fine."""
+        return self._tightest(self._sizes)[0]
 
-    def relief(self, sizes: Sequence[int], margin: float) -> Floats:
+    def relief(self, margin: float) -> Floats:
         """QP offsets, in display order, that should bring the load to `1 - margin`.
 
         The tightest stretch is raised evenly, then the next. Offsets fade out, or the pictures that follow would spend
         what was saved on mending their references.
         """
-        expected = np.add(sizes, _FRAMING, dtype=float)
+        expected = self._sizes.copy()
         raised = np.zeros(len(expected))
         while (tightest := self._tightest(expected))[0] > 1 - margin:
             load, stretch = tightest

@@ -1,7 +1,7 @@
 """What each shard costs and loses at a CRF, and the bisection that shares a budget between shards.
 
 Cheong's `D = variance * 2^(-alpha * R)` holds only near one rate, so it is taken as the tangent at a shard's operating
-point. Along the CRF the logarithms of bytes and distortion are straight lines, which makes alpha proportional to 1 / R.
+point. Along the CRF the logarithms of bytes and distortion are nearly straight, so alpha goes as 1 / R.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+_Places = NDArray[np.intp]
 
 # First guesses, which the first coded shard already overrules. Columns are ln(bytes a sample) and ln(distortion).
 RATE_SLOPE, DISTORTION_SLOPE = 0.13, 0.14  # for each step of H.264's QP
@@ -19,6 +20,8 @@ COMPLEXITY_GAIN = 0.65, 0.9
 _SEED = np.array([(-4.5, 1.3), COMPLEXITY_GAIN, (-0.9, 0.0), (-RATE_SLOPE, DISTORTION_SLOPE)])
 _TRUST = np.diag([1e-6, 0.25, 0.25, 16.0])  # in each row of _SEED, as a ridge penalty
 _NEIGHBOURS = 24  # coded shards on each side that may speak for an uncoded one
+_FLATTEST = 0.1  # of the expected slope
+_BEYOND = 128  # CRFs: more than any scale spans
 MIN_DISTORTION = 0.01
 
 
@@ -71,42 +74,42 @@ class Part:
 
 
 class Curves:
-    """For each shard, lines through its latest trial, or else through a prediction."""
+    """For each shard, straight pieces through its trials, or else a line through a prediction."""
 
     def __init__(self, parts: Sequence[Part], equal: bool) -> None:
         self.coded = np.array([bool(part.trials) for part in parts])
-        self.low, self.high, self.step, middle, qp = np.array([part.scale for part in parts]).T
+        low, self.high, self.step, middle, qp = np.array([part.scale for part in parts]).T
         self.crf = np.array([part.trials[-1].crf if part.trials else part.scale.middle for part in parts])
-        self.samples = np.array([part.seed.samples for part in parts], float)
+        samples = np.array([part.seed.samples for part in parts], float)
         features = np.array([(1, part.seed.complexity, part.seed.stillness, 0) for part in parts], float)
         features[:, 3] = (self.crf - middle) * qp
         points, slopes = _predict(parts, features, self.coded)
         slopes *= qp[:, None]
+        knots = np.empty((len(parts), max(len(part.trials) for part in parts) + 3, 3))
         for at, part in enumerate(parts):
-            if part.trials:
-                points[at], slopes[at] = _logs(part, part.trials[-1]), _own_slopes(part, slopes[at])
-        self._log_rate, self._rate_slope = points[:, 0], slopes[:, 0]
+            start = _point(part, part.trials[-1]) if part.trials else np.array([self.crf[at], *points[at]])
+            own = [*_knots(part, start, slopes[at], -1)[::-1], start, *_knots(part, start, slopes[at], 1)]
+            knots[at, : len(own)], knots[at, len(own) :] = own, own[-1]
+        self._crfs, rates, distortions = knots.transpose(2, 0, 1)
+        self._savings = -rates - np.log(samples)[:, None]  # rises with the CRF, as the others do
         # The worst distortion is least where D is the same everywhere, and the total where dD/dR, or alpha * D, is.
-        self.level = points[:, 1] if equal else points[:, 1] - points[:, 0]
-        self.level_slope = slopes[:, 1] if equal else slopes[:, 1] - slopes[:, 0]
+        self._levels = distortions if equal else distortions - rates
         ceilings = np.array([part.ceiling for part in parts])
-        full = self.crf + (np.log(ceilings / self.samples) - self._log_rate) / self._rate_slope
-        self.low = np.clip(full, self.low, self.high)
+        self.low = np.clip(_interpolate(-np.log(ceilings), self._savings, self._crfs), low, self.high)
 
     def bytes(self, crfs: Floats) -> Floats:
-        return np.asarray(self.samples * np.exp(self._log_rate + self._rate_slope * (crfs - self.crf)))
+        return np.exp(-_interpolate(crfs, self._crfs, self._savings))
 
-    def bytes_of(self, at: int, crf: float) -> float:
-        return float(self.samples[at] * np.exp(self._log_rate[at] + self._rate_slope[at] * (crf - self.crf[at])))
+    def levels(self, crfs: Floats) -> Floats:
+        return _interpolate(crfs, self._crfs, self._levels)
 
     def crfs(self, level: float) -> Floats:
-        return np.asarray(np.clip(self.crf + (level - self.level) / self.level_slope, self.low, self.high))
+        return np.clip(_interpolate(np.full(len(self.crf), level), self._levels, self._crfs), self.low, self.high)
 
     def solve(self, budget: float, free: NDArray[np.bool_]) -> float:
         """The common level at which the `free` shards, with the others as they are, come nearest to `budget`."""
-        low = float(np.min(self.level + (self.low - self.crf) * self.level_slope))
-        high = float(np.max(self.level + (self.high - self.crf) * self.level_slope))
-        for _ in range(32):
+        low, high = float(self.levels(self.low).min()), float(self.levels(self.high).max())
+        for _ in range(24):
             level = (low + high) / 2
             if self.bytes(np.where(free, self.crfs(level), self.crf)).sum() > budget:
                 low = level
@@ -115,19 +118,33 @@ class Curves:
         return high
 
 
-def _logs(part: Part, trial: Trial) -> Floats:
-    return np.log([trial.bytes / part.seed.samples, max(trial.distortion, MIN_DISTORTION)])
+def _interpolate(at: Floats, xs: Floats, ys: Floats) -> Floats:
+    """`numpy.interp` for each row."""
+    at = np.clip(at, xs[:, 0], xs[:, -1])
+    rows, after = np.arange(len(at)), np.maximum((xs < at[:, None]).sum(axis=1), 1)
+    share = (at - xs[rows, after - 1]) / (xs[rows, after] - xs[rows, after - 1])
+    return np.asarray(ys[rows, after - 1] * (1 - share) + ys[rows, after] * share)
 
 
-def _own_slopes(part: Part, expected: Floats) -> Floats:
-    """The secant to the nearest other trial. A short one is mostly noise, so it counts for less."""
-    last = part.trials[-1]
-    others = [trial for trial in part.trials if trial.offsets == last.offsets and trial.crf != last.crf]
-    if not others:
-        return expected
-    other = min(others, key=lambda trial: abs(trial.crf - last.crf))
-    run, rise = other.crf - last.crf, _logs(part, other) - _logs(part, last)
-    return expected * np.clip((run * rise / expected + 0.05) / (run * run + 0.05), 0.1, 3)
+def _point(part: Part, trial: Trial) -> Floats:
+    return np.array([trial.crf, *np.log([trial.bytes / part.seed.samples, max(trial.distortion, MIN_DISTORTION)])])
+
+
+def _knots(part: Part, start: Floats, expected: Floats, side: int) -> list[Floats]:
+    """The trials on one side of the latest, made strictly monotonic, and a last point past the end of the scale."""
+    others = [_point(part, trial) for trial in part.trials if trial.offsets == part.trials[-1].offsets]
+    others.sort(key=lambda point: side * point[0])
+    knots = [start]
+    for point in others:
+        run = point[0] - knots[-1][0]
+        if side * run > 0:
+            ratios = np.maximum((point - knots[-1])[1:] / (run * expected), _FLATTEST)
+            knots.append(knots[-1] + run * np.array([1, *ratios * expected]))
+    ratios = np.ones(2)
+    if inner := [point for point in others if side * (others[-1][0] - point[0]) > 0]:
+        run, rise = (others[-1] - inner[-1])[0], (others[-1] - inner[-1])[1:]
+        ratios = np.clip((run * rise / expected + 0.05) / (run * run + 0.05), _FLATTEST, 3)  # a short run is noise
+    return [*knots[1:], knots[-1] + side * _BEYOND * np.array([1, *ratios * expected])]
 
 
 def _predict(parts: Sequence[Part], features: Floats, coded: NDArray[np.bool_]) -> tuple[Floats, Floats]:
@@ -136,7 +153,7 @@ def _predict(parts: Sequence[Part], features: Floats, coded: NDArray[np.bool_]) 
     if not coded.any():
         return points, slopes
     errors = np.zeros_like(points)
-    errors[coded] = [_logs(part, part.trials[-1]) for part in parts if part.trials] - points[coded]
+    errors[coded] = [_point(part, part.trials[-1])[1:] for part in parts if part.trials] - points[coded]
     families = np.array([part.family for part in parts])
     shift = np.tile(np.median(errors[coded], axis=0), (len(parts), 1))
     for family in np.unique(families[coded]):
@@ -146,7 +163,10 @@ def _predict(parts: Sequence[Part], features: Floats, coded: NDArray[np.bool_]) 
         shift[members] = centred @ correction
         slopes[members] *= np.clip(1 + correction[3] / _SEED[3], 0.5, 2)
     files = np.unique([part.file for part in parts], return_inverse=True)[1]
-    return points + shift + _from_neighbours(errors - shift, features, files, coded), slopes
+    errors -= shift
+    for places in np.array_split(np.flatnonzero(~coded), len(parts) // 10_000 + 1):
+        shift[places] += _from_neighbours(places[:, None], errors, features, files, np.flatnonzero(coded))
+    return points + shift, slopes
 
 
 def _regress(features: Floats, errors: Floats) -> Floats:
@@ -159,13 +179,11 @@ def _regress(features: Floats, errors: Floats) -> Floats:
     return np.asarray(correction, float)
 
 
-def _from_neighbours(errors: Floats, features: Floats, files: NDArray[np.intp], coded: NDArray[np.bool_]) -> Floats:
+def _from_neighbours(places: _Places, errors: Floats, features: Floats, files: _Places, known: _Places) -> Floats:
     """The mean error of coded shards of the same file; those that cost the source alike likely show the same scene."""
-    known = np.flatnonzero(coded)
-    places = np.arange(len(coded))[:, None]
     window = np.searchsorted(known, places) + np.arange(-_NEIGHBOURS, _NEIGHBOURS)
     near = known[np.clip(window, 0, len(known) - 1)]
-    distance = np.square(features[near, 1:3] - features[:, None, 1:3]).sum(axis=2)
-    weights = 0.03 + np.exp(-distance / 0.03) * (1 + 2 / np.maximum(abs(near - places), 1))
-    weights *= (window >= 0) & (window < len(known)) & (files[near] == files[:, None])
+    distance = np.square(features[near, 1:3] - features[places, 1:3]).sum(axis=2)
+    weights = 0.03 + np.exp(-distance / 0.03) * (1 + 2 / abs(near - places))
+    weights *= (window >= 0) & (window < len(known)) & (files[near] == files[places])
     return np.asarray((weights[..., None] * errors[near]).sum(axis=1) / (weights.sum(axis=1, keepdims=True) + 0.1))
