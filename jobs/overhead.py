@@ -14,21 +14,21 @@ from jobs.spec import EZD, JobSpec
 from jobs.storage import Source
 
 # What real frames add in the container: their reordering, or their longer size fields; and the codec's description.
-_FRAME_BYTES = {"mp4": 7, "mkv": 1}
+_FRAME_BYTES = {"mp4": 7, "3gp": 0, "mkv": 1}
 _HEADER_BYTES = 100
 
 
-def overhead(source: Source, plan: Plan, spec: JobSpec) -> int:
+def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound) -> int:
     if spec.container == EZD:
         from jobs import ezd
 
         return ezd.overhead(plan, spec)
     sink = _Sink()
-    with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.container]) as output:
+    with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.extension]) as output:
         stream = output.add_mux_stream("mpeg4", width=16, height=16)
         stream.time_base = Fraction(1, plan.shards[0].timescale)
-        stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [])
-    return sink.size + round((_FRAME_BYTES[spec.container] - 1.5) * plan.frames_out) + _HEADER_BYTES
+        stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [], sound)
+    return sink.size + round((_FRAME_BYTES[spec.extension] - 1.5) * plan.frames_out) + _HEADER_BYTES
 
 
 def _stand_ins(plan: Plan, spec: JobSpec, stream: Stream) -> Iterator[tuple[float, "av.Packet[Any]"]]:

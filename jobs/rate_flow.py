@@ -13,6 +13,7 @@ from jobs.flow import Barrier, Flow, prepare
 from jobs.ledger import Ledger
 from jobs.outcomes import Failure, Outcome, Success
 from jobs.rate_units import EXACT_ENGINE, VMAF_TOP, NoteUnit, RateUnit, Recipe, SurveyUnit
+from jobs.sound_unit import sound_units
 from jobs.spec import JobSpec
 from jobs.units import FinishUnit, Task, Unit, shards_of
 
@@ -45,8 +46,9 @@ def flows(spec: JobSpec, ledger: Ledger) -> Callable[[Task], Flow]:
 
 def _flow(task: Task, account: "_Account", settled: dict[str, Any] | None) -> Flow:
     planned, indexed = yield from prepare(task)
-    [survey] = yield [SurveyUnit(task, planned, indexed)]
-    file = _File(task, planned, indexed, survey)
+    sound = yield sound_units(task, planned)
+    [survey] = yield [SurveyUnit(task, planned, indexed, sound)]
+    file = _File(task, planned, indexed, sound, survey)
     if settled:
         yield from file.restore(settled)
     elif task.spec.bitrate or task.spec.size:
@@ -66,7 +68,7 @@ def _finish(file: "_File", exact: bool) -> Flow:
     for _ in range(_STITCHES):
         if refusal := file.refusal():
             return refusal
-        [finished] = yield [FinishUnit(file.task, file.planned, file.indexed, file.kept())]
+        [finished] = yield [FinishUnit(file.task, file.planned, file.indexed, file.kept(), file.sound)]
         size = finished.values["bytes_out"]
         short = exact and not file.warnings and size < (file.size or 0) * (1 - _PROMISE)
         if file.size is None or (size <= file.size and not short):
@@ -95,8 +97,10 @@ def _reach(file: "_File") -> _Rounds:
 class _File:
     """A source's shards, and every coding of each."""
 
-    def __init__(self, task: Task, planned: Success, indexed: list[Success], survey: Success) -> None:
-        self.task, self.planned, self.indexed, self._survey = task, planned, indexed, survey
+    def __init__(
+        self, task: Task, planned: Success, indexed: list[Success], sound: list[Success], survey: Success
+    ) -> None:
+        self.task, self.planned, self.indexed, self.sound, self._survey = task, planned, indexed, sound, survey
         self.seconds: float = planned.values["duration"]
         self.overhead: int = survey.values["overhead"]
         self.size: int | None = None  # the most that the output may take

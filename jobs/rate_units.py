@@ -23,6 +23,7 @@ class SurveyUnit(NamedTuple):
     task: Task
     planned: Success
     indexed: list[Success]
+    sound: list[Success]
 
     @property
     def stage(self) -> str:
@@ -54,7 +55,8 @@ class SurveyUnit(NamedTuple):
             shards.append([shard.time(shard.span.stop) - shard.time(shard.first_frame), *seed])
         values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
         whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
-        return Success(values | {"overhead": overhead(task.source, plan, spec) if whole_file else 0}, {})
+        sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
+        return Success(values | {"overhead": overhead(task.source, plan, spec, sound) if whole_file else 0}, {})
 
 
 class Recipe(NamedTuple):

@@ -17,7 +17,7 @@ from tests.oracle import ffmpeg
 from tests.results import media, rows
 
 H264 = [{"engine": "hybrid"}, {"engine": "cascade", "tune": "psnr"}]
-OTHERS = [{"codec": "hevc"}, {"codec": "av1"}]
+OTHERS = [{"codec": "hevc"}, {"codec": "av1"}, {"codec": "h263"}]
 EMBEDDED = {"engine": "embedded", "audio": "none"}
 EASY, HARD = "testsrc2=s=176x144:r=25,gblur=sigma=3", "testsrc2=s=176x144:r=25,noise=alls=25:allf=t"
 
@@ -80,6 +80,12 @@ def test_mean_has_the_least_error_and_equal_the_same_in_each_scene(mix, tmp_path
 @pytest.mark.parametrize("options", [*H264, {"container": "mkv", "audio": "copy"}, *OTHERS, EMBEDDED], ids=name_of)
 def test_size_is_the_whole_files(mix, tmp_path, options):
     assert 297_000 <= output(mix, tmp_path, size="300kB", **options).stat().st_size <= 300_000
+
+
+def test_size_counts_sound_that_was_encoded_ahead(mix, tmp_path, monkeypatch):
+    monkeypatch.setattr("jobs.sound_unit.LEAST_SECONDS", 0)
+    path = output(mix, tmp_path, size=300_000)
+    assert 297_000 <= path.stat().st_size <= 300_000 and len(ffmpeg("-i", path, "-vn", "-f", "u8", "-")) > 70_000
 
 
 @pytest.mark.parametrize("error", [-9000, 9000])
