@@ -31,7 +31,8 @@ def obstacle(stream: SubtitleStream, container: str) -> str | None:
         return None
     if container == EZD:
         return "an .ezd file holds only pictures"
-    return "--container mkv would keep it" if codec in _COPIED["mkv"] else "the container cannot hold its format"
+    in_mkv = codec in _COPIED["mkv"] and container != "3gp"
+    return "--container mkv would keep it" if in_mkv else "the container cannot hold its format"
 
 
 def _codec(stream: SubtitleStream) -> str:
