@@ -6,9 +6,10 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from jobs.storage import Source
+from jobs.views import View
 
 _PART = re.compile(r"(.*/VTS_\d\d_)([1-9])(\.VOB)", re.IGNORECASE | re.DOTALL)  # part 0 is the menu
 
@@ -47,38 +48,23 @@ def titles(sources: Sequence[Source]) -> list[Title]:
     return found
 
 
-class _Joined(io.RawIOBase):
+class _Joined(View):
     """Holds one part open at a time."""
 
     def __init__(self, parts: Sequence[Source]) -> None:
         self._parts = parts
         self._starts = list(itertools.accumulate((part.size for part in parts), initial=0))
-        self._position, self._current = 0, 0
-        self._file: BinaryIO = io.BytesIO()  # for `close`, should the first part not open
-        self._file = parts[0].open()
+        self._current = -1
+        self._file: BinaryIO = io.BytesIO()
+        super().__init__(self._starts[-1])
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = max(0, offset + (0, self._position, self._starts[-1])[whence])
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        at = bisect.bisect_right(self._starts, self._position) - 1
-        if at == len(self._parts):
-            return 0
+    def bytes_at(self, position: int, count: int) -> bytes:
+        at = bisect.bisect_right(self._starts, position) - 1
         if at != self._current:
             self._file.close()
             self._file, self._current = self._parts[at].open(), at
-        self._file.seek(self._position - self._starts[at])
-        data = self._file.read(min(len(buffer), self._starts[at + 1] - self._position))
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
+        self._file.seek(position - self._starts[at])
+        return self._file.read(min(count, self._starts[at + 1] - position))
 
     def close(self) -> None:
         self._file.close()

@@ -10,12 +10,13 @@ import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from jobs import programs
 from jobs.plan_format import Splice
 from jobs.programs import ProgramMap
 from jobs.storage import Source
+from jobs.views import View
 
 _NULL = 0x1FFF
 _SAME_DECODER = {0x01: 0x02, 0x04: 0x03}  # MPEG-1 and MPEG-2, of video and of sound
@@ -89,34 +90,21 @@ class _Spliced(Source):
         return io.BufferedReader(_Reader(self.original.open(), self.size, self.splices))
 
 
-class _Reader(io.RawIOBase):
+class _Reader(View):
     """Works in fixed blocks, so that a byte reads the same however it is reached."""
 
     def __init__(self, file: BinaryIO, size: int, splices: Sequence[Splice]) -> None:
-        self._file, self._size, self._position = file, size, 0
+        super().__init__(size)
+        self._file = file
         self._starts = [splice.position for splice in splices]
         self._changes = [{}, *(dict(zip(splice.old, splice.new, strict=True)) for splice in splices)]
         self._start, self._block = -1, bytearray()
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = max(0, offset + (0, self._position, self._size)[whence])
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        skip = self._position % _BLOCK
-        if self._position - skip != self._start:
-            self._start = self._position - skip
-            self._block = self._changed(self._start)
-        data = self._block[skip : skip + len(buffer)]
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
+    def bytes_at(self, position: int, count: int) -> bytearray:
+        skip = position % _BLOCK
+        if position - skip != self._start:
+            self._block, self._start = self._changed(position - skip), position - skip
+        return self._block[skip : skip + count]
 
     def _changed(self, start: int) -> bytearray:
         offset = self._file.seek(max(0, start - _MARGIN))
