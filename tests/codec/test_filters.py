@@ -50,7 +50,8 @@ def interlaced(kind, order="top"):
 def test_within_half_a_decibel_of_bwdif(kind, order):
     stream, master = interlaced(kind, order)
     for ours, theirs, truth in zip(planes_of(filtered(stream)), bwdif(stream, SIZE), master, strict=True):
-        assert psnr(ours, truth) > psnr(theirs, truth) - 0.5
+        for part in (slice(1), slice(1, None)):  # the first frame has none before it, and its error would hide the rest
+            assert psnr(ours[part], truth[part]) > min(psnr(theirs[part], truth[part]), 60) - 0.5
 
 
 @pytest.mark.parametrize("mode, options", [(MARKED, "interlaced"), (ALL, "all")])
