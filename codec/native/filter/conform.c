@@ -20,13 +20,16 @@ static gf_picture *conformed(const conformer *c, const gf_picture *picture)
         shown.height = c->height;
     }
     gf_picture *result = gf_derive_picture(c->pool, &shown);
-    for (int chroma = 0; result && chroma < 2; chroma++) {
+    if (!result)
+        return NULL;
+    for (int chroma = 0; chroma < 2; chroma++) {
         const gf_plane to = gf_plane_of(result, chroma), from = gf_plane_of(&shown, chroma);
         if (!gf_resample(&c->kernels, &to, &from, !picture->progressive)) {
             gf_picture_release(result);
             return NULL;
         }
     }
+    gf_pad_picture(result);
     return result;
 }
 

@@ -41,7 +41,6 @@ static void fill_plane(const gf_filter_kernels *kernels, const gf_plane *to, con
             rows.older[i] = gf_field_row(past, y - 1 + 2 * i);
         kernels->fill_row(row, &rows, to->coded_bytes);
     }
-    gf_pad_plane(to);
 }
 
 static gf_picture *deinterlaced(deinterlacer *d, const gf_picture *picture)
@@ -58,6 +57,7 @@ static gf_picture *deinterlaced(deinterlacer *d, const gf_picture *picture)
         const gf_plane past = follows ? gf_plane_of(d->previous, chroma) : now;
         fill_plane(&d->kernels, &to, &now, follows ? &past : NULL, !picture->progressive && !picture->top_field_first);
     }
+    gf_pad_picture(result);
     return result;
 }
 

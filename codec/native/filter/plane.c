@@ -16,15 +16,19 @@ gf_plane gf_plane_of(const gf_picture *picture, bool chroma)
     };
 }
 
-void gf_pad_plane(const gf_plane *plane)
+void gf_pad_picture(const gf_picture *picture)
 {
-    for (int y = 0; y < plane->coded_height; y++) {
-        uint8_t *row = plane->samples + y * plane->stride;
-        if (y >= plane->height)
-            memcpy(row, row - plane->stride, (size_t)plane->coded_bytes);
-        else
-            for (int x = plane->width * plane->components; x < plane->coded_bytes; x++)
-                row[x] = row[x - plane->components];
+    for (int chroma = 0; chroma < 2; chroma++) {
+        const gf_plane p = gf_plane_of(picture, chroma);
+        const int bytes = p.width * p.components;
+        for (int y = 0; y < p.height && bytes < p.coded_bytes; y++) {
+            uint8_t *row = p.samples + y * p.stride;
+            const uint8_t edge[2] = {row[bytes - p.components], row[bytes - 1]};
+            for (int x = p.coded_bytes - 2; x >= bytes - 1; x -= 2) /* an odd width has its last sample written again */
+                memcpy(row + x, edge, 2);
+        }
+        for (int y = p.height; y < p.coded_height; y++)
+            memcpy(p.samples + y * p.stride, p.samples + (p.height - 1) * p.stride, (size_t)p.coded_bytes);
     }
 }
 
@@ -46,11 +50,8 @@ static void describe_row(gf_picture *to, const gf_picture *from, int y)
     }
 }
 
-gf_picture *gf_derive_picture(gf_picture_pool *pool, const gf_picture *from)
+void gf_copy_description(gf_picture *to, const gf_picture *from)
 {
-    gf_picture *to = gf_picture_get(pool);
-    if (!to)
-        return NULL;
     to->type = from->type;
     to->frame = from->frame;
     memcpy(to->ref_frame, from->ref_frame, sizeof to->ref_frame);
@@ -60,6 +61,14 @@ gf_picture *gf_derive_picture(gf_picture_pool *pool, const gf_picture *from)
     to->concealed = from->concealed;
     to->caption_bytes = from->caption_bytes;
     memcpy(to->captions, from->captions, sizeof to->captions);
+}
+
+gf_picture *gf_derive_picture(gf_picture_pool *pool, const gf_picture *from)
+{
+    gf_picture *to = gf_picture_get(pool);
+    if (!to)
+        return NULL;
+    gf_copy_description(to, from);
     for (int y = 0; y < to->mb_height; y++)
         describe_row(to, from, y);
     return to;

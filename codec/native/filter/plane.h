@@ -21,8 +21,11 @@ GF_INLINE uint8_t *gf_field_row(const gf_plane *plane, int y)
     return plane->samples + gf_min(gf_max(y, parity), last) * plane->stride;
 }
 
-/* Fills the last macroblocks from the shown samples at the edge. */
-void gf_pad_plane(const gf_plane *plane);
+/* Fills the last macroblocks from the shown samples at the edge, which costs the fewest bits. */
+void gf_pad_picture(const gf_picture *picture);
+
+/* Everything but geometry, pixels and macroblocks. */
+void gf_copy_description(gf_picture *to, const gf_picture *from);
 
 /* A picture of `pool` with stale pixels and the description of `from`, its macroblocks and vectors scaled to fit.
  * NULL without memory. */

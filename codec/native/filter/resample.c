@@ -94,7 +94,6 @@ static void resample(const resampler *r, bool by_field)
         }
         r->kernels->mix_columns(row, line, r->starts, r->column_weights, r->quads, to->coded_bytes);
     }
-    gf_pad_plane(to);
 }
 
 bool gf_resample(const gf_filter_kernels *kernels, const gf_plane *to, const gf_plane *from, bool by_field)

@@ -5,7 +5,7 @@
 #include "filter/kernels.h"
 #include "filter/plane.h"
 
-/* Fills all of `to`. With `by_field`, no row mixes the two fields. False without memory. */
+/* Fills the shown samples of `to`. With `by_field`, no row mixes the two fields. False without memory. */
 bool gf_resample(const gf_filter_kernels *kernels, const gf_plane *to, const gf_plane *from, bool by_field);
 
 #endif

@@ -1,9 +1,9 @@
 #include "proxy/resize.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "dsp/halve.h"
+#include "filter/plane.h"
 #include "proxy/ddr.h"
 #include "proxy/vectors.h"
 
@@ -23,20 +23,6 @@ static void halve_plane(const resizer *r, gf_halve_kernel *kernel, uint8_t *to, 
 {
     for (int y = 0; y < rows; y++)
         kernel(to + y * to_stride, from + 2 * y * stride, stride, (r->format.width + 31) & ~31, r->bias);
-}
-
-/* Fills the rest of the last macroblocks with the edge, which costs the fewest bits. A sample takes `step` bytes. */
-GF_INLINE void extend_plane(const gf_picture *picture, uint8_t *plane, int step)
-{
-    const int rows = picture->height / step, width = picture->width, coded_width = 16 * picture->mb_width;
-    for (int y = 0; y < rows && width < coded_width; y++) {
-        uint8_t *row = plane + y * picture->stride;
-        const uint8_t edge[2] = {row[width - step], row[width - 1]};
-        for (int x = width; x < coded_width; x += 2)
-            memcpy(row + x, edge, 2);
-    }
-    for (int y = rows; y < 16 / step * picture->mb_height; y++)
-        memcpy(plane + y * picture->stride, plane + (rows - 1) * picture->stride, (size_t)coded_width);
 }
 
 static gf_picture *picture_for(resizer *r, const gf_picture *whole)
@@ -61,13 +47,9 @@ static gf_status put(gf_sink *sink, gf_picture *whole)
     gf_picture *half = picture_for(r, whole);
     if (!half)
         return GF_NO_MEMORY;
-    half->type = whole->type;
-    half->frame = whole->frame;
-    memcpy(half->ref_frame, whole->ref_frame, sizeof half->ref_frame);
+    gf_copy_description(half, whole);
     half->progressive = true;
     half->concealed = (whole->concealed + 3) / 4;
-    memcpy(half->captions, whole->captions, sizeof half->captions);
-    half->caption_bytes = whole->caption_bytes;
 
     gf_merge_macroblocks(half, whole, &r->methods);
     halve_plane(r, r->halve.luma, half->luma, half->stride, whole->luma, whole->stride, half->height);
@@ -75,8 +57,7 @@ static gf_status put(gf_sink *sink, gf_picture *whole)
     for (int i = 0; i < half->mb_width * half->mb_height && r->methods.resize == GF_RESIZE_DCT; i++)
         if (half->mbs[i].route == GF_ROUTE_INTRA || half->mbs[i].route == GF_ROUTE_EQUAL)
             gf_ddr_resize(&r->ddr, half, whole, i % half->mb_width, i / half->mb_width);
-    extend_plane(half, half->luma, 1);
-    extend_plane(half, half->chroma, 2);
+    gf_pad_picture(half);
     const gf_status status = r->next->put(r->next, half);
     gf_picture_release(half);
     return status;
