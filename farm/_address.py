@@ -9,13 +9,16 @@ from collections.abc import Iterator
 from farm import _embedded_ray, _nodes
 from jobs.spec import UsageError
 
+# Tells a detached job its cluster. Ray's job server sets RAY_ADDRESS too, but may take any Ray on the machine for it.
+HEAD = "_GOPFARM_HEAD"
 _CONNECT_SECONDS = 10
 
 
 def resolve(address: str) -> str:
     """`auto` is RAY_ADDRESS, else the cluster of a node that `farm cluster` started here, else left to Ray."""
     if address == "auto":
-        address = os.environ.get("RAY_ADDRESS") or next((node.address for node in _nodes.running()), "auto")
+        given = os.environ.get(HEAD) or os.environ.get("RAY_ADDRESS")
+        address = given or next((node.address for node in _nodes.running()), "auto")
     if address != "auto" and not address.startswith(("http://", "https://")):
         check_reachable(address)
     return address

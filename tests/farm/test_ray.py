@@ -73,8 +73,7 @@ def inject(monkeypatch, *fault):
 def test_a_dead_or_hung_actor_is_replaced(cluster, archive, undisturbed, tmp_path, monkeypatch, fault):
     inject(monkeypatch, fault, tmp_path / "mark")
     monkeypatch.setattr(_pace, "PATIENCE_SECONDS", 3)
-    if fault != "spinning":
-        monkeypatch.setattr(_pace, "_TIMES_THE_SLOWEST", 10**9)
+    monkeypatch.setattr(_pace, "_TIMES_THE_SLOWEST", 2 if fault == "spinning" else 10**9)
     assert farm.submit(archive / "a.ts", tmp_path / "out", workers=1, shard_seconds=1).ok
     assert media(tmp_path / "out")["a.mp4"] == media(undisturbed)["a.mp4"]
     assert rows(tmp_path / "out", "shards", "shard")[2]["attempts"] > 1
@@ -91,16 +90,18 @@ def test_a_shard_that_always_kills_its_worker_fails_only_its_file(cluster, archi
 
 
 class Await(NamedTuple):
-    """A unit that ends when the cluster is in the state that `condition` names."""
+    """A unit that ends once it, or another with the same `mark`, has seen the cluster meet `condition`."""
 
     task: object
     condition: object
+    mark: object
     key: str
     stage: str = "transcode"
     frames: int = 0
 
     def run(self, prefix):
-        until(self.condition, 120)
+        until(lambda: self.mark.exists() or self.condition(), 120)
+        self.mark.touch()
         return Success({}, {})
 
 
@@ -121,14 +122,27 @@ def a_core_is_free():
 
 def test_demand_is_shown_to_the_autoscaler_and_idle_actors_are_released(cluster, archive, tmp_path, monkeypatch):
     def wide_then_narrow(task):
-        yield [Await(task, actors_are_pending, f"wide-{number}") for number in range(5)]
-        yield [Await(task, a_core_is_free, "narrow")]
+        yield [Await(task, actors_are_pending, tmp_path / "wide", f"wide-{number}") for number in range(5)]
+        yield [Await(task, a_core_is_free, tmp_path / "narrow", "narrow")]
         return (yield from flow(task))
 
     monkeypatch.setattr(_driver, "flows", lambda *_: wide_then_narrow)
     monkeypatch.setattr(_pools, "IDLE_SECONDS", 0.5)
     [result] = farm.index(archive / "a.ts", tmp_path / "out").files
     assert result.error is None
+
+
+def test_a_unit_timeout_bounds_a_shard_that_never_ends(cluster, archive, tmp_path, monkeypatch):
+    monkeypatch.setattr(_driver, "flows", lambda *_: lambda task: (yield [Await(task, bool, tmp_path / "no", "slow")]))
+    [result] = farm.submit(archive / "a.ts", tmp_path / "out", workers=1, unit_timeout=1).files
+    assert re.fullmatch(r"slow: it did not end in \d+ s; .* \(tried 3 times\)", result.error)
+
+
+def test_a_node_that_is_unfit_when_its_actor_starts_is_named(cluster, archive, tmp_path, monkeypatch):
+    """As one that joins later would be."""
+    monkeypatch.setattr(_pools, "__version__", "0.0.7")
+    with pytest.raises(ChildProcessError, match=r"node .* has gopfarm .*, not 0.0.7"):
+        farm.submit(archive, tmp_path / "out", workers=1)
 
 
 def test_ctrl_c_drains_and_kill_9_leaves_nothing_running(archive, undisturbed, tmp_path):
