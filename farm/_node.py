@@ -88,6 +88,8 @@ def _start(settings: _nodes.Settings) -> Any:
             return Node(parameters, head=head, shutdown_at_exit=False, spawn_reaper=True)
     except AuthenticationError:
         raise _address.wrong_token(settings.join or settings.host) from None
+    except Exception as error:  # Ray raises the base class
+        raise ChildProcessError(f"Ray did not start: {error}") from error
 
 
 if __name__ == "__main__":

@@ -67,8 +67,8 @@ def scenario(folder):
     with s3.serve(socket.create_server((HOSTS["head"], 9000))) as server:
         started = faults.run("cluster", "start", "--host", HOSTS["head"], "--cpus", 0)
         assert started.returncode == 0, started.stderr
-        for host in [join(name, folder, faults.environment) for name in ("one", "two")]:
-            assert host.stdout.readline().startswith(b"Joined")
+        for name in ("one", "two"):  # in turn, as they name their sockets in one temporary folder
+            assert join(name, folder, faults.environment).stdout.readline().startswith(b"Joined")
         bucket = server.bucket()
         s3.upload(folder / "archive", f"{bucket}/in")
         faults.hold("transcode")

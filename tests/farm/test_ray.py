@@ -128,7 +128,7 @@ def test_demand_is_shown_to_the_autoscaler_and_idle_actors_are_released(cluster,
 
     monkeypatch.setattr(_driver, "flows", lambda *_: wide_then_narrow)
     monkeypatch.setattr(_pools, "IDLE_SECONDS", 0.5)
-    [result] = farm.index(archive / "a.ts", tmp_path / "out").files
+    [result] = farm.submit(archive / "a.ts", tmp_path / "out").files
     assert result.error is None
 
 
