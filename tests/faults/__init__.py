@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import subprocess
 import time
 from pathlib import Path
@@ -71,12 +72,14 @@ def until(condition, seconds=240):
 
 
 def descendants(pid):
-    """Each as a `jobs.process` identity."""
+    """Each as a `jobs.process` identity. Workers that are still starting are left out: they give up in their own time."""
     from jobs import process
 
     found = []
     for children in Path(f"/proc/{pid}/task").glob("*/children"):
         with contextlib.suppress(OSError):
             for child in map(int, children.read_text().split()):
-                found += [process.identity(child), *descendants(child)]
+                starting = rb"[^\0]*\0(-u\0)?[^\0]*/(setup|default)_worker\.py"
+                if not re.match(starting, Path(f"/proc/{child}/cmdline").read_bytes()):
+                    found += [process.identity(child), *descendants(child)]
     return found
