@@ -54,7 +54,6 @@ def _check_free(settings: _nodes.Settings) -> None:
 
 
 def _start(settings: _nodes.Settings) -> Any:
-    from ray._common.network_utils import build_address
     from ray._private import services
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
     from ray._private.node import Node
@@ -69,7 +68,8 @@ def _start(settings: _nodes.Settings) -> Any:
         return start_process([*command, *extra], kind, *arguments, **options)
 
     head = settings.join is None
-    os.environ[_address.HEAD] = settings.join or build_address(settings.host, str(settings.port))
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    os.environ[_address.HEAD] = settings.join or f"{host}:{settings.port}"
     parameters = RayParams(
         gcs_address=settings.join,
         node_ip_address=settings.host,

@@ -72,7 +72,7 @@ def until(condition, seconds=240):
 
 
 def descendants(pid):
-    """Each as a `jobs.process` identity. Workers that are still starting are left out: they give up in their own time."""
+    """Each as a `jobs.process` identity. Workers that are still starting are left out: they give up later."""
     from jobs import process
 
     found = []

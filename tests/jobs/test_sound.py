@@ -7,11 +7,11 @@ from tests.clips import MPEG2, clip
 from tests.results import media
 
 
-@pytest.mark.parametrize("container", ["mp4", "mkv"])
-def test_sound_from_units_gives_the_same_bytes_as_from_the_stitch(tmp_path, monkeypatch, container):
+@pytest.mark.parametrize("more", [{}, {"container": "mkv"}, {"bitrate": "100k"}])
+def test_sound_from_units_gives_the_same_bytes_as_from_the_stitch(tmp_path, monkeypatch, more):
     late = ("-filter:a:1", "aselect='not(between(t,1.5,2.5))'", "-ar:a:1", 44100, "-metadata:s:a:1", "language=fre")
     source = clip(tmp_path / "a.ts", *MPEG2, *late, seconds=4, size="64x48", sound=2)
-    options = {"workers": 0, "container": container, "shard_seconds": 2}
+    options = {"workers": 0, "shard_seconds": 2} | more
     [stitched] = farm.submit(source, tmp_path / "stitched", **options).files
     done, execute = [], _executor.execute
     monkeypatch.setattr(_executor, "execute", lambda unit, *rest: done.append(unit.stage) or execute(unit, *rest))
