@@ -72,6 +72,8 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
 
     for index, (image, number, damaged) in enumerate(pictures):
         image.pts, image.time_base, image.pict_type = index, encoder.time_base, PictureType.NONE
+        if settings.codec == "h263":
+            encoder.qmin = encoder.qmax = _h263_quantiser(settings, index)
         sources[index] = number, damaged
         meter.originals[index] = image
         yield from collect(image)
@@ -96,9 +98,17 @@ def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
 
 
 def _options(settings: Settings) -> dict[str, str]:
-    if settings.codec == "h263":  # one quantiser, about the mean of the hybrid engine's at this CRF
-        quant = str(min(max(round(2 ** ((settings.crf - 9) / 6)), 2), 31))
-        return {"qmin": quant, "qmax": quant, "g": "132", "mbd": "rd", "trellis": "1", "flags": "+bitexact"}
+    if settings.codec == "h263":  # its tables are built from qmin up, and each picture then gets its own quantiser
+        price = str(round(_LAMBDA_PER_QP * _h263_step(settings.crf)))  # of a bit; by default it aims at 200 kb/s
+        return {
+            "qmin": "2",
+            "lmin": price,
+            "lmax": price,
+            "g": "132",
+            "mbd": "rd",
+            "trellis": "1",
+            "flags": "+bitexact",
+        }
     preset = settings.preset or DEFAULT_PRESET
     if settings.codec == "av1":
         os.environ["SVT_LOG"] = "0"  # its only switch for messages
@@ -110,6 +120,17 @@ def _options(settings: Settings) -> dict[str, str]:
     if settings.codec == "hevc":
         return options | {"x265-params": "log-level=none:pools=none:frame-threads=1:info=0:repeat-headers=1" + zones}
     return options | {"x264-params": "stitchable=1:cpu-independent=1" + zones}
+
+
+def _h263_quantiser(settings: Settings, index: int) -> int:
+    """With offsets, whole quantisers are mixed over the pictures so that their mean follows the CRF smoothly."""
+    offset, rounding = (settings.qp_offsets[index], index * 0.618 % 1) if settings.qp_offsets else (0, 0.5)
+    return max(math.floor(_h263_step(settings.crf + offset) + rounding), 2)
+
+
+def _h263_step(crf: float) -> float:
+    """About the hybrid engine's mean quantiser at this CRF."""
+    return min(max(math.pow(2, (crf - 9) / 6), 1), 31)
 
 
 def _zones(qp_offsets: tuple[float, ...]) -> str:

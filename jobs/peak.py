@@ -41,8 +41,8 @@ class Coding(NamedTuple):
     load: float = 0.0  # on the decoder's buffer; above 1 it runs dry
 
 
-def takes_offsets(shard: Shard, spec: JobSpec) -> bool:
-    return shard.engine != "cascade" or spec.codec in ("h264", "hevc")
+def takes_offsets(spec: JobSpec) -> bool:
+    return spec.codec != "av1"
 
 
 def code_within(source: Source, shard: Shard, spec: JobSpec, wanted: Quality, last: bool) -> Coding:
@@ -67,7 +67,7 @@ def code_within(source: Source, shard: Shard, spec: JobSpec, wanted: Quality, la
             break
         over, (crf, offsets, target_bytes) = coding, coding.quality
         relief = bucket(over.video).relief(margin=0.02 * attempt)
-        if attempt <= _SQUEEZES_BY_PICTURE and takes_offsets(shard, spec) and not target_bytes:
+        if attempt <= _SQUEEZES_BY_PICTURE and takes_offsets(spec) and not target_bytes:
             coding = code(Quality(crf, offsets + relief))
         elif attempt < _SQUEEZES and (target_bytes or crf < scale.high):
             most = float(relief.max())

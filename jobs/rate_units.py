@@ -97,12 +97,12 @@ class RateUnit(NamedTuple):
         task, spec = self.task, self.task.spec
         shard = self.shard.load(task.store)
         offsets = np.zeros(len(shard.kept(spec.fps_divisor)))
-        shaped = spec.allocate == "equal" and peak.takes_offsets(shard, spec) and shard.engine != EXACT_ENGINE
+        shaped = spec.allocate == "equal" and peak.takes_offsets(spec) and shard.engine != EXACT_ENGINE
         if shaped:
             profile = _profile(task, shard, self.indexed, self.quantiser)
             by_run = self.recipe.offsets or profile.first_offsets()
             offsets += profile.by_picture(by_run)
-        if shard.engine == "hybrid" and spec.aim:
+        if spec.aim and (shard.engine == "hybrid" or spec.codec == "h263"):
             offsets += dither(len(offsets))
         target_bytes = self.recipe.target_bytes if shard.engine == EXACT_ENGINE else None
         wanted = peak.Quality(self.recipe.crf, offsets, target_bytes)

@@ -17,7 +17,7 @@ from tests.oracle import ffmpeg
 from tests.results import media, rows
 
 H264 = [{"engine": "hybrid"}, {"engine": "cascade", "tune": "psnr"}]
-OTHERS = [{"codec": "hevc"}, {"codec": "av1"}, {"codec": "h263"}]
+OTHERS = [{"codec": "hevc"}, {"codec": "av1"}, {"codec": "h263"}, {"codec": "h263", "engine": "cascade"}]
 EMBEDDED = {"engine": "embedded", "audio": "none"}
 EASY, HARD = "testsrc2=s=176x144:r=25,gblur=sigma=3", "testsrc2=s=176x144:r=25,noise=alls=25:allf=t"
 
