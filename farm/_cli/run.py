@@ -103,6 +103,7 @@ def index(
     output: Output = None,
     job: Job = None,
     scenes: Scenes = None,
+    program: Program = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
     address: Address = None,
