@@ -56,7 +56,7 @@ class _Drafter:
     def __init__(self, run: Run, headroom: float, earlier: Model | None = None) -> None:
         """`headroom` is how far the pictures will be shown above their bases."""
         self._run, self._earlier = run, earlier
-        self._max_bonus = headroom if run.equal else TOP
+        self._max_bonus = 0.85 * headroom if run.equal else TOP  # a base cannot be shown any coarser
         self._coder = Coder(run.width, run.height, YUV420)
         self._index = self._since_key = 0
 
@@ -68,7 +68,7 @@ class _Drafter:
         beta = allocation.inheritance(statistics.fmean(still or [0.5]))
         bonus = min(allocation.key_bonus(beta, followers), self._max_bonus)
         depth = max(depth, level + bonus * key + 2)
-        vector_cost = max(1, round(0.3 * allocation.step_at(level)))
+        vector_cost = max(1, round(0.22 * allocation.step_at(level)))
         if run.equal:
             coded = self._coder.encode(pixels, key, error=allocation.error_at(depth), vector_cost=vector_cost)
             coded = self._as_smoothed(coded, pixels) if coded.key else coded

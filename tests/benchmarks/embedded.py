@@ -95,6 +95,7 @@ def speed(master):
     print("\nForeman CIF at 1 Mb/s, in multiples of real time; the bar is 1")
     seconds = 10
     row("encode to a size", f"{seconds / timed(encode, master, seconds * 125_000):.1f}")
+    row("encode at CRF 23", f"{seconds / timed(ezd_files.encode, str(master), 'b.ezd', Encoding(SPEC, None)):.1f}")
     row("decode", f"{seconds / timed(ezd_files.decode, 'a.ezd', 'out.y4m'):.1f}")
     data = Path("a.ezd").read_bytes()
     header, count = survey(data).header, survey(data).header.frames * LONG_REPEATS
@@ -106,7 +107,6 @@ def speed(master):
     row(
         f"cut {size / 1e6:.0f} MB to 3/4", f"{size / 1e6 / cutting:.0f} MB/s", f"{cutting / copying:.1f}x a copy's time"
     )
-    row("encode at CRF 23", f"{seconds / timed(ezd_files.encode, str(master), 'a.ezd', Encoding(SPEC, None)):.1f}")
 
 
 def main():

@@ -1,4 +1,5 @@
 /* The search for one vector a macroblock, and their syntax. */
+#include <math.h>
 #include <stdlib.h>
 
 #include "embedded/coder.h"
@@ -36,7 +37,13 @@ static void try_vector(search *s, int x, int y)
     int cost = 2 * s->lambda * (bit_length(x - s->prediction.x) + bit_length(y - s->prediction.y));
     if (cost >= s->cost)
         return;
-    cost += s->coder->block.sad(s->block, gf_ezd_areas(luma, s->x, s->y, mv), luma->stride);
+    _Alignas(64) uint8_t prediction[256];
+    int32_t squares[4];
+    s->coder->block.predict(prediction, gf_ezd_areas(luma, s->x, s->y, mv), luma->stride);
+    s->coder->block.ssd(squares, s->block, prediction);
+    /* On the scale of a SAD, but nearer to what each block's DCT will cost. */
+    cost += (int)(6 * (sqrtf((float)squares[0]) + sqrtf((float)squares[1]) + sqrtf((float)squares[2]) +
+                       sqrtf((float)squares[3])));
     if (cost < s->cost)
         s->cost = cost, s->best = mv;
 }
