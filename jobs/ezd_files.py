@@ -153,7 +153,7 @@ def _encode_video(source: Source, plan: "Plan", out: BinaryIO, options: Encoding
 
     budget = None
     if size is None:
-        levels = [engine.level_of(spec.crf, run.equal)] * run.frames
+        levels = [engine.level_of(spec.crf)] * run.frames
         records = sequence.at_levels(run, (frame.pixels for frame in frames()), levels, spec.base_share)
     else:
         seconds = Fraction(sum(durations), header.timescale)

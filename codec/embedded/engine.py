@@ -13,8 +13,7 @@ from codec.embedded.container import ENTRY, Record, check_size
 from codec.embedded.picture import YUV420, Coder, Pixels, squared_error
 from codec.engine import CodecError, CodedFrame, Packet, Settings, Video
 
-_LEVEL_AT_CRF_0 = 58.0  # dB; a step of CRF is a dB of level
-_EQUAL_BONUS = 3.0  # dB by which PSNR is usually above the level of the step
+_LEVEL_AT_CRF_0 = 60.5  # dB, which gives about the PSNR of x264; a step of CRF is a dB of level
 _FRAMING = 128  # bytes kept out of the base for the headers of the file, so that a cut to its share does not drift
 _CACHE_BYTES = 256 << 20
 
@@ -35,7 +34,7 @@ def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: 
     given: Iterable[Frame]
     if settings.target_bytes is None:
         given, ahead = itertools.tee(read(video, packets, frames, settings))
-        levels = (level_of(settings.crf + offset, run.equal) for offset in settings.qp_offsets or [0.0] * count)
+        levels = (level_of(settings.crf + offset) for offset in settings.qp_offsets or [0.0] * count)
         records = sequence.at_levels(run, (frame.pixels for frame in ahead), levels, settings.base_share)
     else:
         kept = list(packets)
@@ -48,8 +47,8 @@ def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: 
         yield _measured(record, frame, coder.decode(record.data, record.base, record.key), run, settings.keep_luma)
 
 
-def level_of(crf: float, equal: bool) -> float:
-    return _LEVEL_AT_CRF_0 + _EQUAL_BONUS * equal - crf
+def level_of(crf: float) -> float:
+    return _LEVEL_AT_CRF_0 - crf
 
 
 def read(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[Frame]:
@@ -72,6 +71,6 @@ def _measured(record: Record, frame: Frame, shown: Pixels, run: sequence.Run, ke
     samples = run.width * run.height
     given, shown = frame.pixels[:samples], shown[:samples]
     psnr = cascade.psnr_of(squared_error(given, shown), samples)
-    crf = level_of(0, run.equal) - record.levels[-1] / allocation.STEPS_PER_DB
+    crf = _LEVEL_AT_CRF_0 - record.levels[-1] / allocation.STEPS_PER_DB
     lumas = (given.tobytes(), shown.tobytes()) if keep_luma else None
     return CodedFrame(record.pack(), frame.number, "PI"[record.key], record.key, crf, psnr, frame.damaged, lumas)

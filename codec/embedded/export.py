@@ -1,7 +1,8 @@
 """Writes decoded pictures as PNG, Y4M or MP4."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import BinaryIO
 
@@ -13,12 +14,24 @@ from numpy.typing import NDArray
 from codec.embedded.container import Header
 from codec.embedded.picture import GREY, Pixels, plane_shapes
 from codec.embedded.still import EXACT
+from codec.engine import UnsupportedError
 
 MP4_CRF = 14  # well under what the embedded coder itself is likely to have lost
 
 Pictures = Iterable[tuple[Pixels, int]]  # each with its duration in ticks
 
 
+@contextmanager
+def _writing(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (av.FFmpegError, OverflowError) as error:
+        if isinstance(error, OSError):
+            raise
+        raise UnsupportedError(f"{kind} cannot hold pictures of this size or timing; decode to .y4m") from error
+
+
+@_writing("PNG")
 def png(header: Header, pixels: Pixels) -> bytes:
     """Turned upright."""
     format = "gray" if header.layout == GREY else "rgb24"
@@ -47,6 +60,7 @@ def y4m(out: BinaryIO, header: Header, pictures: Pictures) -> list[str]:
     return warnings + ["Y4M cannot say that the picture is rotated; MP4 and PNG would"] * bool(header.rotation)
 
 
+@_writing("MP4")
 def mp4(path: str, header: Header, pictures: Pictures) -> None:
     """As H.264 in 4:2:0. An odd side repeats its last line."""
     colour, time_base = header.colour, Fraction(1, header.timescale)

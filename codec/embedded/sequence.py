@@ -89,7 +89,8 @@ class _Drafter:
 
 def at_levels(run: Run, pictures: Iterable[Pixels], levels: Iterable[float], base_share: float) -> Iterator[Record]:
     """The bases come only roughly to their share of the bytes."""
-    gap = -_DB_PER_DOUBLING_PAST_BASE * math.log2(base_share)
+    per_doubling = _DB_PER_DOUBLING_PAST_BASE * (1 if run.equal else 2)  # there, key pictures have larger bases
+    gap = -per_doubling * math.log2(base_share)
     drafter = _Drafter(run, gap)
     for pixels, level in zip(pictures, levels, strict=True):
         draft = drafter.draft(pixels, level - gap, level)

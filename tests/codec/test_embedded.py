@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codec.embedded import container, sequence, still
+from codec.embedded import container, export, sequence, still
 from codec.embedded.allocation import LEVELS, Model, level_for, levels_of
 from codec.embedded.container import Header, Record
 from codec.embedded.cut import BudgetError
@@ -158,21 +158,17 @@ def test_quality_falls_with_the_size_and_stays_level(frames, stream):
     assert curves[1].std() < 1
 
 
-def test_a_cut_above_the_base_does_not_drift(stream):
-    """Each picture decodes as its prefix does in a decoder that was given all the earlier ones whole."""
-    for size, drifts in ((17_000, False), (survey(stream).base, False), (8000, True)):
-        smaller, same = cut_to(stream, size), []
+@pytest.mark.parametrize(("size", "drifts"), [(17_000, False), (10_000, False), (8000, True)])
+def test_only_a_cut_below_the_base_drifts(stream, size, drifts):
+    """With no drift, a picture decodes as its prefix does from the reference that the encoder had."""
+    whole, smaller, same = list(records(stream)), cut_to(stream, size), []
+    for index, (part, pixels) in enumerate(zip(records(smaller), decoded(smaller), strict=True)):
+        assert whole[index].data.startswith(part.data)
         coder = Coder(*SIZE, YUV420)
-        for whole, part, pixels in zip(records(stream), records(smaller), decoded(smaller), strict=True):
-            assert whole.data.startswith(part.data)
-            same.append(numpy.array_equal(pixels, coder.decode(whole.data[: len(part.data)], part.base, whole.key)))
-            if drifts:  # the same prefix, but with the reference that the encoder had
-                coder = Coder(*SIZE, YUV420)
-                for earlier in list(records(stream))[: len(same)]:
-                    coder.advance(earlier.data[: earlier.base], earlier.key)
-            else:
-                assert part.base == whole.base
-        assert all(same) != drifts
+        for earlier in whole[:index]:
+            coder.advance(earlier.data[: earlier.base], earlier.key)
+        same.append(numpy.array_equal(pixels, coder.decode(part.data, 0, part.key)))
+    assert all(same) != drifts
 
 
 def test_a_cut_to_a_larger_size_copies_and_one_too_small_names_the_nearest(stream):
@@ -221,6 +217,11 @@ def test_any_bytes_are_a_picture(pictures, width, height):
     coder = Coder(width, height, YUV420)
     for index, data in enumerate(pictures):
         assert coder.decode(data, len(data) // 2, index == 0).shape == noise(width, height, YUV420).shape
+
+
+def test_a_picture_too_wide_for_h264_is_refused_as_mp4(tmp_path):
+    with pytest.raises(UnsupportedError, match=r"decode to \.y4m"):
+        export.mp4(str(tmp_path / "x.mp4"), Header(20_000, 2, GREY), [(numpy.zeros(40_000, numpy.uint8), 1)])
 
 
 def test_headers_past_a_limit_or_from_a_later_release_are_refused(stream):

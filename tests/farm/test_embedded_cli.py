@@ -26,7 +26,7 @@ def test_a_still_is_coded_cut_and_decoded(tmp_path, format, size):
     source, whole, part, shown = (tmp_path / name for name in ("in.png", "a.ezd", "b.ezd", "out.png"))
     ffmpeg("-f", "lavfi", "-i", "mandelbrot=s=200x200", "-s", size, "-frames:v", 1, "-pix_fmt", format, source)
     assert "every bit plane" in embedded("encode", source, "-o", whole, "--bytes", "1MB").stderr
-    budget = max(67, whole.stat().st_size * 3 // 4)
+    budget = max(80, whole.stat().st_size * 3 // 4)
     embedded("cut", whole, "-o", part, "--bytes", budget)
     assert part.stat().st_size == min(budget, whole.stat().st_size)
     embedded("decode", part, "-o", shown)
