@@ -195,7 +195,7 @@ def _shards(
             at -= 1
         key = keys[at] if at >= 0 else _START
         begin = key.entry.ordinal
-        end = max(order.shown[first : stop + margin]) + 1
+        end = max(order.shown[max(first - margin, 0) : stop + margin]) + 1
         if not order.exact:
             end = min(end + 2 * MAX_REORDER, len(table.sizes))
         end += table.types[end : end + 1] == b"+"

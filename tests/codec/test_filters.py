@@ -68,10 +68,11 @@ def test_the_same_fields_are_kept_and_filled_as_by_the_cascade(mode, options):
 
 
 @pytest.mark.parametrize("divisor", [1, 3])
-@pytest.mark.parametrize("seconds", [0.01, 1, 10])
+@pytest.mark.parametrize("seconds", [0.01, 0.7, 10])
 def test_the_pictures_are_the_same_at_any_shard_length(tmp_path, seconds, divisor):
     path = tmp_path / "a.m2v"
-    path.write_bytes(interlace(["-f", "lavfi", "-i", MASTERS["small fast object"]], "null", SIZE, 40)[0])
+    frames = 37  # the last shard can be one I picture, which is coded ahead of the frame before it
+    path.write_bytes(interlace(["-f", "lavfi", "-i", MASTERS["small fast object"]], "null", SIZE, frames)[0])
     plan = media.plan(path, shard_seconds=seconds, fps_divisor=divisor)
     assert plan.engine == "hybrid" and (len(plan.shards) > 1) == (seconds < 10)
     settings = replace(engines.settings_for(plan.video, JobSpec(fps_divisor=divisor), 30), keep_luma=True)
