@@ -71,7 +71,6 @@ _DATA = (ctypes.c_char_p, ctypes.c_size_t)
 class _CSource(ctypes.Structure):
     _fields_ = (
         ("decode", ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, *_DATA, ctypes.c_int64, ctypes.c_void_p)),
-        ("is_reference", ctypes.CFUNCTYPE(ctypes.c_bool, *_DATA)),
         ("close", ctypes.CFUNCTYPE(None, ctypes.c_void_p)),
     )
 
@@ -147,10 +146,6 @@ class Decoder:
     def advance(self, data: bytes, frame: int = 0) -> None:
         """Decode `data` for later pictures to predict from, and copy nothing out."""
         self._release(self._decode(data, frame))
-
-    def is_reference(self, data: bytes) -> bool:
-        """Whether later pictures may depend on `data`."""
-        return bool(self._source.contents.is_reference(data, len(data)))
 
     def _decode(self, data: bytes, frame: int) -> Any:
         picture = _PicturePointer()

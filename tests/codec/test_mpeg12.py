@@ -157,13 +157,6 @@ def test_headers_alone_give_no_picture_and_are_kept(packets):
     assert difference(with_headers, reference_pictures(packets)[0]) == 0
 
 
-def test_pictures_that_are_no_reference_can_be_left_out(packets):
-    kept = list(filter(Decoder().is_reference, packets))
-    anchors = [picture.luma for picture in decode(packets) if picture.type != "B"]
-    assert len(anchors) < len(packets)
-    assert np.array_equal([picture.luma for picture in decode(kept)], anchors)
-
-
 def test_a_lost_slice_is_concealed_and_the_rest_is_whole(packets):
     whole, damaged = decode(packets[:2])[1], decode([packets[0], without_slice(packets[1], 4)])[1]
     assert damaged.concealed == 11

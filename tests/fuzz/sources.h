@@ -25,7 +25,6 @@ static inline void compare_sources(fuzz_input input, gf_source *(*open)(unsigned
         CHECK(plain->decode(plain, packet.data, packet.size, packet.frame, &a) ==
               fast->decode(fast, packet.data, packet.size, packet.frame, &b));
         CHECK(!a == !b);
-        plain->is_reference(packet.data, packet.size);
         if (a)
             compare_pictures(a, b);
         budget -= a ? a->mb_width * a->mb_height : 0;

@@ -109,7 +109,6 @@ int main(int argc, char **argv)
             CHECK(!a == !b);
             if (a) {
                 compare_pictures(a, b);
-                CHECK(a->type == GF_PICTURE_B || sources[0]->is_reference(data, size));
                 pictures++;
                 concealed += a->concealed > 0;
                 gf_picture_release(a);

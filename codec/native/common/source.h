@@ -13,8 +13,6 @@ struct gf_source {
      * holds a reference for the caller, who must not write to it, or NULL if the data held no picture. Damage is
      * concealed and counted, and a missing reference is replaced. After any error the source can go on. */
     gf_status (*decode)(gf_source *source, const uint8_t *data, size_t size, int64_t frame, gf_picture **picture);
-    /* Whether a later picture may predict from the one in `data`. One that none does may be left out. */
-    bool (*is_reference)(const uint8_t *data, size_t size);
     void (*close)(gf_source *source);
     /* In place of `decode`, for a frame that no decoded picture will predict from: reads what its headers hand on. */
     void (*skim)(gf_source *source, const uint8_t *data, size_t size);

@@ -295,12 +295,6 @@ static gf_status decode(gf_source *source, const uint8_t *data, size_t size, int
     return GF_OK;
 }
 
-static bool is_reference(const uint8_t *data, size_t size)
-{
-    (void)data, (void)size;
-    return true;
-}
-
 /* A picture header hands nothing on. */
 static void skim(gf_source *source, const uint8_t *data, size_t size) { (void)source, (void)data, (void)size; }
 
@@ -319,7 +313,7 @@ gf_source *gf_h263_open(unsigned cpu_flags, unsigned wants)
     if (!d)
         return NULL;
     memset(d, 0, sizeof *d);
-    d->source = (gf_source){decode, is_reference, close_decoder, skim};
+    d->source = (gf_source){decode, close_decoder, skim};
     d->format.coefficients = wants & GF_WANT_COEFFICIENTS;
     gf_idct_init(&d->idct, cpu_flags);
     gf_halfpel_init(&d->halfpel, cpu_flags);

@@ -267,7 +267,7 @@ gf_source *gf_mpeg12_open(unsigned cpu_flags, unsigned wants)
     if (!d)
         return NULL;
     memset(d, 0, sizeof *d);
-    d->source = (gf_source){decode, gf_mpeg12_is_reference, close_decoder, skim};
+    d->source = (gf_source){decode, close_decoder, skim};
     d->format.coefficients = wants & GF_WANT_COEFFICIENTS;
     d->decode_slice = gf_mpeg12_decode_slice;
 #if GF_X86

@@ -248,22 +248,6 @@ bool gf_mpeg12_read_slices(gf_mpeg12_stream *stream, gf_mpeg12_slice_reader *rea
 
 void gf_mpeg12_free_stream(gf_mpeg12_stream *stream) { free(stream->data); }
 
-bool gf_mpeg12_is_reference(const uint8_t *data, size_t size)
-{
-    /* Besides pixels, a packet can hand on a sequence header or matrices. */
-    bool is_b = false;
-    size_t at = 0;
-    for (int code; (code = next_start_code(data, size, &at)) != END_OF_DATA && at + 1 < size;) {
-        if (code == SEQUENCE || (code == EXTENSION && data[at] >> 4 == MATRIX_EXTENSION))
-            return true;
-        if (code == PICTURE)
-            is_b = (data[at + 1] >> 3 & 7) == 3;
-        else if (is_slice(code))
-            break;
-    }
-    return !is_b;
-}
-
 double gf_mpeg12_mean_quantiser(const uint8_t *data, size_t size)
 {
     bool q_scale_type = false, tall = false;

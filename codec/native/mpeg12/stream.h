@@ -77,8 +77,7 @@ GF_INLINE int gf_mpeg12_rows(const gf_mpeg12_stream *stream)
     return gf_mpeg12_mb_height(&stream->sequence) >> (stream->header.structure != GF_BOTH_FIELDS);
 }
 
-/* These two need no state and no padding. The second is the mean quantiser_scale of the slice headers, or 0. */
-bool gf_mpeg12_is_reference(const uint8_t *data, size_t size);
+/* The mean quantiser_scale of the slice headers, or 0. It needs no state and no padding. */
 GF_API double gf_mpeg12_mean_quantiser(const uint8_t *data, size_t size);
 
 /* Collects ATSC A/53, SCTE 20 or DVD captions from user data, which is padded for gf_bits. */
