@@ -1,4 +1,5 @@
 /* Which edges the deblocking filter treats, and how strongly (8.7.2.1, 8.7.2.2). */
+#include "h264/headers.h"
 #include "h264/slice.h"
 
 /* Four bits to four bytes of 0 or 255. */
@@ -15,7 +16,7 @@ __attribute__((constructor)) static void fill_thresholds(void)
 {
     for (int qp = 0; qp < GF_H264_QPS; qp++) {
         luma_thresholds[qp].alpha = gf_h264_alpha[qp] * 0x01010101u;
-        luma_thresholds[qp].beta = gf_h264_beta[qp] * 0x01010101u;
+        luma_thresholds[qp].beta = gf_h264_beta[gf_min(qp + GF_H264_BETA_OFFSET, GF_H264_QPS - 1)] * 0x01010101u;
         for (int i = 0; i < 3; i++)
             luma_thresholds[qp].tc0[i] = gf_h264_tc0[qp][i] * 0x01010101u;
     }

@@ -124,7 +124,8 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
     put_se(w, INITIAL_QP - 26);
     put_se(w, 0);         /* pic_init_qs_minus26 */
     put_se(w, 0);         /* chroma_qp_index_offset */
-    gf_put_bits(w, 3, 0); /* no deblocking control, constrained intra or redundant pictures */
+    put_flag(w, 1);       /* deblocking_filter_control_present_flag */
+    gf_put_bits(w, 2, 0); /* no constrained intra prediction, no redundant pictures */
     put_flag(w, 1);       /* transform_8x8_mode_flag */
     put_flag(w, 0);       /* pic_scaling_matrix_present_flag */
     put_se(w, 0);         /* second_chroma_qp_index_offset */
@@ -195,6 +196,9 @@ uint8_t *gf_h264_put_slice_header(uint8_t *out, const gf_h264_slice_header *head
     if (type != GF_PICTURE_I)
         put_ue(w, 0); /* cabac_init_idc */
     put_se(w, header->qp - INITIAL_QP);
+    put_ue(w, 0); /* disable_deblocking_filter_idc */
+    put_se(w, 0); /* slice_alpha_c0_offset_div2 */
+    put_se(w, GF_H264_BETA_OFFSET / 2);
     gf_align_bits(w, 1);
     return w->next;
 }

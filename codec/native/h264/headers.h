@@ -7,6 +7,9 @@
 
 enum { GF_H264_MAX_REFERENCES = 4, GF_H264_MAX_FRAME_NUM = 16, GF_H264_MAX_HEADER_BYTES = 128 };
 
+/* FilterOffsetB. Filtering more edges, but no harder, saves about 1% of the bits. */
+enum { GF_H264_BETA_OFFSET = 6 };
+
 typedef struct {
     const gf_assignment *assignment;
     int qp, frame_num, idr_pic_id;

@@ -174,12 +174,6 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     const int inherited = gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index]);
     if (is_small(slice, ssd, TI(bskip, 14), inherited, TI(bskipref, 18)))
         return commit(slice, &best);
-    if (is_small(slice, ssd, TI(bagree, 0), inherited, TI(bagreeref, 0)) &&
-        !gf_h264_differ(best.motion, (gf_h264_motion){.mv = {slice->hint->mv[0], slice->hint->mv[1]}}, TI(bagreed, 2))) {
-        if (TI(bagreeres, 1))
-            try_residual(slice, &best, GF_H264_DIRECT, 256);
-        return commit(slice, &best);
-    }
 
     gf_h264_match matches[2], both;
     slice->block.gradients(&slice->gradients, slice->source.luma);

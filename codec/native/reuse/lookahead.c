@@ -107,7 +107,7 @@ static bool form_pyramid(gf_window *window, int past, int future, int depth)
     middle = middle < 0 ? (past + future) / 2 : middle;
     if (!make_reference(window, middle, GF_PICTURE_B, past, future, depth))
         return false;
-    gf_measure(window, middle);
+    gf_measure(window, middle, 1);
     return form_pyramid(window, past, middle, depth + 1) && form_pyramid(window, middle, future, depth + 1);
 }
 
@@ -135,15 +135,13 @@ static bool form_group(gf_lookahead *l)
     for (;;) {
         if (!make_reference(window, anchor, GF_PICTURE_P, past, -1, 0))
             return false;
-        const float left_over = gf_measure(window, anchor);
-        const int shorter = source_anchor(window, past, anchor, (past + anchor) / 2);
-        if (shorter < 0 || left_over < (anchor - past > 6 ? T(split12, 0.5) : anchor - past > 3 ? T(split, 0.7) : T(split3, 0.8))) {
-            if (left_over > T(cut, 0.92))
-                gf_entry_at(window, anchor)->type = GF_PICTURE_I;
+        const int shorter = source_anchor(window, past, anchor, (past + anchor) / 2), length = anchor - past;
+        if (shorter < 0 || gf_measure(window, anchor, 5) < (length > 6 ? T(split12, 0.8) : T(split, 0.9)))
             break;
-        }
         anchor = shorter;
     }
+    if (gf_measure(window, anchor, 1) > T(cut, 0.92))
+        gf_entry_at(window, anchor)->type = GF_PICTURE_I;
     if (!form_pyramid(window, past, anchor, 1))
         return false;
     gf_weigh_group(window, past, anchor);

@@ -1,4 +1,6 @@
 /* How well a reference picture is predicted, judged on source pixels at half-sample accuracy. */
+#include <stdlib.h>
+
 #include "reuse/window.h"
 
 typedef struct {
@@ -14,31 +16,32 @@ GF_INLINE gf_areas areas_at(const probe *p, int x, int y)
     return (gf_areas){p->origin + (y >> 1) * p->stride + (x >> 1), p->origin + ((y + 1) >> 1) * p->stride + ((x + 1) >> 1)};
 }
 
+/* The caller has held (x, y) inside the picture. */
 GF_INLINE void try_at(probe *p, int x, int y)
 {
-    x = gf_clamp(x, p->min_x, p->max_x);
-    y = gf_clamp(y, p->min_y, p->max_y);
     const int sad = p->block->sad(p->source, areas_at(p, x, y), p->stride);
-    const int better = -(sad + TI(mbias, 8) < p->sad);
+    const int better = -(sad + 8 < p->sad); /* noise alone should not move a vector */
     p->x ^= (p->x ^ x) & better;
     p->y ^= (p->y ^ y) & better;
     p->sad ^= (p->sad ^ sad) & better;
 }
 
-GF_INLINE void try_vector(probe *p, gf_mv mv) { try_at(p, mv.x / 2, mv.y / 2); }
-
-static void refine(probe *p, int step, int rounds)
+GF_INLINE void try_vector(probe *p, gf_mv mv)
 {
-    while (rounds--) {
-        const int x = p->x, y = p->y;
-        try_at(p, x - step, y);
-        try_at(p, x + step, y);
-        const int best_x = p->x;
-        try_at(p, best_x, y - step);
-        try_at(p, best_x, y + step);
-        if (p->x == x && p->y == y)
-            break;
-    }
+    const int x = gf_clamp(mv.x / 2, p->min_x, p->max_x), y = gf_clamp(mv.y / 2, p->min_y, p->max_y);
+    if (p->sad == INT32_MAX || abs(x - p->x) + abs(y - p->y) > TI(mnear, 1))
+        try_at(p, x, y);
+}
+
+/* One step across, then one down. */
+GF_INLINE void refine(probe *p, int step)
+{
+    const int x = p->x, y = p->y;
+    try_at(p, gf_max(x - step, p->min_x), y);
+    try_at(p, gf_min(x + step, p->max_x), y);
+    const int best_x = p->x;
+    try_at(p, best_x, gf_max(y - step, p->min_y));
+    try_at(p, best_x, gf_min(y + step, p->max_y));
 }
 
 /* Of an error in the reference, the part that stays. A residual that is large beside the quantiser step is coded, and
@@ -50,7 +53,7 @@ static float share_of(int sad, int activity, float step)
     return predictable > 0 ? T(shmax, 1.0) * predictable / (1 + size * size) : 0;
 }
 
-float gf_measure(gf_window *window, int position)
+float gf_measure(gf_window *window, int position, int row_step)
 {
     gf_entry *entry = gf_entry_at(window, position);
     const gf_picture *picture = entry->picture;
@@ -59,8 +62,9 @@ float gf_measure(gf_window *window, int position)
     const float step = (float)((1 << qp / 6) * (6 + qp % 6)) / 10;
     const ptrdiff_t stride = picture->stride;
     int64_t left_over = 0, detail = 0;
-    for (int y = 0, i = 0; y < mb_height; y++)
-        for (int x = 0; x < mb_width; x++, i++) {
+    const int good_enough = (int)(step * T(mgood, 24));
+    for (int y = (gf_min(row_step, mb_height) - 1) / 2; y < mb_height; y += row_step)
+        for (int x = 0, i = y * mb_width; x < mb_width; x++, i++) {
             const ptrdiff_t offset = 16 * (y * stride + x);
             _Alignas(64) uint8_t source[256];
             window->block.predict(source, (gf_areas){picture->luma + offset, picture->luma + offset}, stride);
@@ -72,12 +76,12 @@ float gf_measure(gf_window *window, int position)
                 *p = (probe){&window->block, source, gf_entry_at(window, entry->refs[list])->picture->luma + offset, stride,
                              -32 * x, 32 * (mb_width - 1 - x), -32 * y, 32 * (mb_height - 1 - y), 0, 0, INT32_MAX};
                 try_vector(p, hint->mv[list]);
-                if (lists == 1 || TI(mbsearch, 0)) {
+                if (lists == 1 && p->sad > good_enough) {
                     try_vector(p, x ? hint[-1].mv[list] : (gf_mv){0});
                     try_vector(p, y ? hint[-mb_width].mv[list] : (gf_mv){0});
-                    try_at(p, 0, 0);
-                    refine(p, 2, TI(mfull, 2));
-                    refine(p, 1, TI(mhalf, 1));
+                    try_vector(p, (gf_mv){0});
+                    if (p->sad > TI(mgood2, 24) * good_enough >> 4)
+                        refine(p, TI(mstep, 2));
                     hint->mv[list] = (gf_mv){{(int16_t)(2 * p->x), (int16_t)(2 * p->y)}};
                 }
             }

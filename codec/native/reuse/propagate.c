@@ -84,7 +84,7 @@ void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *h
 {
     const gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    const float base = window->crf + T(base, 7.5) + offset + 0.5f;
+    const float base = window->crf + T(base, 8) + offset + 0.5f;
     if (!entry->reference) {
         for (int i = 0; i < mbs; i++)
             hints[i].qp = (uint8_t)gf_clamp((int)(base), 0, 51);

@@ -45,8 +45,8 @@ GF_INLINE gf_entry *gf_entry_at(gf_window *window, int position) { return &windo
 void gf_trace_hints(gf_window *window, int position, gf_hint *hints);
 
 /* Checks a reference picture's hints against the source pixels, improves them, and sets `dependence`. Returns how
- * much of the picture's detail prediction leaves, from 0 to 1. */
-float gf_measure(gf_window *window, int position);
+ * much of the picture's detail prediction leaves, from 0 to 1. A `row_step` above 1 takes only a sample of rows. */
+float gf_measure(gf_window *window, int position, int row_step);
 
 /* Sets the local weights that the group (past, anchor] gives. */
 void gf_weigh_group(gf_window *window, int past, int anchor);
