@@ -13,6 +13,7 @@ from jobs.framing import MPEG12, Bits
 from jobs.framing_h264 import nal_length_size, nal_units
 
 CARRIERS = ("h264", "hevc")  # the output codecs that hold captions
+_LEFT_OUT = "closed captions are left out: only H.264 and HEVC hold them"
 _A53 = b"GA94\3"
 _T35 = b"\xb5\x00\x31" + _A53  # user_data_registered_itu_t_t35, as ATSC A/72 fills it
 _DVD = b"CC\x01\xf8"
@@ -50,6 +51,14 @@ def carrying(engine: Engine) -> Engine:
             yield frame._replace(data=_with(shares[frame.frame], frame.data, settings.codec)) if shares else frame
 
     return transcode
+
+
+def noticed(packets: Iterable[Packet], video: Video, codec: str, warnings: set[str]) -> Iterator[Packet]:
+    """`packets`. It adds a warning if they hold captions and the output's `codec` cannot."""
+    for packet in packets:
+        if codec not in CARRIERS and _LEFT_OUT not in warnings and read(packet.data, video):
+            warnings.add(_LEFT_OUT)
+        yield packet
 
 
 def read(data: bytes, video: Video) -> bytes:

@@ -135,7 +135,7 @@ def _encode_still(source: Source, out: BinaryIO, options: Encoding, refusal: Not
 
 def _encode_video(source: Source, plan: "Plan", out: BinaryIO, options: Encoding) -> tuple[int | None, list[str]]:
     from codec.embedded import engine, sequence
-    from jobs import demux, engines, ezd
+    from jobs import captions, demux, engines, ezd
     from jobs.timeline import spans
 
     spec, size, base, gop, equal = options
@@ -143,11 +143,13 @@ def _encode_video(source: Source, plan: "Plan", out: BinaryIO, options: Encoding
     settings = engines.settings_for(plan.video, spec, spec.crf)
     run = sequence.Run(header.width, header.height, header.frames, gop or sequence.DEFAULT_GOP, equal)
     damaged: set[int] = set()
+    warnings: set[str] = set()
 
     def frames() -> Iterator[engine.Frame]:
         for shard in plan.shards:
             with closing(demux.read_shard(source, shard)) as packets:
-                for frame in engine.read(shard.video, packets, shard.span, settings):
+                watched = captions.noticed(packets, shard.video, spec.codec, warnings)
+                for frame in engine.read(shard.video, watched, shard.span, settings):
                     damaged.update([frame.number] * frame.damaged)
                     yield frame
 
@@ -167,8 +169,9 @@ def _encode_video(source: Source, plan: "Plan", out: BinaryIO, options: Encoding
         again = engine.replayed(run, frames)
         records = sequence.to_size(run, lambda: (f.pixels for f in again()), budget - smallest, floor - smallest)
     container.write(out, header, records, durations)
-    concealed = [f"damage is concealed in {spans(sorted(damaged))}"] if damaged else []
-    return budget, [*plan.warnings, *ezd.left_out(plan), *concealed]
+    if damaged:
+        warnings.add(f"damage is concealed in {spans(sorted(damaged))}")
+    return budget, [*plan.warnings, *ezd.left_out(plan), *sorted(warnings)]
 
 
 def _seconds(survey: cut.Survey) -> Fraction | None:

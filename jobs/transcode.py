@@ -29,6 +29,7 @@ def transcode_shard(
     settings = replace(settings, qp_offsets=qp_offsets, target_bytes=target_bytes, keep_luma=bool(metrics))
     kept = shard.kept(spec.fps_divisor)
     rows, numbers, damaged = [], [], []
+    warnings: set[str] = set()
     shard_file.write_header(out, shard.index)
     try:
         with closing(demux.read_shard(source, shard)) as packets, ExitStack() as stack:
@@ -36,7 +37,8 @@ def transcode_shard(
                 from codec.metrics import measuring
 
                 meter = stack.enter_context(measuring(metrics, settings.width, settings.height))
-            for coded in engine(shard.video, packets, shard.span, settings):
+            watched = captions.noticed(packets, shard.video, spec.codec, warnings)
+            for coded in engine(shard.video, watched, shard.span, settings):
                 number = coded.frame
                 if number not in kept:
                     raise CodecError(f"the {shard.engine} engine gave frame {number}, which is not the shard's")
@@ -57,5 +59,6 @@ def transcode_shard(
     rows.sort()
     for name in metrics:
         rows = [row._replace(**{name: score}) for row, score in zip(rows, meter.scores[name], strict=True)]  # type: ignore[arg-type]
-    warnings = (f"damage is concealed in {spans(sorted(damaged))}",) if damaged else ()
-    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), warnings)
+    if damaged:
+        warnings.add(f"damage is concealed in {spans(sorted(damaged))}")
+    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), tuple(sorted(warnings)))
