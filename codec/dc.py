@@ -2,15 +2,14 @@
 
 import ctypes
 import weakref
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from codec import binding
 
 _DATA = (ctypes.c_char_p, ctypes.c_size_t)
 
 
-@dataclass(frozen=True)
-class DcImage:
+class DcImage(NamedTuple):
     """The mean of each 8x8 area of a picture. Each plane is width * height bytes, in the source's own range."""
 
     width: int

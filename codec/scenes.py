@@ -45,13 +45,18 @@ def distance(first: Frame, second: Frame) -> float:
     return float(unexplained / (detail + 1) + luma / _LUMA_UNIT + colour / _COLOUR_UNIT)
 
 
+def may_be_cut(last: Frame, first: Frame) -> bool:
+    return distance(last, first) > _LEAST
+
+
 def is_cut(before: Sequence[Frame], after: Sequence[Frame]) -> bool:
     """Whether a shot ends with the REACH frames `before` and another starts with `after`, which has one more.
 
     They are shorter only at the ends of the video.
     """
-    if not before or (step := distance(before[-1], after[0])) <= _LEAST:
+    if not before or not may_be_cut(before[-1], after[0]):
         return False
+    step = distance(before[-1], after[0])
     earlier, later = ([distance(*pair) for pair in itertools.pairwise(side)] or [0.0] for side in (before, after))
     if step < earlier[-1] or step <= later[0]:
         return False

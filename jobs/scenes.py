@@ -20,7 +20,7 @@ from av.video.reformatter import VideoReformatter
 from codec import dc
 from codec.cascade_decode import forget_colour, pictures
 from codec.engine import CodecError, Packet, UnsupportedError
-from codec.scenes import REACH, Frame, is_cut, sign
+from codec.scenes import REACH, Frame, is_cut, may_be_cut, sign
 from codec.thumbnail import Thumbnail, Thumbnailer
 from jobs import demux
 from jobs.plan_format import Shard
@@ -129,7 +129,7 @@ def _notes(shard: Shard, frames: Iterable[_Seen]) -> bytes:
     notes = []
     for before, after in _surroundings(frames, 2 * REACH):
         room = min(len(before), len(after) - 1)
-        if room < REACH:
+        if room < REACH and (not before or may_be_cut(before[-1].frame, after[0].frame)):
             role = _Role.UNSETTLED
         elif _is_cut(before, after):
             role = _Role.CUT

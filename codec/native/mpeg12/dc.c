@@ -110,7 +110,7 @@ static void conceal_predicted(const gf_dc_context *c, const uint8_t *covered, in
     for (int y = 0; y < height; y++)
         for (int x = 0, row = y / lines_per_row; x < stride; x++)
             for (int i = 0; i < 3 && !(row < rows && covered[row * mb_width + x / 2]); i++)
-                c->planes[i][y * stride + x] = (uint8_t)(c->references[0][y * stride + x] >> 16 * i);
+                c->planes[i][y * stride + x] = (uint8_t)c->references[0][y * stride + x][i];
 }
 
 /* Makes the planes the newer anchor. */
@@ -122,7 +122,7 @@ static bool keep_anchor(gf_dc_reader *reader)
         return false;
     const uint8_t *luma = reader->memory, *cb = luma + count, *cr = cb + count;
     for (size_t i = 0; i < count; i++)
-        anchor[i] = luma[i] | (gf_dc_sample)cb[i] << 16 | (gf_dc_sample)cr[i] << 32;
+        anchor[i] = (gf_dc_sample){luma[i], cb[i], cr[i], 0};
     reader->anchors[0] = reader->anchors[1];
     reader->anchors[1] = anchor;
     return true;

@@ -36,8 +36,8 @@ GF_API void gf_dc_close(gf_dc_reader *reader); /* takes NULL */
 enum { GF_MLUT_LENGTH = 63, GF_MLUT_STOP = 128 };
 void gf_build_mlut(uint8_t *mlut, int lookup_bits, const gf_coefficient_table *table, bool mpeg2);
 
-/* Luma, Cb and Cr in 16-bit lanes from the lowest, so that one product weights all three. */
-typedef uint64_t gf_dc_sample;
+/* Luma, Cb, Cr and a spare lane, so that one product weights all three. */
+typedef uint16_t gf_dc_sample __attribute__((vector_size(8)));
 
 typedef struct {
     const gf_mpeg12_stream *stream;

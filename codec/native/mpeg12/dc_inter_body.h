@@ -30,6 +30,7 @@ GF_INLINE bool read_vectors(inter_slice *s, gf_bits *bits, int direction, int mo
     const uint8_t *r_size = s->header.r_size[direction];
     gf_vector *predictors = s->mb.predictors[direction];
     bool damaged = !motion_type;
+    gf_vector sum = {0, 0};
     for (int i = 0; i < count; i++) {
         gf_bits_refill(bits);
         gf_bits_skip(bits, by_field && !dual_prime); /* motion_vertical_field_select */
@@ -39,13 +40,18 @@ GF_INLINE bool read_vectors(inter_slice *s, gf_bits *bits, int direction, int mo
         const int y = gf_read_motion(bits, &s->c->tables, r_size[1], predictors[i].y >> halved, &damaged);
         if (GF_UNLIKELY(dual_prime))
             gf_bits_skip(bits, 1 + gf_bits_peek(bits, 1));
-        predictors[i] = (gf_vector){x, y * (1 + halved)};
+        predictors[i] = predictors[count == 1 ? 1 : i] = (gf_vector){x, y * (1 + halved)};
+        sum = (gf_vector){sum.x + x, sum.y + y * (1 + by_field)};
     }
-    predictors[1] = predictors[count - 1];
     const int unit = 1 + s->header.full_pel[direction];
-    s->vectors[direction] = (gf_vector){(predictors[0].x + predictors[1].x) * unit / 2,
-                                        (predictors[0].y + predictors[1].y) * (unit + field_picture) / 2};
+    s->vectors[direction] = (gf_vector){sum.x * unit >> (count - 1), sum.y * unit >> (count - 1)};
     return !damaged;
+}
+
+GF_INLINE bool read_motion(inter_slice *s, gf_bits *bits, int motion_type, bool field_picture)
+{
+    return read_vectors(s, bits, s->directions == GF_TYPE_BACKWARD, motion_type, field_picture) &&
+           (s->directions != DIRECTIONS || read_vectors(s, bits, 1, motion_type, field_picture));
 }
 
 GF_INLINE int dequantise(int level, int step) { return (2 * level + (level > 0) - (level < 0)) * step / 32; }
@@ -80,21 +86,40 @@ GF_INLINE bool read_residual(inter_slice *s, gf_bits *bits, unsigned pattern, in
     return true;
 }
 
-/* Adds 128 times the reference's 2x2 samples at (x, y), moved by the vector. */
-GF_INLINE void interpolate(const inter_slice *s, int direction, int x, int y, gf_dc_sample out[2][2])
+/* Two gf_dc_samples side by side. */
+typedef uint16_t sample_pair __attribute__((vector_size(16)));
+typedef int16_t signed_pair __attribute__((vector_size(16)));
+
+GF_INLINE sample_pair load_pair(const gf_dc_sample *from)
+{
+    sample_pair pair;
+    memcpy(&pair, from, sizeof pair);
+    return pair;
+}
+
+/* The reference's 2x2 samples at (x, y), moved by the vector, on the scale of a DC. */
+GF_INLINE void interpolate(const inter_slice *s, int direction, int x, int y, sample_pair out[2])
 {
     const unsigned left = (unsigned)gf_clamp(STEPS * x + s->vectors[direction].x, 0, s->last_x);
     const unsigned top = (unsigned)gf_clamp(STEPS * y + s->vectors[direction].y, 0, s->last_y);
     const size_t stride = 2 * (size_t)s->mb_width;
     const gf_dc_sample *from = s->c->references[direction] + top / STEPS * stride + left / STEPS;
-    const gf_dc_sample right = left % STEPS, down = top % STEPS;
-    for (int i = 0; i < 2; i++, from++) {
-        gf_dc_sample rows[3];
-        for (size_t row = 0; row < 3; row++)
-            rows[row] = STEPS * from[row * stride] + right * (from[row * stride + 1] - from[row * stride]);
-        for (int row = 0; row < 2; row++)
-            out[row][i] += (STEPS * rows[row] + down * (rows[row + 1] - rows[row])) >> 1 & 0x7FFF7FFF7FFF;
-    }
+    const uint16_t right = left % STEPS, down = top % STEPS;
+    sample_pair rows[3];
+    for (int row = 0; row < 3; row++, from += stride)
+        rows[row] = STEPS * load_pair(from) + right * (load_pair(from + 1) - load_pair(from));
+    for (int row = 0; row < 2; row++)
+        out[row] = (STEPS * rows[row] + down * (rows[row + 1] - rows[row])) / (STEPS * STEPS / 8);
+}
+
+GF_INLINE sample_pair residual_row(const block_values *values, bool chroma_422, bool field_picture, bool field_dct,
+                                   int row)
+{
+    const uint16_t left = (uint16_t)column_value(values, 0, true, field_picture, field_dct, row);
+    const uint16_t right = (uint16_t)column_value(values, 1, true, field_picture, field_dct, row);
+    const uint16_t cb = (uint16_t)column_value(values, 4, chroma_422, field_picture, field_dct, row);
+    const uint16_t cr = (uint16_t)column_value(values, 5, chroma_422, field_picture, field_dct, row);
+    return (sample_pair){left, cb, cr, 0, right, cb, cr, 0};
 }
 
 /* `residual` is NULL where there is none. */
@@ -103,22 +128,21 @@ GF_INLINE void predict(inter_slice *s, const block_values *residual, bool field_
     uint8_t *const planes[3] = {s->c->planes[0], s->c->planes[1], s->c->planes[2]};
     const int x = 2 * s->mb.x, top = (2 << field_picture) * s->mb.y, stride = 2 * s->mb_width;
     for (int pair = 0; pair < 2 << field_picture; pair += 2) {
-        gf_dc_sample sums[2][2] = {{0}};
-        interpolate(s, s->directions == GF_TYPE_BACKWARD, x, top + pair, sums);
-        if (s->directions == DIRECTIONS)
-            interpolate(s, 1, x, top + pair, sums);
-        for (int row = 0; row < 2; row++)
-            for (int i = 0; i < 2; i++) {
-                const gf_dc_sample sum = (sums[row][i] << (s->directions != DIRECTIONS)) + 0x008000800080;
-                for (int plane = 0; plane < 3; plane++) {
-                    uint8_t sample = (uint8_t)(sum >> (16 * plane + 8));
-                    if (residual)
-                        sample = to_sample(8 * sample + column_value(residual, plane ? 3 + plane : i,
-                                                                     !plane || s->chroma_422, field_picture, field_dct,
-                                                                     pair + row));
-                    planes[plane][(top + pair + row) * stride + x + i] = sample;
-                }
+        sample_pair first[2], second[2]; /* the same for one direction, which costs less than a branch */
+        interpolate(s, s->directions == GF_TYPE_BACKWARD, x, top + pair, first);
+        interpolate(s, s->directions != GF_TYPE_FORWARD, x, top + pair, second);
+#pragma GCC unroll 2
+        for (int row = 0; row < 2; row++) {
+            sample_pair dc = (first[row] + second[row]) / 2;
+            if (residual)
+                dc += residual_row(residual, s->chroma_422, field_picture, field_dct, pair + row);
+            signed_pair samples = (signed_pair)(dc + 4) >> 3;
+            samples = (samples | (samples > 255)) & (samples > 0);
+            for (int plane = 0, at = (top + pair + row) * stride + x; plane < 3; plane++) {
+                planes[plane][at] = (uint8_t)samples[plane];
+                planes[plane][at + 1] = (uint8_t)samples[4 + plane];
             }
+        }
     }
 }
 
@@ -178,8 +202,10 @@ GF_INLINE bool read_macroblock(inter_slice *s, gf_bits *bits, bool field_picture
     if (!s->directions) {
         reset_vectors(s);
         s->directions = GF_TYPE_FORWARD;
-    } else if (!read_vectors(s, bits, s->directions == GF_TYPE_BACKWARD, motion_type, field_picture) ||
-               (s->directions == DIRECTIONS && !read_vectors(s, bits, 1, motion_type, field_picture))) {
+    } else if (motion_type == MOTION_FRAME) { /* the usual type gets code of its own */
+        if (!read_motion(s, bits, MOTION_FRAME, field_picture))
+            return false;
+    } else if (!read_motion(s, bits, motion_type, field_picture)) {
         return false;
     }
     if (!(type & GF_TYPE_PATTERN)) {
