@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any, BinaryIO
 
 import av
@@ -15,7 +15,7 @@ from codec.cascade_decode import MAX_PIXELS
 from codec.engine import Packet
 from jobs import framing
 from jobs.framing import Coded
-from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice
+from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, Track
 from jobs.records import SourceError
 from jobs.storage import Source
 
@@ -76,6 +76,11 @@ def open_media(
         if deep:
             container.seek(0, unsupported_byte_offset=True)
         yield container
+
+
+def open_planned(source: Source, track: Track) -> AbstractContextManager[InputContainer]:
+    """With all of its streams, numbered as the plan saw them."""
+    return open_media(spliced(source, track.splices), track.format, deep=track.deep)
 
 
 def open_file(file: BinaryIO, format: str | None = None, options: dict[str, str] | None = None) -> InputContainer:

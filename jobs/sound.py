@@ -26,9 +26,9 @@ _PIECE_BYTES = 8 << 20
 
 def encode(source: Source, plan: Plan, number: int, warnings: list[str]) -> Iterator[bytes]:
     """The pieces of the source's stream `number`."""
-    video, piece = plan.shards[0].track, bytearray()
+    piece = bytearray()
     with (
-        demux.open_media(source, video.format, deep=video.deep) as container,
+        demux.open_planned(source, plan.shards[0].track) as container,
         av.open(io.BytesIO(), "w", "mp4") as unused,
     ):
         stream = container.streams[number]

@@ -78,9 +78,7 @@ def mux(
         if plan.audio or plan.subtitles:
             from jobs import tracks
 
-            track = plan.shards[0].track
-            source = demux.spliced(source, track.splices)
-            container = stack.enter_context(demux.open_media(source, track.format, deep=track.deep))
+            container = stack.enter_context(demux.open_planned(source, plan.shards[0].track))
             others = tracks.carry(container, output, plan, spec.audio == "copy", warnings, sound or {})
             packets = heapq.merge(packets, others, key=itemgetter(0))
         for _, packet in packets:

@@ -7,6 +7,7 @@ from fractions import Fraction
 import av
 import pytest
 
+import farm
 from tests import clips
 from tests.clips import BEEP_AT, INTERLACED, MPEG2, clip
 from tests.jobs import media
@@ -48,13 +49,15 @@ def test_the_clock_may_wrap_and_reset(tmp_path, engine):
 
 @pytest.mark.parametrize("seconds", [2, 9], ids=["seen_at_once", "seen_late"])
 @pytest.mark.parametrize("pid, service", [(0x200, 1), (0x101, 7)], ids=["new_pids", "clashing_pids"])
-def test_recordings_of_two_channels_are_one_video(tmp_path, pid, service, seconds):
+def test_recordings_of_two_channels_are_one_video(tmp_path, monkeypatch, pid, service, seconds):
+    monkeypatch.setattr("jobs.sound_unit.LEAST_SECONDS", 10)  # the longer file's sound is a unit of its own
     other = (*MPEG2, "-mpegts_start_pid", pid, "-mpegts_service_id", service)
     path = joined(tmp_path, "ts", MPEG2, other, MPEG2, sound=1, seconds=seconds, size="64x48")
-    run = media.run(path, engine="hybrid", shard_seconds=2)
-    assert clips.frame_times(run.output) == steady(75 * seconds)
-    assert clips.beep_times(run.output) == pytest.approx([BEEP_AT + n * seconds for n in range(3)], abs=0.035)
-    assert not any("stream 2" in warning for warning in run.warnings)
+    [file] = farm.submit(path, tmp_path / "out", workers=0, shard_seconds=2).files
+    output = tmp_path / "out" / file.output
+    assert clips.frame_times(output) == steady(75 * seconds)
+    assert clips.beep_times(output) == pytest.approx([BEEP_AT + n * seconds for n in range(3)], abs=0.035)
+    assert not any("stream 2" in warning for warning in file.warnings)
 
 
 @pytest.mark.parametrize("pid", [0x100, 0x200])
