@@ -94,12 +94,12 @@ class Budget:
         return _orders(curves, curves.crfs(curves.solve(budget, free))), free, mended
 
     def _worst(self, parts: Sequence[Part], errors: Floats) -> NDArray[np.bool_]:
-        """The shards that are worth coding again. Of many, a third may be."""
+        """The shards that are worth coding again. Of many, about a quarter may be."""
         mended = errors > (_GROSS * self._tolerance if self._corrections <= _MENDING_ROUNDS else np.inf)
         if self._corrections < _MENDING_ROUNDS:
             uneven = np.array([part.trials[-1].unevenness if len(part.trials) == 1 else 0 for part in parts])
             regrets = (errors + uneven) * ((errors > self._tolerance) | (uneven > _UNEVEN))
-            allowance = max(len(parts) // 3, 20 - 3 * len(parts) // 2) - sum(len(part.trials[1:]) for part in parts)
+            allowance = int(max(0.28 * len(parts), 20 - 1.5 * len(parts))) - sum(len(part.trials[1:]) for part in parts)
             worst = np.argsort(-regrets, kind="stable")[: max(allowance, 0)]
             mended[worst[regrets[worst] > 0]] = True
         return mended
