@@ -23,6 +23,7 @@ _ENVIRONMENT = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` would upload the working directory
 }
+LEAN = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}  # nothing would read them
 RESOURCES: dict[str, Any] = {
     "num_gpus": 0,
     "resources": {"TPU": 0},  # counting them would ask a metadata address
@@ -51,9 +52,10 @@ def cluster(cpus: int | None) -> Iterator[bool]:
             yield False
             return
         try:
-            # The API server probes cloud metadata addresses, and no option stops it.
-            with mock.patch.object(node.Node, "start_api_server", lambda *_, **__: None):
-                init("local", num_cpus=cpus, include_dashboard=False, **RESOURCES)
+            # The API server probes cloud metadata addresses, and no option stops it. The monitors only cost CPU here.
+            skip = mock.Mock(return_value=None)
+            with mock.patch.multiple(node.Node, start_api_server=skip, start_monitor=skip, start_log_monitor=skip):
+                init("local", num_cpus=cpus, include_dashboard=False, _system_config=dict(LEAN), **RESOURCES)
             with ending_agents(worker._global_node):
                 yield True
         finally:

@@ -79,6 +79,8 @@ def _start(settings: _nodes.Settings) -> Any:
         dashboard_port=settings.jobs_port,  # type: ignore[arg-type]
         dashboard_agent_listen_port=0,
         no_monitor=True,
+        include_log_monitor=False,  # type: ignore[arg-type]
+        _system_config=dict(_embedded_ray.LEAN) if head else None,  # type: ignore[arg-type]
         num_cpus=settings.cpus,
         **_embedded_ray.RESOURCES,
     )

@@ -43,19 +43,19 @@ class Faulty(NamedTuple):
         if self.mark is None or not self.mark.exists():
             if self.mark:
                 self.mark.write_text(process.identity())
-            if self.fault == "blocked":
-                time.sleep(600)
-            while self.fault == "spinning":
-                pass
-            os.kill(os.getpid(), signal.SIGSTOP if self.fault == "frozen" else signal.SIGKILL)
+            end = time.monotonic() + 120
+            if self.fault in ("killed", "frozen"):
+                os.kill(os.getpid(), signal.SIGSTOP if self.fault == "frozen" else signal.SIGKILL)
+            while (left := end - time.monotonic()) > 0:
+                time.sleep(left if self.fault == "blocked" else 0.001)
         return success
 
 
 def inject(monkeypatch, *fault):
-    """Into the last shard of a.ts."""
+    """Into the shard of a.ts that runs last, so that the others have shown the file's pace."""
 
     def wrap(unit):
-        last = unit.stage == "transcode" and unit.task.source.name == "a.ts" and unit.shard.number == 2
+        last = unit.stage == "transcode" and unit.task.source.name == "a.ts" and unit.shard.number == 1
         return Faulty(unit, *fault) if last else unit
 
     def faulty_flow(task):
@@ -76,7 +76,7 @@ def test_a_dead_or_hung_actor_is_replaced(cluster, archive, undisturbed, tmp_pat
     monkeypatch.setattr(_pace, "_TIMES_THE_SLOWEST", 2 if fault == "spinning" else 10**9)
     assert farm.submit(archive / "a.ts", tmp_path / "out", workers=1, shard_seconds=1).ok
     assert media(tmp_path / "out")["a.mp4"] == media(undisturbed)["a.mp4"]
-    assert rows(tmp_path / "out", "shards", "shard")[2]["attempts"] > 1
+    assert rows(tmp_path / "out", "shards", "shard")[1]["attempts"] > 1
     until(lambda: process.has_ended((tmp_path / "mark").read_text()), 60)
 
 
@@ -85,7 +85,7 @@ def test_a_shard_that_always_kills_its_worker_fails_only_its_file(cluster, archi
     monkeypatch.setattr(_pools, "_BATCH_SECONDS", 10)  # so that it takes other units down with it
     crashed, other = farm.submit(archive, tmp_path / "out", workers=1, shard_seconds=1).files
     assert (crashed.status, other.status) == ("failed", "done")
-    assert re.fullmatch(r"transcode-2\S*: its worker died .* \(tried 3 times\)", crashed.error)
+    assert re.fullmatch(r"transcode-1\S*: its worker died .* \(tried 3 times\)", crashed.error)
     assert media(tmp_path / "out") == {"tapes/b.mp4": media(undisturbed)["tapes/b.mp4"]}
 
 
