@@ -57,9 +57,9 @@ def is_cut(before: Sequence[Frame], after: Sequence[Frame]) -> bool:
     if not before or not may_be_cut(before[-1], after[0]):
         return False
     step = distance(before[-1], after[0])
-    earlier, later = ([distance(*pair) for pair in itertools.pairwise(side)] or [0.0] for side in (before, after))
-    if step < earlier[-1] or step <= later[0]:
+    if step < _steps(before[-2:])[0] or step <= _steps(after[:2])[0]:
         return False
+    earlier, later = _steps(before), _steps(after)
     # Footage that repeats each picture moves in jerks, which show on both sides; a flash shows on one.
     jerk = min((max(side) for side in (earlier, later) if len(side) >= REACH - 1), default=0.0)
     motion = max(_median(earlier), _median(later), jerk)
@@ -68,6 +68,10 @@ def is_cut(before: Sequence[Frame], after: Sequence[Frame]) -> bool:
     # After a flash, a picture from before it comes back.
     pairs = ((old, new) for gap, old in enumerate(reversed(before)) for new in after[: REACH - gap])
     return all(distance(*pair) > needed for pair in pairs)
+
+
+def _steps(frames: Sequence[Frame]) -> list[float]:
+    return [distance(*pair) for pair in itertools.pairwise(frames)] or [0.0]
 
 
 def _median(values: list[float]) -> float:

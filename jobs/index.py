@@ -40,24 +40,23 @@ def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
     mpeg = shard.video.codec in MPEG12
     quantisers = [0.0] * shard.frames
     rows = []
-    kept: list[Packet] = []
+    images: dict[int, dc.DcImage | None] = dict.fromkeys(wanted)  # which the search for scenes fills on its way
     notes = None
     try:
-        read = _dc_reader(shard) if mpeg else _decoding_reader(shard)
+        read = _dc_reader(shard, images) if mpeg else _decoding_reader(shard)
         with closing(demux.read_shard(source, shard)) as packets:
-            for number, group in itertools.groupby(packets, attrgetter("frame")):
+            kept = list(packets) if mpeg and spec.scenes else None
+            if spec.scenes:
+                from jobs.scenes import watch_shard
+
+                notes = watch_shard(source, shard, kept, images)
+            for number, group in itertools.groupby(kept or packets, attrgetter("frame")):
                 frame = list(group)
-                if mpeg and spec.scenes:
-                    kept += frame
                 if mpeg and number in span:
                     quantisers[number - span.start] = dc.picture_quantiser(frame[0].data)
                 if number in wanted and (seen := read(frame)):
                     offset = shard.positions[places[number]]
                     rows.append(IndexRow(number, shard.time(number), offset, seen.width, seen.height, *seen.thumbnail))
-        if spec.scenes:
-            from jobs.scenes import watch_shard
-
-            notes = watch_shard(source, shard, kept if mpeg else None)
     except CodecError as error:
         raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
     bits = tuple([8 * _size(shard, places[number]) for number in span])
@@ -71,7 +70,7 @@ def _size(shard: Shard, at: int) -> int:
     return shard.sizes[at] + (shard.sizes[at + 1] if shard.types[at + 1 : at + 2] == "+" else 0)
 
 
-def _dc_reader(shard: Shard) -> _Reader:
+def _dc_reader(shard: Shard, images: dict[int, dc.DcImage | None]) -> _Reader:
     try:
         reader = dc.DcReader(shard.sequence or shard.video.extradata)
     except UnsupportedError:
@@ -80,7 +79,7 @@ def _dc_reader(shard: Shard) -> _Reader:
 
     def read(frame: list[Packet]) -> _Seen | None:
         try:
-            image = reader.image(frame[0].data)
+            image = images[frame[0].frame] or reader.image(frame[0].data)
         except CodecError:
             image = None
         if image is None:

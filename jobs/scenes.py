@@ -6,7 +6,6 @@ the shards are joined, by the same rule, so the cuts do not depend on the shards
 
 import bisect
 import enum
-import heapq
 import itertools
 import struct
 from collections import deque
@@ -19,7 +18,7 @@ from av.video.reformatter import VideoReformatter
 
 from codec import dc
 from codec.cascade_decode import forget_colour, pictures
-from codec.engine import CodecError, Packet, UnsupportedError
+from codec.engine import HIDDEN, CodecError, Packet, UnsupportedError
 from codec.scenes import REACH, Frame, is_cut, may_be_cut, sign
 from codec.thumbnail import Thumbnail, Thumbnailer
 from jobs import demux
@@ -29,6 +28,7 @@ from jobs.storage import Source
 _WIDTH, _HEIGHT = 64, 48  # of the image that stands in for the DC image of a decoded picture
 _HEADER = struct.Struct("<qdBddII")
 _T = TypeVar("_T")
+_Images = dict[int, dc.DcImage | None]
 
 
 class SceneRow(NamedTuple):
@@ -60,15 +60,18 @@ class _Note(NamedTuple):
     jpeg: bytes
 
 
-def watch_shard(source: Source, shard: Shard, packets: list[Packet] | None) -> bytes:
-    """The shard's notes, for `join`. `packets` are its frames if it is MPEG-1/2; other video is read and decoded."""
+def watch_shard(source: Source, shard: Shard, packets: list[Packet] | None, images: _Images) -> bytes:
+    """The shard's notes, for `join`. `packets` are its frames if it is MPEG-1/2; other video is read and decoded.
+
+    The keys of `images` are the frames of its index rows. Their DC images are left there.
+    """
     try:
         if packets is not None:
-            return _notes(shard, _from_dc(shard, packets))
+            return _notes(shard, _from_dc(shard, packets, images), images)
     except UnsupportedError:
         pass
     with closing(demux.read_shard(source, shard)) as again:
-        return _notes(shard, _from_pixels(shard, again))
+        return _notes(shard, _from_pixels(shard, again), images)
 
 
 def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: int, duration: float) -> list[SceneRow]:
@@ -93,22 +96,38 @@ def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: in
     ]
 
 
-def _from_dc(shard: Shard, packets: Iterable[Packet]) -> Iterator[_Seen]:
+def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images) -> Iterator[_Seen]:
+    """In display order. No cut can lie between two close anchors that are alike, so the earlier one stands in for the
+    B pictures between them, which are not read."""
     reader, thumbnailer = dc.DcReader(shard.sequence or shard.video.extradata), Thumbnailer(shard.video.colour)
-    waiting: list[tuple[int, int, _Seen]] = []  # for display order
-    for at, packet in enumerate(packets):
+    span = shard.span
+    anchor: _Seen | None = None
+    stand_in: _Seen | None = None
+
+    def read(packet: Packet) -> _Seen | None:
         try:
             image = reader.follow(packet.data)
         except CodecError:
-            continue
-        if image and packet.frame in shard.span:
-            planes = (image.width, image.height, image.luma, image.cb, image.cr)
-            frame = Frame(sign(*planes), image.forward, image.backward)
-            seen = _Seen(packet.frame, frame, partial(thumbnailer.from_planes, *planes))
-            heapq.heappush(waiting, (packet.frame, at, seen))
-            if len(waiting) > 2:
-                yield heapq.heappop(waiting)[2]
-    yield from (seen for _, _, seen in sorted(waiting))
+            return None
+        if image is None:
+            return None
+        if packet.frame in images:
+            images[packet.frame] = image
+        planes = (image.width, image.height, image.luma, image.cb, image.cr)
+        frame = Frame(sign(*planes), image.forward, image.backward)
+        return _Seen(packet.frame, frame, partial(thumbnailer.from_planes, *planes))
+
+    for packet in packets:
+        if anchor and packet.frame < anchor.number:
+            if packet.frame in span and (seen := stand_in or read(packet)):
+                yield _Seen(packet.frame, seen.frame, seen.thumbnail)
+        elif (seen := read(packet)) and packet.frame != HIDDEN:
+            if anchor and anchor.number in span:
+                yield anchor
+            alike = anchor and seen.number - anchor.number <= REACH and not may_be_cut(anchor.frame, seen.frame)
+            stand_in, anchor = anchor if alike else None, seen
+    if anchor and anchor.number in span:
+        yield anchor
 
 
 def _from_pixels(shard: Shard, packets: Iterable[Packet]) -> Iterator[_Seen]:
@@ -125,23 +144,27 @@ def _unpadded(plane: bytes, stride: int) -> bytes:
     return b"".join([plane[at : at + _WIDTH] for at in range(0, _HEIGHT * stride, stride)])
 
 
-def _notes(shard: Shard, frames: Iterable[_Seen]) -> bytes:
+def _notes(shard: Shard, frames: Iterable[_Seen], images: _Images) -> bytes:
     notes = []
+    for _, ((role, seen), *following) in _surroundings(_roles(frames), 1):
+        shot = range(seen.number, following[0][1].number if following else 0)  # or the start of it
+        indexed = role == _Role.CUT and any(map(images.get, shot))  # then `join` takes that row's thumbnail
+        jpeg = b"" if role == _Role.NEIGHBOUR or indexed else seen.thumbnail().jpeg
+        signature, forward, backward = seen.frame
+        header = _HEADER.pack(seen.number, shard.time(seen.number), role, forward, backward, len(signature), len(jpeg))
+        notes += [header, signature, jpeg]
+    return b"".join(notes)
+
+
+def _roles(frames: Iterable[_Seen]) -> Iterator[tuple[_Role, _Seen]]:
     for before, after in _surroundings(frames, 2 * REACH):
         room = min(len(before), len(after) - 1)
         if room < REACH and (not before or may_be_cut(before[-1].frame, after[0].frame)):
-            role = _Role.UNSETTLED
+            yield _Role.UNSETTLED, after[0]
         elif _is_cut(before, after):
-            role = _Role.CUT
+            yield _Role.CUT, after[0]
         elif room < 2 * REACH:
-            role = _Role.NEIGHBOUR
-        else:
-            continue
-        number, (signature, forward, backward), thumbnail = after[0]
-        jpeg = b"" if role == _Role.NEIGHBOUR else thumbnail().jpeg
-        notes += [_HEADER.pack(number, shard.time(number), role, forward, backward, len(signature), len(jpeg))]
-        notes += [signature, jpeg]
-    return b"".join(notes)
+            yield _Role.NEIGHBOUR, after[0]
 
 
 def _unpack(data: bytes) -> Iterator[_Note]:

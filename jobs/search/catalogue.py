@@ -49,7 +49,10 @@ def update(store: Store) -> None:
         groups = [small[start : start + _MOST] for start in range(0, len(small) - _FEWEST + 1, _MOST)]
         for names in groups:
             volume = f"{os.urandom(6).hex()}.arrow"
-            table = dataset(store, manifest, _keys(manifest, names)).to_table(columns).combine_chunks()
+            try:
+                table = dataset(store, manifest, _keys(manifest, names)).to_table(columns).combine_chunks()
+            except pa.ArrowInvalid:  # a damaged file is left for a query to name, and does not fail the job
+                continue
             with store.staged(f"{_FOLDER}/{manifest}/{volume}") as path, pa.ipc.new_file(path, table.schema) as writer:
                 writer.write_table(table)
             volumes[volume] = {name: loose[name] for name in names}

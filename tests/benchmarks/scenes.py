@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 from tests.benchmarks._joined import HELD_OUT, f1, join
 from tests.results import rows, run_farm
 
+RUNS = 3  # in turn; the quickest counts
 CODINGS = {  # the number of shots, the encoder and its options
     "MPEG-2": (100, "mpeg2video", None),
     "H.264": (30, "libx264", {"preset": "superfast", "g": "50", "sc_threshold": "0"}),
@@ -24,6 +26,7 @@ print([start.frame_num for start, _ in scenedetect.detect(sys.argv[1], scenedete
 
 def ours(clip):
     out = clip.with_suffix(".out")
+    shutil.rmtree(out, ignore_errors=True)
     run_farm("index", clip, "-o", out, "--scenes", "--workers", 0, check=True)
     return [row["first_frame"] for row in rows(out, "scenes", "scene")][1:]
 
@@ -47,7 +50,8 @@ def main():
             clip = Path(folder, f"{codec}.ts")
             joined = join(Path(corpus), HELD_OUT, clip, 100, shots, codec, options)
             print(f"{name}: {joined.frames} frames, {len(joined.cuts)} cuts, {joined.flashes} added flashes")
-            results = {"gopfarm": measure(ours, clip), "PySceneDetect": measure(theirs, clip)}
+            rounds = [{"gopfarm": measure(ours, clip), "PySceneDetect": measure(theirs, clip)} for _ in range(RUNS)]
+            results = {who: min(each[who] for each in rounds) for who in rounds[0]}
             for who, (found, seconds) in results.items():
                 missed, false = len(set(joined.cuts) - set(found)), len(set(found) - set(joined.cuts))
                 speed = results["PySceneDetect"][1] / seconds

@@ -38,6 +38,14 @@ def test_a_volume_counts_only_while_its_files_are_unchanged(tmp_path):
         assert len(store.names(".farm/catalogue/index")) == 2
 
 
+def test_a_damaged_file_is_not_hidden_by_the_catalogue(tmp_path):
+    write_archive(tmp_path, MANY_SOURCES, 1)
+    (tmp_path / "manifests/index/empty.arrow").write_bytes(b"spoilt" * 9)
+    catalogue.update(Store(str(tmp_path)))
+    with pytest.raises((farm.UsageError, OSError), match=r"empty\.arrow"):
+        farm.open(tmp_path).query("SELECT max(time) FROM index")
+
+
 def test_a_job_of_many_sources_leaves_a_catalogue(tmp_path):
     (tmp_path / "in").mkdir()
     data = clip(tmp_path / "a.m2v", seconds=0.08, size="32x32").read_bytes()
