@@ -52,6 +52,8 @@ def test_the_command_ignores_modules_in_the_working_directory(installed, archive
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     run(installed / "farm", "submit", "archive", "-o", "out", "--workers", "1", cwd=tmp_path)
     assert set(media(tmp_path / "out")) == {"a.mp4", "tapes/b.mp4"}
+    run(installed / "farm", "report", "out", cwd=tmp_path)
+    assert set(os.listdir(tmp_path / "out/report")) == {"data", *os.listdir(ROOT / "farm/_report/static")}
 
 
 @pytest.mark.parametrize(("imports", "workers"), [("farm, jobs", 1), ("jobs, farm", 0)])
