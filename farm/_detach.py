@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import sys
 import time
 from collections.abc import Callable
 
@@ -46,8 +47,10 @@ def detach(request: Request, say: Callable[[str], None]) -> Summary:
 
 
 def _command(request: Request) -> str:
-    words = ["python", "-P", "-m", "farm", "resume", request.output, "--address", "auto"]
+    """The head's own `farm`. A Ray that was started from an inactive environment has none on its PATH, so then ours."""
+    words = ["resume", request.output, "--address", "auto"]
     for flag, value in (("--workers", request.workers), ("--unit-timeout", request.unit_timeout)):
         if value is not None:
             words += [flag, str(value)]
-    return shlex.join(words)
+    ours = shlex.join([sys.executable, "-P", "-m", "farm"])
+    return f'if command -v farm >/dev/null; then set -- farm; else set -- {ours}; fi; exec "$@" {shlex.join(words)}'

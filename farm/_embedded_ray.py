@@ -67,9 +67,10 @@ def init(address: str, **options: Any) -> None:
     from ray.job_config import JobConfig
 
     terminate = signal.getsignal(signal.SIGTERM)
-    config = JobConfig(_client_job=True)  # keeps the working directory off the workers' sys.path
+    if not address.startswith("ray://"):  # Ray Client does this itself
+        options["job_config"] = JobConfig(_client_job=True)  # keeps the working directory off the workers' sys.path
     try:
-        ray.init(address, log_to_driver=False, logging_level=logging.ERROR, job_config=config, **options)
+        ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
     finally:
         if terminate is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, terminate)  # Ray's handler prints a stack trace
