@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Callable, Iterable, Iterator
 from ctypes import POINTER, byref, c_char_p, c_double, c_float, c_int, c_int64, c_size_t, c_ssize_t, c_uint, c_void_p
+from fractions import Fraction
 
 from codec import binding, dropping
 from codec.engine import COMPOSITIONS, DOMAINS, H263_SIZES, HIDDEN, MERGES, CodedFrame, Methods, Packet, Settings, Video
@@ -163,8 +164,9 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
     colour, h263 = video.colour, settings.codec == "h263"
     key_interval = max(round(rate * KEY_SECONDS), 25)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
+    crf = settings.crf if h263 else min(max(settings.crf + _rate_offset(rate), 0), 51)
     return _Settings(
-        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, not h263, settings.crf, *offsets),
+        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, not h263, crf, *offsets),
         _Format(
             *size,
             *rate.as_integer_ratio(),
@@ -184,6 +186,11 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
         video.codec == "h263",
         h263,
     )
+
+
+def _rate_offset(rate: Fraction) -> float:
+    """As on x264's scale, a frame that is shown for longer gets a finer quantiser. Rounded, to be the same anywhere."""
+    return round(2.4 * math.log2(min(max(rate, Fraction(5)), 100) / 25), 2)
 
 
 def native_methods(methods: Methods) -> _Methods:

@@ -148,7 +148,7 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
 
     gf_h264_match match;
     slice->block.gradients(&slice->gradients, slice->source.luma);
-    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, 3), NULL, TI(psteps, 2));
+    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, 3), NULL, TI(psteps, 3));
     const int bits = 256 + 16 * gf_h264_vector_bits(match.mv, predicted);
     if (match.mv.packed == motion.mv[0].packed) {
         try_residual(slice, &best, GF_H264_INTER, bits);
@@ -178,7 +178,7 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     gf_h264_match matches[2], both;
     slice->block.gradients(&slice->gradients, slice->source.luma);
     for (int list = 0; list < 2; list++)
-        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, TI(bstarts, 0)), NULL, TI(bsteps, 2));
+        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, TI(bstarts, 2)), NULL, TI(bsteps, 2));
     const int first = matches[1].cost < matches[0].cost;
     gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, TI(bisteps, 1));
 

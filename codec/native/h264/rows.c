@@ -100,7 +100,7 @@ static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignme
         }
         /* A small change of QP costs more bits than it gains. */
         const int wanted = gf_clamp(slice->hint->qp, GF_H264_MIN_QP, GF_H264_QPS - 1);
-        slice->qp = abs(wanted - slice->last_qp) > TI(hyst, 2) ? wanted : slice->last_qp;
+        slice->qp = abs(wanted - slice->last_qp) > TI(hyst, 1) ? wanted : slice->last_qp;
         slice->quantiser = &slice->quantisers[slice->qp];
         totals->qp += (uint64_t)slice->qp;
 

@@ -48,8 +48,8 @@ GF_INLINE void refine(probe *p, int step)
  * overwrites the error; one that is as large as the detail itself makes the macroblock intra. */
 static float share_of(int sad, int activity, float step)
 {
-    const float size = (float)sad / (256 * step * T(shk, 0.4));
-    const float predictable = 1 - T(sha, 0.8) * (float)sad / ((float)activity + T(shb, 64));
+    const float size = (float)sad / (256 * step * T(shk, 0.5));
+    const float predictable = 1 - T(sha, 0.8) * (float)sad / ((float)activity + T(shb, 200));
     return predictable > 0 ? T(shmax, 1.0) * predictable / (1 + size * size) : 0;
 }
 

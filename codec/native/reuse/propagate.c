@@ -29,7 +29,7 @@ static void add_leaves(const gf_window *window, const gf_entry *like, float coun
 {
     for (int i = 0; i < window->mb_width * window->mb_height; i++) {
         const float share = like->dependence[i].share[0] + like->dependence[i].share[1];
-        to[i] += count * T(leafw, 0.4) * (T(leafb, 0.2) + (1 - T(leafb, 0.2)) * share);
+        to[i] += count * T(leafw, 0.3) * (T(leafb, 0.45) + (1 - T(leafb, 0.45)) * share);
     }
 }
 
@@ -84,7 +84,7 @@ void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *h
 {
     const gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    const float base = window->crf + T(base, 8) + offset + 0.5f;
+    const float base = window->crf + T(base, 6.8) + offset + 0.5f;
     if (!entry->reference) {
         for (int i = 0; i < mbs; i++)
             hints[i].qp = (uint8_t)gf_clamp((int)(base), 0, 51);
