@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from typing import Any, BinaryIO
 
 import av
@@ -11,8 +11,9 @@ import av.logging
 from av.container import InputContainer
 from av.stream import Discard, Stream
 
+from codec import transport
 from codec.cascade_decode import MAX_PIXELS
-from codec.engine import Packet
+from codec.engine import Packet, Video
 from jobs import framing
 from jobs.framing import Coded
 from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, Track
@@ -146,6 +147,27 @@ def coded(packets: Iterable["av.Packet[Any]"], stream: Stream, met: set[int]) ->
         )
 
 
+def may_be_regular(track: Track, video: Video) -> bool:
+    """Whether to try `codec.transport`, which is faster than FFmpeg, and gives the same frames or none."""
+    return track.format == "mpegts" and video.codec in framing.MPEG12 and not track.deep
+
+
+def read_frames(source: Source, shard: Shard, numbers: set[int]) -> Generator[Packet, None, None]:
+    """Those of the shard's frames that have these numbers, in coded order. The others may not be read at all."""
+    left = set(numbers)
+    if may_be_regular(shard.track, shard.video) and "+" not in shard.types:
+        with source.open() as file, suppress(transport.Irregular):
+            reader = transport.Reader(file, shard.track.id)
+            for at, number in enumerate(shard.numbers):
+                if number in left:
+                    frame = next(_regular(reader, shard, at, at + 1))
+                    left.remove(number)
+                    yield Packet(_headed(frame.data, b"" if at else shard.sequence), number, frame.key)
+    if left:
+        with closing(read_shard(source, shard)) as packets:
+            yield from (packet for packet in packets if packet.frame in left)
+
+
 def read_shard(source: Source, shard: Shard) -> Generator[Packet, None, None]:
     """The shard's frames in coded order, lead-in included. An MPEG-1/2 shard opens with a sequence header."""
     sequence = shard.sequence
@@ -160,10 +182,14 @@ def read_shard(source: Source, shard: Shard) -> Generator[Packet, None, None]:
                 continue
             if second and shard.video.codec in framing.MPEG12:
                 data, second = data.removesuffix(framing.SEQUENCE_END) + second, b""
-            yield Packet(data if data.startswith(sequence[:4]) else sequence + data, number, first.key)
+            yield Packet(_headed(data, sequence), number, first.key)
             sequence = b""
             if second:  # FFmpeg decodes some H.264 fields differently if they are joined
                 yield Packet(second, number)
+
+
+def _headed(data: bytes, sequence: bytes) -> bytes:
+    return data if data.startswith(sequence[:4]) else sequence + data
 
 
 def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
@@ -172,6 +198,11 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
     Where seeking does not lead to the same frames, they are counted from the file's start, which is slow but sure.
     """
     done = 0
+    if may_be_regular(shard.track, shard.video):
+        with source.open() as file, suppress(transport.Irregular):
+            for frame in _regular(transport.Reader(file, shard.track.id), shard, 0, len(shard.sizes)):
+                done += 1
+                yield frame
     ways = [(True, False, True), (False, False, True), (False, False, False)]
     for quick, deep, seek in ways + [(False, True, True), (False, True, False)] * shard.track.deep:
         with closing(_from_entry(source, shard, quick, deep, seek)) as frames:
@@ -181,6 +212,18 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
                 done += 1
                 yield frame
     raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
+
+
+def _regular(reader: transport.Reader, shard: Shard, first: int, stop: int) -> Iterator[Coded]:
+    """A run of the shard's coded frames. Raises Irregular at the first that is not where and what the plan says."""
+    positions = shard.positions
+    frames = reader.frames(positions[first], positions[stop] if stop < len(positions) else None)
+    for at in range(first, stop):
+        frame = next(frames, None)
+        shares_packet = positions[at] == positions[at - 1] if at else shard.entry.skip
+        if frame is None or shares_packet or (frame[1], frame[3]) != (positions[at], shard.sizes[at]):
+            raise transport.Irregular
+        yield Coded(frame[0], frame[1], None, None, bool(frame[4]))
 
 
 def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: bool) -> Generator[Coded, None, None]:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from codec.dc import picture_quantiser
+
 MPEG12 = ("mpeg1video", "mpeg2video")
 REPACKED = ("mpeg4",)  # the codecs whose packets `frames` splits or drops
 SEQUENCE_HEADER = b"\0\0\1\xb3"
@@ -25,7 +27,7 @@ _VIDEO_OBJECT_LAYER = re.compile(rb"\x00\x00\x01[\x20-\x2f]")
 
 @dataclass(slots=True)
 class Coded:
-    """A coded frame. The demuxer fills the fields up to `hidden`, and a codec's parser the rest."""
+    """A coded frame. The demuxer fills the fields up to `omitted`, and a codec's parser the rest."""
 
     data: bytes
     position: int | None
@@ -34,6 +36,8 @@ class Coded:
     key: bool  # decoding can start here
     corrupt: bool = False
     hidden: bool = False  # decoded, but not shown
+    omitted: int = 0  # bytes of slices, where `data` is an outline
+    quantiser: float = 0.0  # the mean of an MPEG-1/2 frame's slices
     type: str = "?"  # I, P or B; empty where the packet gives no picture; + for the second field of the one before
     fields: int = 2  # how long it is shown
     interlaced: bool = False
@@ -96,6 +100,8 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
     for frame in packets:
         data = frame.data
         frame.type, frame.key = "", False
+        if not frame.omitted:
+            frame.quantiser = picture_quantiser(data)
         start = data.find(_PICTURE)
         if start:
             end = start if start > 0 else len(data)

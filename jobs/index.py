@@ -38,32 +38,31 @@ def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
     else:
         wanted = {number for number, letter in zip(span, types, strict=True) if letter == "I"}
     mpeg = shard.video.codec in MPEG12
-    quantisers = [0.0] * shard.frames
+    keeps_all = mpeg and spec.scenes
     rows = []
     images: dict[int, dc.DcImage | None] = dict.fromkeys(wanted)  # which the search for scenes fills on its way
     notes = None
     try:
         read = _dc_reader(shard, images) if mpeg else _decoding_reader(shard)
-        with closing(demux.read_shard(source, shard)) as packets:
-            kept = list(packets) if mpeg and spec.scenes else None
+        packets = demux.read_shard(source, shard) if keeps_all else demux.read_frames(source, shard, wanted)
+        with closing(packets):
+            kept = list(packets) if keeps_all else None
             if spec.scenes:
                 from jobs.scenes import watch_shard
 
                 notes = watch_shard(source, shard, kept, images)
             for number, group in itertools.groupby(kept or packets, attrgetter("frame")):
-                frame = list(group)
-                if mpeg and number in span:
-                    quantisers[number - span.start] = dc.picture_quantiser(frame[0].data)
-                if number in wanted and (seen := read(frame)):
+                if number in wanted and (seen := read(list(group))):
                     offset = shard.positions[places[number]]
                     rows.append(IndexRow(number, shard.time(number), offset, seen.width, seen.height, *seen.thumbnail))
     except CodecError as error:
         raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
     bits = tuple([8 * _size(shard, places[number]) for number in span])
+    quantisers = tuple([shard.quantisers[places[number]] for number in span])
     total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
     lost = sorted(wanted - {row.frame for row in rows})
     warnings = (f"damage leaves no thumbnail for {spans(lost)}",) if lost else ()
-    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), tuple(quantisers), total), warnings, notes)
+    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), quantisers, total), warnings, notes)
 
 
 def _size(shard: Shard, at: int) -> int:

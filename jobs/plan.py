@@ -2,16 +2,17 @@
 
 import bisect
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import av
 
 from codec.cascade_decode import MAX_REORDER
 from codec.engine import HIDDEN, CodecError, Video
-from jobs import captions, demux, engines, findings, framing, scan, selection, streams, timeline
+from jobs import captions, demux, engines, findings, framing, outline, scan, selection, streams, timeline
 from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
 from jobs.records import NotVideo, SourceError
 from jobs.scan import Key, Order, Table
@@ -55,8 +56,11 @@ def _plan(
         errors: dict[str, int] = {}
         met: set[int] = set()
         packets = demux.coded(demux.packets(container, [stream, *chosen.doubtful], errors), stream, met)
-        frames = framing.frames(packets, video.codec, video.extradata)
-        table = scan.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
+        tabulate = partial(_tabulate, video=video, track=track, spec=spec)
+        if demux.may_be_regular(track, video):
+            table = outline.scan(source, container, chosen, packets, met, tabulate)
+        else:
+            table = tabulate(packets)
         selection.confirm(chosen, container, met)
         time_base = stream.time_base or 1 / video.frame_rate
         order = scan.display_order(table, video, track.format, time_base, stream.codec_context.has_b_frames)
@@ -103,6 +107,11 @@ def _plan(
         clocks=line.clocks,
         subtitles=subtitles,
     )
+
+
+def _tabulate(packets: Iterable[framing.Coded], video: Video, track: Track, spec: JobSpec) -> Table:
+    frames = framing.frames(packets, video.codec, video.extradata)
+    return scan.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
 
 
 def _timeline(
@@ -219,5 +228,6 @@ def _shards(
             numbers=numbers,
             sizes=table.sizes[begin:end],
             positions=table.positions[begin:end],
+            quantisers=table.quantisers[begin:end],
             types=table.types[begin:end].decode(),
         )

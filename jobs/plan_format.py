@@ -72,6 +72,7 @@ class Shard:
     numbers: "array[int]"
     sizes: "array[int]"
     positions: "array[int]"
+    quantisers: "array[float]"  # 0 where unknown
     types: str  # I, P, B or ?; i for an I picture that needs others; - for no picture; + for a second field
 
     @property

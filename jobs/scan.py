@@ -41,6 +41,7 @@ class Table:
     positions: "array[int]" = field(default_factory=lambda: array("q"))
     pts: "array[int]" = field(default_factory=lambda: array("q"))
     dts: "array[int]" = field(default_factory=lambda: array("q"))
+    quantisers: "array[float]" = field(default_factory=lambda: array("d"))
     types: bytearray = field(default_factory=bytearray)  # as in Shard
     fields: bytearray = field(default_factory=bytearray)
     keys: list[Key] = field(default_factory=list)
@@ -79,7 +80,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             at, landmark = recent[-1] if by_byte and recent else (index, frame)
             time = landmark.dts if landmark.pts is None or format in ("avi", "mxf") else landmark.pts
             seek = (recent[0][1].position or 0) if len(recent) == 3 else 0
-            entry = Entry(index, seek, time, landmark.position, len(landmark.data), index - at)
+            entry = Entry(index, seek, time, landmark.position, len(landmark.data) + landmark.omitted, index - at)
             table.keys.append(Key(entry, frame.clean, sequence if frame.sequence == sequence else frame.sequence))
             next_key = index + key_spacing
         if frame.key:
@@ -97,7 +98,8 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             table.picture_sizes.add(picture_size(sequence))
         if letter == "I" and not frame.key and not frame.sequence:
             letter = "i"
-        table.sizes.append(len(frame.data))
+        table.sizes.append(len(frame.data) + frame.omitted)
+        table.quantisers.append(frame.quantiser)
         table.positions.append((recent[-1][1].position or 0) if recent else 0)
         table.pts.append(NO_STAMP if frame.pts is None else frame.pts)
         table.dts.append(NO_STAMP if frame.dts is None else frame.dts)
