@@ -59,8 +59,6 @@ class _CPicture(ctypes.Structure):
         ("concealed", ctypes.c_int),
         ("mbs", ctypes.c_void_p),
         ("coefficients", ctypes.c_void_p),
-        ("captions", ctypes.c_uint8 * 93),
-        ("caption_bytes", ctypes.c_int),
     )
 
 
@@ -89,7 +87,6 @@ class Picture:
     concealed: int
     macroblocks: NDArray[np.void]  # [row, column] of MACROBLOCK
     coefficients: NDArray[np.int16] | None  # [row, column, block, v, u]; zero in blocks that are not coded
-    captions: bytes
 
 
 def _view(address: int, dtype: Any, *shape: int) -> NDArray[Any]:
@@ -118,7 +115,6 @@ def _copy(picture: _CPicture) -> Picture:
         concealed=picture.concealed,
         macroblocks=macroblocks,
         coefficients=coefficients,
-        captions=bytes(picture.captions)[: picture.caption_bytes],
     )
 
 

@@ -4,9 +4,9 @@ They are a stream of bytes that happens to ride on pictures, so they must outliv
 not be repeated with one that is repeated. Doing this outside the engines gives all of them the same captions.
 """
 
-import bisect
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator
 
 from codec.engine import CodedFrame, Engine, Packet, Settings, Video
 from jobs.framing import MPEG12, Bits
@@ -34,21 +34,37 @@ def carrying(engine: Engine) -> Engine:
     """`engine`, with every caption of the shard's frames in its output, once and in order."""
 
     def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
+        if settings.codec not in CARRIERS or not video.exact_order:  # then only the decoder knows which frame is which
+            yield from engine(video, packets, frames, settings)
+            return
+        step = settings.fps_divisor
         found: dict[int, bytes] = {}
+        unread = set(frames)
 
         def watched() -> Iterator[Packet]:
+            previous = None
             for packet in packets:
+                if packet.frame != previous:  # until then a second field may follow
+                    unread.discard(previous)
+                previous = packet.frame
                 if packet.frame in frames and (triplets := read(packet.data, video)):
                     found[packet.frame] = found.get(packet.frame, b"") + triplets
                 yield packet
 
-        if settings.codec not in CARRIERS or not video.exact_order:  # then only the decoder knows which frame is which
-            yield from engine(video, packets, frames, settings)
-            return
-        coded = list(engine(video, watched(), frames, settings))
-        shares = _shared_out(found, sorted(frame.frame for frame in coded)) if found and coded else {}
-        for frame in coded:
-            yield frame._replace(data=_with(shares[frame.frame], frame.data, settings.codec)) if shares else frame
+        def covered(frame: CodedFrame) -> range:
+            """It and the dropped frames in whose place it is shown. The first also takes those before it."""
+            return range(frame.frame if frame.frame - step in frames else frames.start, frame.frame + step)
+
+        def captioned(frame: CodedFrame) -> CodedFrame:
+            triplets = b"".join(found.get(number, b"") for number in covered(frame))
+            return frame._replace(data=_with(triplets, frame.data, settings.codec)) if found else frame
+
+        waiting: deque[CodedFrame] = deque()  # few, since each may hold two luma planes
+        for frame in engine(video, watched(), frames, settings):
+            waiting.append(frame)
+            while waiting and unread.isdisjoint(covered(waiting[0])):
+                yield captioned(waiting.popleft())
+        yield from map(captioned, waiting)
 
     return transcode
 
@@ -125,14 +141,6 @@ def _from_sei(unit: bytes) -> bytes:
         if header[1] == b"\4" and data.startswith(_T35, start):
             triplets += _cc_data(data[start + len(_T35) : at])
     return triplets
-
-
-def _shared_out(found: dict[int, bytes], kept: Sequence[int]) -> dict[int, bytes]:
-    """A dropped frame's captions go to the kept one that is shown in its place."""
-    shares = dict.fromkeys(kept, b"")
-    for number in sorted(found):
-        shares[kept[max(0, bisect.bisect_right(kept, number) - 1)]] += found[number]
-    return shares
 
 
 def _with(triplets: bytes, data: bytes, codec: str) -> bytes:

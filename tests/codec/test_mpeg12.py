@@ -1,14 +1,13 @@
 import struct
 import subprocess
 
-import av
 import numpy as np
 import pytest
 
 from codec.engine import LimitError, UnsupportedError
 from codec.mpeg12 import Decoder, Mode
-from tests.mpeg12_clips import KINDS, corpus_streams, demux, encode, ffmpeg_decoder, generate, reference_pictures
-from tests.mpeg12_syntax import number, random_stream, sequence_header, unit
+from tests.mpeg12_clips import KINDS, corpus_streams, demux, encode, generate, reference_pictures
+from tests.mpeg12_syntax import random_stream, sequence_header, unit
 
 SYNTAXES = [{"mpeg2": False}, {}, {"chroma_format": 2}]
 TEXTURE = "nullsrc=size=256x256,geq=lum=random(1)*255:cb=128:cr=128,gblur=4,eq=contrast=6,loop=-1:1"
@@ -120,36 +119,6 @@ def test_skipped_macroblocks_are_forward_with_no_vector():
     assert (skipped["quantiser_scale"] == 40).all()
 
 
-A53 = b"\0\0\1\xb2GA94\3\x42\xff\xfcHi\xfd\x80\x80\xff"
-SCTE20 = unit(0xB2, number(0x0381, 16) + number(1, 5) + "0001" + number(11, 5) + "00010010" + "10010110" + "1")
-
-
-@pytest.mark.parametrize(
-    ("user_data", "captions"),
-    [
-        (A53, b"\xfcHi\xfd\x80\x80"),
-        (SCTE20, b"\xfcHi"),
-        (SCTE20 + A53 + SCTE20, b"\xfcHi\xfd\x80\x80"),
-        (A53[:-3], b""),
-        (A53 * 20, (b"\xfcHi\xfd\x80\x80" * 20)[:93]),
-    ],
-)
-def test_captions(packets, user_data, captions):
-    pictures = decode([packets[0].replace(b"\0\0\1\1", user_data + b"\0\0\1\1"), packets[1]])
-    assert [picture.captions for picture in pictures] == [captions, b""]
-
-
-@pytest.mark.parametrize("first_field", [b"\x84\xffHi\xfe\x80\x80\xff!!\xfeok", b"\x04\xfe\x80\x80\xffHi\xfeok\xff!!"])
-def test_dvd_captions_come_with_the_first_picture_of_their_gop(packets, first_field):
-    data = packets[0].replace(b"\0\0\1\0", b"\0\0\1\xb2CC\1\xf8" + first_field + b"\0\0\1\0")
-    decoder = ffmpeg_decoder()
-    (frame,) = decoder.decode(av.Packet(data)) + decoder.decode(None)
-    captions = decode([data])[0].captions
-    assert b"\xfcHi" in captions and b"\xfdok" in captions
-    if first_field[0] & 128:  # otherwise FFmpeg takes every pair for the second field's
-        assert captions == bytes(frame.side_data["A53_CC"])
-
-
 def test_headers_alone_give_no_picture_and_are_kept(packets):
     start = packets[0].index(b"\0\0\1\0")
     picture, headers, with_headers, empty = decode([packets[0][start:], packets[0][:start], packets[0][start:], b""])
@@ -210,7 +179,6 @@ def test_refusals_leave_the_decoder_usable(packets, headers, error):
 @pytest.mark.parametrize("source", [*SYNTAXES, "mpeg1 escapes", "alternate scan", "odd size"], ids=str)
 def test_damage_under_sanitizers(source, sanitized):
     packets = demux(generate(source))[1] if isinstance(source, str) else random_stream(0, **source)
-    packets[1] = packets[1].replace(b"\0\0\1\1", SCTE20 + A53 + b"\0\0\1\1", 1)
     frames = b"".join(struct.pack("I", len(data)) + data for data in packets)
     result = subprocess.run([sanitized / "damage_mpeg12", "40"], input=frames, capture_output=True, timeout=300)
     assert result.returncode == 0, result.stderr.decode()

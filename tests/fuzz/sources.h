@@ -8,7 +8,6 @@
 static inline void compare_pictures(const gf_picture *a, const gf_picture *b)
 {
     CHECK(a->width == b->width && a->height == b->height && a->concealed == b->concealed);
-    CHECK(a->caption_bytes <= GF_MAX_CAPTION_BYTES && a->caption_bytes % 3 == 0);
     for (int y = 0; y < 16 * a->mb_height; y++) {
         const ptrdiff_t luma = y * a->stride, chroma = (y >> !a->chroma_422) * a->stride;
         CHECK(!memcmp(a->luma + luma, b->luma + luma, 16 * (size_t)a->mb_width));

@@ -1,8 +1,11 @@
 import re
+from fractions import Fraction
 
 import av
 import pytest
 
+from codec.engine import CodedFrame, Packet, Settings, Video
+from jobs.captions import carrying, read
 from tests.clips import INTERLACED, MPEG2, clip, decodable
 from tests.jobs import media
 from tests.oracle import ffmpeg
@@ -75,3 +78,32 @@ def test_captions_pass_from_h264_to_hevc(tmp_path, suffix):
 
 def test_a_codec_without_captions_says_so(tmp_path):
     assert "captions are left out" in media.run(captioned(tmp_path), codec="av1", shard_seconds=2).warnings[0]
+
+
+VIDEO = Video("mpeg2video", 16, 16, "yuv420p", Fraction(25))
+
+
+def picture(*user_data):
+    return b"\0\0\1\0\0\x08" + b"".join(b"\0\0\1\xb2" + block for block in user_data) + b"\0\0\1\1\x10"
+
+
+def test_a53_is_taken_before_its_copy_for_older_receivers():
+    assert read(picture(scte20(1), a53(2), scte20(3)), VIDEO) == b"\xfc" + pair(2) + b"\xfa\0\0"
+
+
+@pytest.mark.parametrize("divisor", [1, 3, 40])
+def test_coded_frames_wait_only_for_their_own_captions(divisor):
+    frames, made = range(7, 207), []
+
+    def engine(video, packets, frames, settings):
+        for packet in packets:
+            if packet.frame % divisor == 0:
+                made.append(packet.frame)
+                yield CodedFrame(b"\0\0\0\1\x65\x88", packet.frame, "I", True, 20, 40)
+
+    packets = (Packet(picture(a53(number)), number) for number in frames)
+    carried = b""
+    for given, frame in enumerate(carrying(engine)(VIDEO, packets, frames, Settings(16, 16, fps_divisor=divisor)), 1):
+        assert len(made) - given <= 1
+        carried += read(frame.data, Video("h264", 16, 16, "yuv420p", Fraction(25)))
+    assert carried == b"".join(b"\xfc" + pair(number) + b"\xfa\0\0" for number in frames)

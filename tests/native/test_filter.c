@@ -73,7 +73,7 @@ static void check_sinks(int round)
     for (int i = 0; i < picture->mb_width * picture->mb_height; i++)
         picture->mbs[i] = (gf_source_mb){.mv[1] = {{(int16_t)format.width, (int16_t)-format.height}}, .quantiser_scale = 6};
     picture->type = GF_PICTURE_B;
-    picture->concealed = picture->caption_bytes = picture->captions[2] = 3;
+    picture->concealed = 3;
     picture->top_field_first = round % 7 < 3;
     gf_picture second = *picture;
     second.frame = 1;
@@ -81,7 +81,7 @@ static void check_sinks(int round)
         CHECK(chain->put(chain, frame ? gf_picture_retain(&second) : picture) == GF_OK);
         const gf_picture *r = received;
         CHECK(r->width == width && r->height == height && !r->chroma_422 && r->frame == frame && r->type == GF_PICTURE_B);
-        CHECK(r->concealed == 3 && r->caption_bytes == 3 && r->captions[2] == 3);
+        CHECK(r->concealed == 3);
         for (int y = 0; y < 16 * r->mb_height; y++)
             for (int x = 0; x < 16 * r->mb_width; x++) {
                 const gf_source_mb *mb = &r->mbs[y / 16 * r->mb_width + x / 16];

@@ -40,7 +40,7 @@ typedef struct {
     uint16_t magnitude; /* sum of their dequantised absolute values, saturated; only with GF_WANT_COEFFICIENTS */
 } gf_source_mb;
 
-enum { GF_MB_BLOCKS = 8, GF_MAX_CAPTION_BYTES = 93 };
+enum { GF_MB_BLOCKS = 8 };
 
 typedef struct gf_picture_pool gf_picture_pool;
 
@@ -62,9 +62,6 @@ typedef struct gf_picture {
     gf_source_mb *mbs; /* mb_width * mb_height, in raster order */
     /* NULL unless asked for. [macroblock * GF_MB_BLOCKS + block][8 * v + u], dequantised; valid where `coded` says. */
     int16_t (*coefficients)[64];
-
-    uint8_t captions[GF_MAX_CAPTION_BYTES]; /* ATSC A/53 cc_data triplets */
-    int caption_bytes;
 
     /* Private to picture.c. */
     gf_picture_pool *pool;

@@ -59,8 +59,6 @@ void gf_copy_description(gf_picture *to, const gf_picture *from)
     to->top_field_first = from->top_field_first;
     to->field_pictures = from->field_pictures;
     to->concealed = from->concealed;
-    to->caption_bytes = from->caption_bytes;
-    memcpy(to->captions, from->captions, sizeof to->captions);
 }
 
 gf_picture *gf_derive_picture(gf_picture_pool *pool, const gf_picture *from)

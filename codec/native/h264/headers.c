@@ -4,7 +4,7 @@
 
 #include "common/bitwriter.h"
 
-enum { NAL_SLICE = 1, NAL_IDR = 5, NAL_SEI = 6, NAL_SPS = 7, NAL_PPS = 8 };
+enum { NAL_SLICE = 1, NAL_IDR = 5, NAL_SPS = 7, NAL_PPS = 8 };
 enum { FRAME_NUM_BITS = 4, ORDER_BITS = 8, MAX_REORDERED = 3, INITIAL_QP = 26 };
 
 static void put_flag(gf_bitwriter *w, bool flag) { gf_put_bits(w, 1, flag); }
@@ -129,23 +129,6 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
     put_flag(w, 1);       /* transform_8x8_mode_flag */
     put_flag(w, 0);       /* pic_scaling_matrix_present_flag */
     put_se(w, 0);         /* second_chroma_qp_index_offset */
-    return end_unit(w);
-}
-
-/* user_data_registered_itu_t_t35, as ATSC A/72 fills it. */
-uint8_t *gf_h264_put_captions(uint8_t *out, const gf_picture *picture)
-{
-    static const uint8_t identifier[] = {0xb5, 0x00, 0x31, 'G', 'A', '9', '4', 3};
-    const int triplets = picture->caption_bytes / 3;
-    gf_bitwriter bits = start_unit(out, 0, NAL_SEI), *w = &bits;
-    gf_put_bits(w, 8, 4); /* payloadType */
-    gf_put_bits(w, 8, (uint32_t)(sizeof identifier + 3 * (size_t)triplets + 3));
-    for (size_t i = 0; i < sizeof identifier; i++)
-        gf_put_bits(w, 8, identifier[i]);
-    gf_put_bits(w, 16, (uint32_t)(0xc0 | triplets) << 8 | 0xff);
-    for (int i = 0; i < 3 * triplets; i++)
-        gf_put_bits(w, 8, picture->captions[i]);
-    gf_put_bits(w, 8, 0xff);
     return end_unit(w);
 }
 

@@ -1,4 +1,4 @@
-/* Parameter sets, SEI and slice headers (7.3.2, 7.3.3, E.1). Each function writes a NAL unit's header and payload,
+/* Parameter sets and slice headers (7.3.2, 7.3.3, E.1). Each function writes a NAL unit's header and payload,
  * before emulation prevention, and returns its end. */
 #ifndef GF_H264_HEADERS_H
 #define GF_H264_HEADERS_H
@@ -20,7 +20,6 @@ typedef struct {
 
 uint8_t *gf_h264_put_sps(uint8_t *out, const gf_output_format *format);
 uint8_t *gf_h264_put_pps(uint8_t *out);
-uint8_t *gf_h264_put_captions(uint8_t *out, const gf_picture *picture);
 uint8_t *gf_h264_put_slice_header(uint8_t *out, const gf_h264_slice_header *header);
 
 /* Copies a NAL unit behind a start code, with emulation prevention. Needs 4 + 3/2 of its size. */

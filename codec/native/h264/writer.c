@@ -119,8 +119,6 @@ static gf_status write_picture(gf_writer *writer, const gf_assignment *assignmen
         out = gf_h264_put_nal_unit(out, unit, gf_h264_put_sps(unit, &w->format));
         out = gf_h264_put_nal_unit(out, unit, gf_h264_put_pps(unit));
     }
-    if (picture->caption_bytes && !assignment->repeated)
-        out = gf_h264_put_nal_unit(out, unit, gf_h264_put_captions(unit, picture));
     out = gf_h264_put_nal_unit(out, w->unit.data, end);
 
     *coded = (gf_coded_picture){

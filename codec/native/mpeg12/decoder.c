@@ -214,8 +214,6 @@ static void decode_frame(decoder *d, gf_picture *picture)
     if (!whole || picture->field_pictures || !d->anchors[0])
         for (int i = 0; i < picture->mb_width * picture->mb_height; i++)
             picture->concealed += !!(picture->mbs[i].flags & GF_MB_CONCEALED);
-    picture->caption_bytes = d->stream.captions.size;
-    memcpy(picture->captions, d->stream.captions.bytes, sizeof picture->captions);
 }
 
 static gf_status decode(gf_source *source, const uint8_t *data, size_t size, int64_t frame, gf_picture **result)

@@ -5,7 +5,7 @@
 #include "common/bitreader.h"
 #include "mpeg12/tables.h"
 
-enum { PICTURE = 0, LAST_SLICE = 0xAF, USER_DATA = 0xB2, SEQUENCE = 0xB3, EXTENSION = 0xB5, END_OF_DATA = -1 };
+enum { PICTURE = 0, LAST_SLICE = 0xAF, SEQUENCE = 0xB3, EXTENSION = 0xB5, END_OF_DATA = -1 };
 enum { SEQUENCE_EXTENSION = 1, MATRIX_EXTENSION = 3, SCALABLE_EXTENSION = 5, CODING_EXTENSION = 8 };
 enum { START_CODE_BYTES = 4, TALL = 2800 }; /* the slices of a taller picture have three more bits for their row */
 
@@ -111,17 +111,6 @@ static void read_coding_extension(gf_bits *bits, gf_mpeg12_header *header)
     header->progressive_frame = gf_bits_read(bits, 3) & 1; /* after repeat_first_field and chroma_420_type */
 }
 
-static void read_user_data(gf_mpeg12_stream *stream)
-{
-    size_t end = stream->at;
-    if (next_start_code(stream->data, stream->size, &end) != END_OF_DATA)
-        end -= START_CODE_BYTES;
-    const int structure = stream->header.structure;
-    const bool top_first = structure == GF_BOTH_FIELDS ? stream->header.top_field_first || stream->sequence.progressive
-                                                       : (structure == GF_TOP_FIELD) != stream->in_frame;
-    gf_mpeg12_read_captions(&stream->captions, stream->data + stream->at, end - stream->at, top_first);
-}
-
 static gf_status objection_to(const gf_mpeg12_sequence *sequence)
 {
     if (sequence->width > GF_MAX_DIMENSION || sequence->height > GF_MAX_DIMENSION)
@@ -151,8 +140,6 @@ static bool read_headers(gf_mpeg12_stream *stream)
         } else if (code == SEQUENCE && !stream->in_frame) {
             read_sequence_header(&bits, sequence);
             in_picture = false;
-        } else if (code == USER_DATA) {
-            read_user_data(stream);
         } else if (!in_picture) {
             if (extension == SEQUENCE_EXTENSION && !stream->in_frame)
                 read_sequence_extension(&bits, sequence);
@@ -190,7 +177,6 @@ gf_status gf_mpeg12_begin_frame(gf_mpeg12_stream *stream, const uint8_t *data, s
     memset(stream->data + size, 0, GF_BITS_PADDING);
     stream->size = size;
     stream->at = 0;
-    stream->captions = (gf_mpeg12_captions){0};
     stream->in_frame = false;
     const bool has_picture = read_headers(stream);
     stream->in_frame = true;

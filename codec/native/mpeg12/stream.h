@@ -26,12 +26,6 @@ typedef struct {
     bool q_scale_type, intra_vlc_format, alternate_scan, progressive_frame;
 } gf_mpeg12_header;
 
-typedef struct {
-    uint8_t bytes[GF_MAX_CAPTION_BYTES];
-    int size;
-    bool a53;
-} gf_mpeg12_captions;
-
 /* Starts as all zeros. */
 typedef struct {
     uint8_t *data; /* a copy, padded for gf_bits */
@@ -40,7 +34,6 @@ typedef struct {
     bool in_frame;
     gf_mpeg12_sequence sequence;
     gf_mpeg12_header header;
-    gf_mpeg12_captions captions;
 } gf_mpeg12_stream;
 
 /* Takes one coded frame and reads up to its first slice. `found` tells whether it has a picture of a known sequence. */
@@ -79,8 +72,5 @@ GF_INLINE int gf_mpeg12_rows(const gf_mpeg12_stream *stream)
 
 /* The mean quantiser_scale of the slice headers, or 0. It needs no state and no padding. */
 GF_API double gf_mpeg12_mean_quantiser(const uint8_t *data, size_t size);
-
-/* Collects ATSC A/53, SCTE 20 or DVD captions from user data, which is padded for gf_bits. */
-void gf_mpeg12_read_captions(gf_mpeg12_captions *captions, const uint8_t *data, size_t size, bool top_field_first);
 
 #endif
