@@ -95,7 +95,7 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
     """ITU-T H.262, 6.2. As in FFmpeg, a picture is left out if the stream so far lacks what it is predicted from."""
     sequence = extradata[max(0, extradata.find(SEQUENCE_HEADER)) :]
     progressive = _progressive_sequence(sequence)
-    synchronised = closed = own_matrices = False
+    synchronised = closed = own_matrices = half_referenced = False
     anchors = 0
     for frame in packets:
         data = frame.data
@@ -120,6 +120,7 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
         slices = first_slice.start()
         kind = ("", "I", "P", "B", "", "", "", "")[data[start + 5] >> 3 & 7]
         extension = data.find(_EXTENSION, start, slices)
+        has_p_field = False
         if 0 <= extension <= slices - 9 and data[extension + 4] >> 4 == 8:
             flags = data[extension + 7]
             frame.interlaced = not (progressive or data[extension + 8] & 0x80)
@@ -127,6 +128,8 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
                 second = data.find(_PICTURE, slices)
                 if second < 0 or not _SLICE.search(data, second):
                     frame.lone_field = data[extension + 6] & 3
+                else:
+                    has_p_field = data[second + 5] >> 3 & 7 == 2
             elif flags & 2 and not frame.interlaced:  # repeat_first_field
                 frame.fields = (6 if flags & 0x80 else 4) if progressive else 3
         if kind == "I":
@@ -135,8 +138,11 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
         if slices - extension > 12 and _QUANT_MATRIX_EXTENSION.search(data, start, slices):
             own_matrices = True  # they outlast the picture, so decoding cannot start before the next sequence header
         if kind == "B":
-            frame.type = kind if anchors >= (1 if closed else 2) else ""
+            whole = anchors >= (1 if closed else 2)
+            frame.type = kind if whole or half_referenced else ""
+            frame.corrupt |= half_referenced and not whole
         elif kind and synchronised:
+            half_referenced = has_p_field and not anchors  # FFmpeg then makes up a grey picture before this one
             frame.type = kind
             anchors += 1 if kind == "I" else 2
         yield frame
