@@ -117,7 +117,8 @@ class _Copied:
             self._damaged.add(1, self.end)
             return
         if time < self.end - max(_TOLERANCE, duration / 2):
-            self._dropped.add(duration, self.end)
+            if not packet.is_discard:  # as an encoder's priming is, which the source does not play either
+                self._dropped.add(duration, self.end)
             return
         if self.end and time > self.end + _TOLERANCE:
             self._gaps.add(time - self.end, self.end)

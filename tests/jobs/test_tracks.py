@@ -146,3 +146,9 @@ def test_a_gap_in_the_sound_is_placed(tmp_path):
     run = media.run(path)
     assert "gaps of 0.4 s in all are silent, at 0.3" in run.warnings[0]
     assert clips.beep_times(run.output) == pytest.approx([BEEP_AT], abs=0.015)
+
+
+def test_an_encoders_priming_is_no_lost_sound(tmp_path):
+    path = tmp_path / "a.mp4"
+    ffmpeg("-f", "lavfi", "-i", "testsrc2=s=64x48:d=1", "-f", "lavfi", "-i", "sine=d=1:r=8000", "-c:a", "aac", path)
+    assert media.run(path, audio="copy").warnings == []
