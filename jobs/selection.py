@@ -7,7 +7,7 @@ from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 from av.video.stream import VideoStream
 
-from jobs import demux, programs, streams
+from jobs import demux, programs, streams, tags
 from jobs.plan_format import Splice, Track
 from jobs.spec import JobSpec
 from jobs.storage import Source
@@ -44,6 +44,7 @@ def select(
             raise LateStreams(format)
     video = streams.choose_video(container, offered, spec.program)
     others, warnings = streams.companions(container, video, offered, spec.program)
+    warnings += tags.left_out(container, spec.extension)
     others = [each for each in others if each.type != "audio" or spec.audio != "none"]
     audio = [each for each in others if streams.is_known(each)]
     track = Track(format, video.index, video.id, deep, splices)

@@ -15,7 +15,7 @@ import av
 from av.container import OutputContainer
 from av.video.stream import VideoStream
 
-from jobs import demux, engines, shard_file
+from jobs import demux, engines, shard_file, tags
 from jobs.plan_format import Plan
 from jobs.records import SourceError, StitchResult
 from jobs.shard_file import StoredFrame
@@ -73,12 +73,15 @@ def mux(
     warnings: list[str],
     sound: Sound | None = None,
 ) -> None:
-    """Writes the video's timed packets among the source's other tracks."""
+    """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
     with ExitStack() as stack:
+        track = plan.shards[0].track
+        if plan.audio or plan.subtitles or track.format not in demux.SEEKS_BY_BYTE:
+            container = stack.enter_context(demux.open_planned(source, track))
+            tags.carry(container, output, plan, warnings)
         if plan.audio or plan.subtitles:
             from jobs import tracks
 
-            container = stack.enter_context(demux.open_planned(source, plan.shards[0].track))
             others = tracks.carry(container, output, plan, spec.audio == "copy", warnings, sound or {})
             packets = heapq.merge(packets, others, key=itemgetter(0))
         for _, packet in packets:

@@ -11,6 +11,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from codec.engine import Colour, Video
+from jobs import tags
 from jobs.demux import ELEMENTARY, MAX_STREAMS, packets
 from jobs.framing import MPEG12
 from jobs.records import NotVideo, SourceError
@@ -109,7 +110,7 @@ def companions(
         warnings.append(f"took program {number}; left out: {rest}" + "; --program takes another" * (asked is None))
     carried = [stream for stream in streams if stream.type in ("audio", "subtitle")]
     others = [stream for stream in streams if stream not in carried and _codec_name(stream) not in _NAVIGATION]
-    return carried, warnings + left_out(others)
+    return carried, warnings + left_out([stream for stream in others if not tags.holds_them(stream)])
 
 
 def left_out(streams: Sequence[Stream], why: str = "") -> list[str]:
