@@ -3,10 +3,10 @@
 import functools
 import itertools
 import os
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from jobs.outcomes import FileResult
@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 _BATCH_BYTES = 4 << 20  # large enough to scan quickly, small enough to bound a worker's memory
 
 _TEXT, _COUNT, _REAL, _MOMENT = pa.string(), pa.int64(), pa.float64(), pa.timestamp("us", "UTC")
-_DTYPES = {_COUNT: "i8", _REAL: "f8", _MOMENT: "i8", pa.int32(): "i4", pa.uint64(): "u8"}
+_TYPECODES = {_COUNT: "q", _REAL: "d", _MOMENT: "q", pa.int32(): "i", pa.uint64(): "Q"}
 _COLUMNS = {
     "files": {
         "source": _TEXT,
@@ -154,15 +154,17 @@ def _replace(store: Store, manifest: str, part: str, batches: Iterable[bytes]) -
 
 
 def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
-    """As pa.array, which imports pandas wherever that is installed and so slows every start."""
-    valid = np.packbits(np.array([value is not None for value in values], bool), bitorder="little")
-    buffers: list[Any] = [valid if None in values else None]
+    """As pa.array, which imports pandas wherever that is installed and so slows every start. NumPy would too."""
+    buffers: list[Any] = [None]
+    if None in values:
+        valid = "".join(["0" if value is None else "1" for value in reversed(values)])
+        buffers = [int(valid, 2).to_bytes(-(-len(values) // 8), "little")]
     children = None
-    if kind in _DTYPES:
-        buffers.append(np.array([0 if value is None else value for value in values], _DTYPES[kind]))
+    if kind in _TYPECODES:
+        buffers.append(array(_TYPECODES[kind], [0 if value is None else value for value in values]))
     else:
         items = [value.encode() if isinstance(value, str) else value or b"" for value in values]
-        buffers.append(np.array([0, *itertools.accumulate(map(len, items))], "i4"))
+        buffers.append(array("i", [0, *itertools.accumulate(map(len, items))]))
         if pa.types.is_list(kind):
             children = [_array(list(itertools.chain(*items)), kind.value_type)]
         else:

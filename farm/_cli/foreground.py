@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import farm
@@ -26,7 +27,21 @@ def _load_libraries() -> None:
     """Their objects live as long as the process, so the collector need never walk them."""
     gc.disable()
     import av  # noqa: F401
-    import pyarrow  # noqa: F401
+
+    with _hidden("numpy"):  # a job needs none of Arrow's conversions to it
+        import pyarrow  # noqa: F401
 
     gc.freeze()
     gc.enable()
+
+
+@contextlib.contextmanager
+def _hidden(module: str) -> Iterator[None]:
+    """Makes importing a module fail for a while, unless it is loaded already."""
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault(module, None)
+    try:
+        yield
+    finally:
+        if modules[module] is None:
+            del modules[module]

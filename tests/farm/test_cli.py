@@ -97,6 +97,7 @@ def test_time_left_ignores_work_that_an_earlier_run_did(monkeypatch):
     ("arguments", "unwanted"),
     [
         ("submit archive -o out --workers 0", "ray rich typer pandas pyarrow.fs pyarrow.compute pyarrow.dataset"),
+        ("index archive -o out --workers 0", "ray numpy._core"),
         ("--help", "ray av numpy pyarrow"),
     ],
 )
