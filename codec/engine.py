@@ -59,6 +59,7 @@ DOMAINS = ("pixel", "dct")
 MERGES = ("mean", "aww")
 COMPOSITIONS = ("wbvc", "fdvs", "advs", "wbvs")
 FULL_SEARCH = 16.0
+VMAF_MIN_SIDE = 32  # libvmaf reads outside a smaller picture
 H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
 
 

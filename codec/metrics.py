@@ -12,9 +12,9 @@ import av
 import av.filter
 import numpy as np
 
-from codec.engine import CodecError
+from codec.engine import VMAF_MIN_SIDE, CodecError
 
-_MIN_SIDE = {"ssim": 8, "vmaf": 32}  # libvmaf reads outside a smaller picture
+_MIN_SIDE = {"ssim": 8, "vmaf": VMAF_MIN_SIDE}
 
 
 class Meter:

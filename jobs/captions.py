@@ -13,7 +13,6 @@ from jobs.framing import MPEG12, Bits
 from jobs.framing_h264 import nal_length_size, nal_units
 
 CARRIERS = ("h264", "hevc")  # the output codecs that hold captions
-_LEFT_OUT = "closed captions are left out: only H.264 and HEVC hold them"
 _A53 = b"GA94\3"
 _T35 = b"\xb5\x00\x31" + _A53  # user_data_registered_itu_t_t35, as ATSC A/72 fills it
 _DVD = b"CC\x01\xf8"
@@ -69,11 +68,16 @@ def carrying(engine: Engine) -> Engine:
     return transcode
 
 
-def noticed(packets: Iterable[Packet], video: Video, codec: str, warnings: set[str]) -> Iterator[Packet]:
-    """`packets`. It adds a warning if they hold captions and the output's `codec` cannot."""
+def noticed(packets: Iterable[Packet], video: Video, settings: Settings, warnings: set[str]) -> Iterator[Packet]:
+    """`packets`. It adds a warning if they hold captions that the output will lack."""
+    loss = None
+    if settings.codec not in CARRIERS:
+        loss = "closed captions are left out: only H.264 and HEVC hold them"
+    elif not video.exact_order and settings.fps_divisor > 1:
+        loss = "the closed captions of dropped frames are left out, as the source does not tell its frames' order"
     for packet in packets:
-        if codec not in CARRIERS and _LEFT_OUT not in warnings and read(packet.data, video):
-            warnings.add(_LEFT_OUT)
+        if loss and loss not in warnings and read(packet.data, video):
+            warnings.add(loss)
         yield packet
 
 

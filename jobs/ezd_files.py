@@ -148,7 +148,7 @@ def _encode_video(source: Source, plan: "Plan", out: BinaryIO, options: Encoding
     def frames() -> Iterator[engine.Frame]:
         for shard in plan.shards:
             with closing(demux.read_shard(source, shard)) as packets:
-                watched = captions.noticed(packets, shard.video, spec.codec, warnings)
+                watched = captions.noticed(packets, shard.video, settings, warnings)
                 for frame in engine.read(shard.video, watched, shard.span, settings):
                     damaged.update([frame.number] * frame.damaged)
                     yield frame

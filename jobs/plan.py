@@ -12,7 +12,7 @@ import av
 
 from codec.cascade_decode import MAX_REORDER
 from codec.engine import HIDDEN, CodecError, Video
-from jobs import captions, demux, engines, findings, framing, outline, scan, selection, streams, timeline
+from jobs import demux, engines, findings, framing, outline, scan, selection, streams, timeline
 from jobs.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
 from jobs.records import NotVideo, SourceError
 from jobs.scan import Key, Order, Table
@@ -85,8 +85,6 @@ def _plan(
     if track.format in ("mov", "matroska") and not index_only:
         with demux.open_media(source, track.format, quick=True) as container:
             video = replace(video, rotation=streams.rotation(container, track.number))
-    if table.captions and not index_only and spec.codec not in captions.CARRIERS:
-        warnings.append("the closed captions are left out: only H.264 and HEVC hold them")
     if video.pixel_format == "pal8":
         with demux.open_media(source, track.format) as container:
             palettes = streams.first_palettes(container, track.number)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from codec.cascade_decode import MAX_REORDER, decode, open_decoder
 from codec.engine import HIDDEN, Packet, Video
-from jobs import captions
 from jobs.demux import ELEMENTARY, SEEKS_BY_BYTE
 from jobs.framing import MPEG12, Coded, picture_size
 from jobs.plan_format import SECOND_FIELD, UNUSED, Entry
@@ -47,7 +46,6 @@ class Table:
     keys: list[Key] = field(default_factory=list)
     hidden: set[int] = field(default_factory=set)
     corrupt: "array[int]" = field(default_factory=lambda: array("i"))
-    captions: bool = False  # seen on a key
     interlaced: int = 0  # a count
     beyond_baseline: bool = False
     undecodable: int = 0  # how many of the hidden frames lack their references
@@ -85,7 +83,6 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             next_key = index + key_spacing
         if frame.key:
             last_key = index
-            table.captions = table.captions or bool(captions.read(frame.data, video))
         elif index - last_key >= MAX_GOP_FRAMES:
             raise SourceError(f"the GOP at coded frame {last_key} is past the limit of {MAX_GOP_FRAMES:,} frames")
         if frame.key and frame.shape and frame.shape != shape:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from codec.engine import COMPOSITIONS, DOMAINS, FULL_SEARCH, H263_SIZES, MERGES, Methods
+from codec.engine import COMPOSITIONS, DOMAINS, FULL_SEARCH, H263_SIZES, MERGES, VMAF_MIN_SIDE, Methods
 
 ENGINES = ("auto", "hybrid", "cascade", "embedded")
 CODECS = ("h264", "hevc", "av1", "h263")
@@ -115,6 +115,8 @@ class JobSpec:
         if self.base_share != JobSpec.base_share and self.engine != "embedded":
             raise UsageError("base_share belongs to the embedded engine; leave it out, or use that engine")
         object.__setattr__(self, "metrics", _metrics(self.metrics))
+        if "vmaf" in self.extra_metrics and "x" in self.scale and min(map(int, self.scale.split("x"))) < VMAF_MIN_SIDE:
+            raise UsageError(f"scale is {self.scale!r}, but VMAF needs {VMAF_MIN_SIDE} samples a side")
         if self.engine == "hybrid" and self.codec not in ("h264", "h263"):
             raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")
         if self.engine == "hybrid" and (self.preset or self.tune):
@@ -170,8 +172,12 @@ def _check_methods(spec: JobSpec) -> None:
         raise UsageError(f"refine is {spec.refine!r}; use whole or half samples, such as 2.5")
     if spec.refine != Methods.refine and spec.codec != "h263":
         raise UsageError("refine sets the H.263 writer's search; leave it out, or use --codec h263")
-    if spec.methods != Methods() and spec.engine not in ("auto", "hybrid"):
-        raise UsageError("resize, intra, merge_vectors, compose_vectors and refine belong to the hybrid engine")
+    may_be_hybrid = spec.engine in ("auto", "hybrid") and spec.codec in ("h264", "h263")
+    if spec.methods != Methods() and (not may_be_hybrid or spec.preset or spec.tune):
+        raise UsageError(
+            "resize, intra, merge_vectors, compose_vectors and refine belong to the hybrid engine, "
+            "which writes H.264 or H.263 and has no preset or tune"
+        )
     if spec.intra == "dct" and spec.resize != "dct" and spec.scale in ("1/2", "1/4"):
         raise UsageError("intra is 'dct', but resizing pixels leaves no coefficients; add --resize dct")
 

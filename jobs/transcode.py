@@ -37,7 +37,7 @@ def transcode_shard(
                 from codec.metrics import measuring
 
                 meter = stack.enter_context(measuring(metrics, settings.width, settings.height))
-            watched = captions.noticed(packets, shard.video, spec.codec, warnings)
+            watched = captions.noticed(packets, shard.video, settings, warnings)
             for coded in engine(shard.video, watched, shard.span, settings):
                 number = coded.frame
                 if number not in kept:

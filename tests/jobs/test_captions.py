@@ -77,7 +77,15 @@ def test_captions_pass_from_h264_to_hevc(tmp_path, suffix):
 
 
 def test_a_codec_without_captions_says_so(tmp_path):
-    assert "captions are left out" in media.run(captioned(tmp_path), codec="av1", shard_seconds=2).warnings[0]
+    (warning,) = media.run(captioned(tmp_path), codec="av1", shard_seconds=2).warnings
+    assert "captions are left out" in warning
+
+
+def test_captions_that_go_with_dropped_frames_are_named(tmp_path):
+    path = tmp_path / "b.h264"
+    ffmpeg("-i", media.run(captioned(tmp_path)).output, "-c", "copy", path)
+    assert media.run(path).warnings == []
+    assert "captions of dropped frames are left out" in media.run(path, fps_divisor=2).warnings[0]
 
 
 VIDEO = Video("mpeg2video", 16, 16, "yuv420p", Fraction(25))
