@@ -161,7 +161,8 @@ def test_metrics_are_ffmpegs(mix, tmp_path, options):
 
 
 def test_vmaf_refuses_a_picture_too_small_for_it(mix, tmp_path):
-    assert "vmaf needs 32 samples a side" in submit(mix, tmp_path, metrics="vmaf", scale="16x16").files[0].error
+    small = encode(tmp_path / "small.ts", "testsrc2=s=64x48:r=25")
+    assert "vmaf needs 32 samples a side" in submit(small, tmp_path, metrics="vmaf", scale="1/2").files[0].error
     with av.open(str(output(mix, tmp_path, metrics="vmaf,ssim", scale="32x32"))) as container:
         assert container.streams.video[0].width == 32
 
