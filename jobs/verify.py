@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
+from jobs.ledger import FOLDER, Ledger
 from jobs.spec import EZD, UsageError
 from jobs.storage import Store
+from jobs.summary import summarise
 
 _DURATION_SLACK = 0.005  # seconds; Matroska rounds times to milliseconds
 
@@ -44,8 +46,16 @@ def check_outputs(store: Store) -> Verification:
         return Verification(store.root, 0, 0, ((key, f"the manifest cannot be read: {error}"),))
     with ThreadPoolExecutor(os.cpu_count()) as pool:  # hashing and decoding release the GIL
         results = list(pool.map(lambda row: _check(store, row), rows))
-    problems = tuple(problem for _, found in results for problem in found)
+    problems = (*(problem for _, found in results for problem in found), *_unfinished(store))
     return Verification(store.root, len(rows), sum(frames for frames, _ in results), problems)
+
+
+def _unfinished(store: Store) -> Iterator[tuple[str, str]]:
+    """The manifest lacks the files that are still to do, and after a kill some that are done."""
+    summary = summarise(ledger := Ledger(store), ledger.entries, 0, 0, store.locked())
+    if ledger.run and summary.state != "finished":
+        advice = "wait for it" if summary.state == "running" else "`farm resume` goes on with it"
+        yield FOLDER, f"the job is {summary.state}, so not all of it is checked; {advice}"
 
 
 def _table(store: Store, key: str) -> Any:
@@ -78,7 +88,7 @@ def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]
             problems.append(f"its video lasts {end:.3f} s, not {row['duration']:.3f} s")
     except OSError as error:
         problems.append(f"it cannot be read: {error.strerror or error}")
-    return frames, [*((key, problem) for problem in problems), *_check_quality(store, row)]
+    return frames, [*((key, problem) for problem in problems), *_check_rows(store, row)]
 
 
 def _sha256(file: BinaryIO) -> str:
@@ -88,18 +98,19 @@ def _sha256(file: BinaryIO) -> str:
     return digest.hexdigest()
 
 
-def _check_quality(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _check_rows(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
     from jobs import manifests
     from jobs.naming import source_id
 
-    key = manifests.part_key("quality", source_id(row["source"]))
-    try:
-        count = _table(store, key).num_rows
-    except (ValueError, OSError) as error:
-        yield key, f"the quality rows of {row['source']} cannot be read: {error}"
-    else:
-        if count != row["frames_out"]:
-            yield key, f"it has {count:,} rows for the {row['frames_out']:,} frames of {row['source']}"
+    for name, expected in (("quality", row["frames_out"]), ("shards", row["shards"]), ("index", None)):
+        key = manifests.part_key(name, source_id(row["source"]))
+        try:
+            count = _table(store, key).num_rows
+        except (ValueError, OSError) as error:
+            yield key, f"the {name} rows of {row['source']} cannot be read: {error}"
+        else:
+            if expected not in (count, None):
+                yield key, f"it has {count:,} rows for {row['source']}, not {expected:,}"
 
 
 def _decode_ezd(file: BinaryIO) -> tuple[int, float, list[str]]:

@@ -76,3 +76,19 @@ def test_a_damaged_manifest_is_a_problem_and_none_is_bad_usage(out, tmp_path):
     assert "cannot be read" in farm.verify(out).problems[0][1]
     with pytest.raises(farm.UsageError, match="holds no job"):
         farm.verify(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["quality", "shards", "index"])
+def test_lost_rows_are_a_problem(out, name):
+    for part in (out / "manifests" / name).iterdir():
+        part.unlink()
+    assert f"the {name} rows of a.ts cannot be read" in farm.verify(out).problems[0][1]
+
+
+def test_an_unfinished_job_does_not_pass_but_a_copy_without_its_ledger_does(out):
+    (log,) = (out / ".farm/ledger").iterdir()
+    log.write_bytes(log.read_bytes().partition(b'{"type":"discovered"')[0])
+    ((_, problem),) = farm.verify(out).problems
+    assert "interrupted" in problem
+    shutil.rmtree(out / ".farm")
+    assert farm.verify(out).ok and not (out / ".farm").exists()
