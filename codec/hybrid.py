@@ -11,6 +11,9 @@ from codec.engine import COMPOSITIONS, DOMAINS, H263_SIZES, HIDDEN, MERGES, Code
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
+_BATCH_FRAMES, _BATCH_BYTES = 64, 4 << 20
+
+_Fed = tuple[bytes | None, int, bool]
 
 
 def _ints(names: str) -> list[tuple[str, type[c_int]]]:
@@ -114,33 +117,59 @@ def transcode(
     handle, output = c_void_p(), _Output()
     native = _settings(video, frames, settings, on_picture is not None)  # holds memory that the engine reads
     binding.check(open_(byref(handle), native), "starting a shard")
+    pointer = byref(output)
     peak = 255 * 255 * settings.width * settings.height
     try:
-        for data, number, needed in _feed(video, packets, frames, settings):
-            if not needed:
-                skip(handle, data, len(data or b""))
-                continue
-            binding.check(push(handle, data, len(data or b""), number), f"decoding frame {number}")
-            while binding.check(pull(handle, output), f"coding frames {frames.start} to {frames.stop - 1}"):
-                if on_picture:
-                    on_picture(output.frame, _reconstruction(output, settings))
-                yield CodedFrame(
-                    data=ctypes.string_at(output.data, output.size),
-                    frame=output.frame,
-                    type="IPB"[output.type],
-                    key=bool(output.key),
-                    qp=output.mean_qp,
-                    psnr_y=min(10 * math.log10(peak / output.luma_ssd), 100.0) if output.luma_ssd else 100.0,
-                    damaged=bool(output.damaged),
-                    lumas=_lumas(output, settings) if settings.keep_luma else None,
-                )
+        for batch in _batches(_feed(video, packets, frames, settings)):
+            pulled = []
+            for data, number, needed in batch:
+                if not needed:
+                    skip(handle, data, len(data or b""))
+                    continue
+                if (status := push(handle, data, len(data or b""), number)) < 0:
+                    binding.check(status, f"decoding frame {number}")
+                while (status := pull(handle, pointer)) > 0:
+                    if on_picture:
+                        on_picture(output.frame, _reconstruction(output, settings))
+                    lumas = _lumas(output, settings) if settings.keep_luma else None
+                    pulled.append((bytes(output), ctypes.string_at(output.data, output.size), lumas))
+                    if lumas:  # too large to keep many of
+                        yield _coded(*pulled.pop(), peak)
+                if status:
+                    binding.check(status, f"coding frames {frames.start} to {frames.stop - 1}")
+            yield from (_coded(*each, peak) for each in pulled)
     finally:
         binding.function("gf_hybrid_close", None, c_void_p)(handle)
 
 
-def _feed(
-    video: Video, packets: Iterable[Packet], frames: range, settings: Settings
-) -> Iterator[tuple[bytes | None, int, bool]]:
+def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: int) -> CodedFrame:
+    output = _Output.from_buffer_copy(record)
+    psnr = min(10 * math.log10(peak / output.luma_ssd), 100.0) if output.luma_ssd else 100.0
+    return CodedFrame(
+        data=data,
+        frame=output.frame,
+        type="IPB"[output.type],
+        key=bool(output.key),
+        qp=output.mean_qp,
+        psnr_y=psnr,
+        damaged=bool(output.damaged),
+        lumas=lumas,
+    )
+
+
+def _batches(feed: Iterable[_Fed]) -> Iterator[list[_Fed]]:
+    """Coding a frame empties the caches, so the Python that runs between two frames is several times slower."""
+    batch, size = [], 0
+    for item in feed:
+        batch.append(item)
+        size += len(item[0] or b"")
+        if size >= _BATCH_BYTES or len(batch) >= _BATCH_FRAMES:
+            yield batch
+            batch, size = [], 0
+    yield batch
+
+
+def _feed(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[_Fed]:
     """The sequence header, the packets and the end, each with its number and whether it must be decoded.
 
     A hidden frame is numbered as one whose turn is over.

@@ -11,6 +11,7 @@ from codec import binding
 _PACKET, _PIDS = 188, 8192
 _STRIDES = (188, 192, 204)
 _BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
+_STEP = 1 << 16  # of the room for a short range
 _EARLY = 4 << 20  # FFmpeg finds the program maps of so many bytes as it opens a file
 _FRAME = struct.Struct("6qd")  # gf_ts_frame
 
@@ -93,7 +94,7 @@ class Reader:
     def _split(self, position: int, stop: int | None) -> Iterator[Frame]:
         split = binding.function("gf_ts_split", c_int, ctypes.POINTER(_Splitter), c_void_p, c_size_t, c_bool)
         splitter, stride = self._splitter, self._splitter.stride
-        self._reserve(_BLOCK)
+        self._reserve(_BLOCK if stop is None else min(_BLOCK, max(stop - position, 0) // _STEP * _STEP + 2 * _STEP))
         self._file.seek(position)
         held = 0
         while True:
