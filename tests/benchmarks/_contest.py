@@ -18,7 +18,6 @@ from tests.results import FARM
 
 CRFS = (20, 25, 30, 35)
 TIMED_CRF = 25
-RUNS = 3
 MPEG2 = ("-an", "-pix_fmt", "yuv420p", "-c:v", "mpeg2video", "-threads", 1, "-g", 12, "-bf", 2)
 SD = {  # name: master, filter
     "crew": ("natural_crew_4cif.mp4", "framestep=2,scale=720:576"),
@@ -26,17 +25,23 @@ SD = {  # name: master, filter
     "flower": ("natural_flower_720p.264", "scale=720:576"),
     "bikes": ("natural_bikes.mp4", "scale=720:576"),
 }
-AS_FOUND = ("masters/table_tennis_480i.m2v", "wild/captions_scte20_480i.ts", "wild/mpeg1_236x172_mp2.mpg")
+FITTED = ("masters/table_tennis_480i.m2v",)  # with SD: among the clips that the engine's constants were fitted on
+HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/field_pictures_cif.ts", "wild/mpeg1_236x172_mp2.mpg")
+HALF = "scale=iw/2:ih/2:flags=area"
 
 
 @dataclass(frozen=True)
 class Setting:
-    flags: tuple[str, ...]  # ours
+    flags: str  # ours
     filter: str  # FFmpeg's, which also makes the reference
+    interlaced_hd: bool = False
 
 
 SETTINGS = {
-    "full": Setting(("--deinterlace", "off"), "null"),
+    "full": Setting("--deinterlace off", "null"),
+    "half": Setting("--deinterlace off --scale 1/2", HALF),
+    "half-rate": Setting("--deinterlace off --scale 1/2 --fps-divisor 2", f"framestep=2,{HALF}"),
+    "1080i": Setting("", "bwdif=mode=send_frame", interlaced_hd=True),
 }
 
 
@@ -48,7 +53,7 @@ class Farm:
         out = clip.parent / "out"
         shutil.rmtree(out, ignore_errors=True)
         command = [FARM, "submit", clip, "-o", out, "--workers", 0, "--engine", "hybrid", "--audio", "none"]
-        subprocess.run([*map(str, command), "--crf", str(crf), *self.setting.flags], check=True, capture_output=True)
+        subprocess.run([*map(str, command), "--crf", str(crf), *self.setting.flags.split()], check=True, capture_output=True)
         return next((out / "media").iterdir())
 
 
@@ -76,22 +81,41 @@ def _encoded(folder, name):
     return path
 
 
+def _interlaced_hd(folder):
+    """Four seconds of 1080i at 18 Mb/s. Beside it lies its progressive master, the reference of both deinterlacers."""
+    path = folder / "crew_1080i.ts"
+    if not path.exists():
+        source = ("-r", 50, "-i", _corpus() / "masters" / SD["crew"][0], "-frames:v", 100)
+        scaled = "scale=1920:1080,setsar=1"
+        coding = (*MPEG2, "-flags", "+ildct+ilme", "-b:v", "18M")
+        ffmpeg(*source, "-vf", f"{scaled},tinterlace=interleave_top,setfield=tff", *coding, path)
+        ffmpeg(*source, "-vf", f"{scaled},framestep=2", path.with_suffix(".y4m"))
+    return path
+
+
+def sd_clips(folder):
+    return [_encoded(folder, name) for name in SD]
+
+
 def short_clips(folder, setting):
     """Unlooped, for BD-rates."""
-    found = [Path(shutil.copyfile(_corpus() / name, folder / Path(name).name)) for name in AS_FOUND]
-    return [_encoded(folder, name) for name in SD] + found
+    if setting.interlaced_hd:
+        return [_interlaced_hd(folder)]
+    found = (shutil.copyfile(_corpus() / name, folder / Path(name).name) for name in FITTED + HELD_OUT)
+    return [*sd_clips(folder), *found]
 
 
 def long_clip(folder, setting):
-    """Two minutes of 5 Mb/s SD: the encoded masters, three times over."""
-    path = folder / "long.ts"
+    """Three times over: the SD clips, which makes two minutes, or the 1080i one."""
+    clips = [_interlaced_hd(folder)] if setting.interlaced_hd else sd_clips(folder)
+    path = folder / f"long_{clips[0].name}"
     if not path.exists():
-        (folder / "list.txt").write_text("".join(f"file {_encoded(folder, name).name}\n" for name in SD) * 3)
+        (folder / "list.txt").write_text("".join(f"file {clip.name}\n" for clip in clips) * 3)
         ffmpeg("-f", "concat", "-i", folder / "list.txt", "-c", "copy", path)
     return path
 
 
-def speed(contestants, clip):
+def speed(contestants, clip, runs):
     """Each one's least CPU seconds over several runs, taken in turn."""
 
     def seconds(contestant):
@@ -100,15 +124,16 @@ def speed(contestants, clip):
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
-    return numpy.min([[seconds(contestant) for contestant in contestants] for _ in range(RUNS)], axis=0)
+    return numpy.min([[seconds(contestant) for contestant in contestants] for _ in range(runs)], axis=0)
 
 
 def qualities(output, clip, setting):
     """Luma PSNR, chroma PSNR, SSIM in dB and VMAF of FFmpeg's decode, frame by frame against the filtered source."""
+    reference, effect = (clip.with_suffix(".y4m"), "null") if setting.interlaced_hd else (clip, setting.filter)
     by_number = "settb=1/25,setpts=N,split=3"
-    graph = f"[0:v]{by_number}[a][b][c];[1:v]{setting.filter},{by_number}[x][y][z];"
-    graph += "[a][x]psnr;[b][y]ssim;[c][z]libvmaf=n_subsample=5"
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-i", output, "-i", clip, "-lavfi", graph, "-an", "-f", "null", "-"]
+    graph = f"[0:v]{by_number}[a][b][c];[1:v]{effect},{by_number}[x][y][z];"
+    graph += "[a][x]psnr;[b][y]ssim;[c][z]libvmaf=n_subsample=7"
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-i", output, "-i", reference, "-lavfi", graph, "-an", "-f", "null", "-"]
     log = subprocess.run(command, check=True, capture_output=True, text=True, errors="replace").stderr
     y, u, v = map(float, re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups())
     return y, (u + v) / 2, float(re.search(r"SSIM Y:\S+ \((\S+)\)", log)[1]), float(re.search(r"score: (\S+)", log)[1])

@@ -1,6 +1,6 @@
 """The headline: `farm submit` against FFmpeg with x264 veryfast. docs/performance.md gives the method.
 
-FARM_CORPUS=... python -m tests.benchmarks.race [SETTING ...]
+FARM_CORPUS=... python -m tests.benchmarks.race [rates|speed] [SETTING ...]
 """
 
 import statistics
@@ -11,19 +11,31 @@ from pathlib import Path
 from tests.benchmarks._contest import SETTINGS, X264, Farm, bd_rates, long_clip, short_clips, speed
 
 
+def print_rates(folder, theirs, ours):
+    print("| clip | BD-rate: PSNR | chroma PSNR | SSIM | VMAF |\n|---|---|---|---|---|")
+    table = {clip.stem: bd_rates(theirs, ours, clip) for clip in short_clips(folder, ours.setting)}
+    table["mean"] = [statistics.mean(column) for column in zip(*table.values(), strict=True)]
+    for clip, rates in table.items():
+        print(f"| {clip} | " + " | ".join(f"{rate:+.1f}%" for rate in rates) + " |", flush=True)
+
+
+def print_speed(folder, theirs, ours):
+    their_seconds, our_seconds = speed([theirs, ours], long_clip(folder, ours.setting), runs=3)
+    print(f"CPU: {our_seconds:.2f} s against {their_seconds:.2f} s, {their_seconds / our_seconds:.2f}x", flush=True)
+
+
+PARTS = {"rates": print_rates, "speed": print_speed}
+
+
 def main():
+    words = sys.argv[1:]
+    if unknown := set(words) - {*PARTS, *SETTINGS}:
+        sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join([*PARTS, *SETTINGS])}")
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for title in sys.argv[1:] or SETTINGS:
-            setting = SETTINGS[title]
-            ours, theirs = Farm(setting), X264(setting, "veryfast")
-            print(f"\n{title}\n\n| clip | BD-rate: PSNR | chroma PSNR | SSIM | VMAF |\n|---|---|---|---|---|")
-            table = {clip.stem: bd_rates(theirs, ours, clip) for clip in short_clips(folder, setting)}
-            table["mean"] = [statistics.mean(column) for column in zip(*table.values(), strict=True)]
-            for clip, rates in table.items():
-                print(f"| {clip} | " + " | ".join(f"{rate:+.1f}%" for rate in rates) + " |")
-            their_seconds, our_seconds = speed([theirs, ours], long_clip(folder, setting))
-            print(f"\nCPU: {our_seconds:.2f} s against {their_seconds:.2f} s, {their_seconds / our_seconds:.2f}x")
+        for title in [word for word in words if word in SETTINGS] or SETTINGS:
+            print(f"\n{title}\n")
+            for part in [word for word in words if word in PARTS] or PARTS:
+                PARTS[part](Path(name), X264(SETTINGS[title], "veryfast"), Farm(SETTINGS[title]))
 
 
 if __name__ == "__main__":
