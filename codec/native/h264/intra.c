@@ -82,7 +82,9 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, i
     const int overhead = (gf_cabac_cost(coded, 1) - gf_cabac_cost(coded, 0)) * slice->rates.bit >> 8;
     gf_h264_levels second;
     int64_t costs[2];
-    for (int side = 0; side < 2; side++) {
+    costs[1] = INT64_MAX;
+    const int tried = 1 + (sides && (best[1] >> 4) - (best[0] >> 4) < TI(iclose, 9999) * quantiser->sad_lambda >> 4);
+    for (int side = 0; side < tried; side++) {
         gf_h264_levels *levels = side ? &second : &residual->levels[q];
         const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);
         levels->count = 0;
