@@ -12,6 +12,9 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 # No contraction into FMA: output bytes must not depend on the processor.
 add_compile_options(-Wall -Wextra -Wshadow -Wvla -ffp-contract=off -fno-math-errno)
+if(CMAKE_C_COMPILER_ID MATCHES "Clang")
+  add_compile_options(-Wno-unknown-warning-option -Wno-bitwise-instead-of-logical) # & and | keep branches out on purpose
+endif()
 if(GOPFARM_WERROR)
   add_compile_options(-Werror)
 endif()

@@ -3,6 +3,22 @@
 
 #include "h264/search.h"
 
+/* The trade between time and size. Looser values gain little time: skipping so early that files grow by 20% saves 12%. */
+enum {
+    P_SKIP_BITS = 24, /* see is_small() */
+    P_SKIP_SIXTEENTHS = 12,
+    B_SKIP_BITS = 14,
+    B_SKIP_SIXTEENTHS = 18,
+    P_STEPS = 3,
+    B_STEPS = 2,
+    BI_STEPS = 1,
+    CLOSE_BITS = 3,
+    INTRA_LEAST_BITS = 30,
+};
+
+/* About what chroma levels cost before the first of them: in a coded macroblock, and in one that was a skip. */
+enum { CHROMA_BITS = 2, UNSKIP_BITS = 10 };
+
 /* A way to code the luma of a macroblock. */
 typedef struct {
     const uint8_t *prediction;
@@ -91,7 +107,7 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
     for (unsigned coded = (unsigned)t->residual->cbp; coded; coded &= coded - 1)
         gf_h264_reconstruct_block(slice, __builtin_ctz(coded), &t->residual->levels[__builtin_ctz(coded)]);
     const bool skip = t->kind == GF_H264_SKIP;
-    const int chroma_cbp = gf_h264_code_chroma(slice, chroma, skip ? TI(cskip, 10) : TI(cover, 2));
+    const int chroma_cbp = gf_h264_code_chroma(slice, chroma, skip ? UNSKIP_BITS : CHROMA_BITS);
 
     gf_h264_mb *mb = slice->mb;
     mb->kind = !skip || !chroma_cbp ? t->kind : slice->type == GF_PICTURE_B ? GF_H264_DIRECT : GF_H264_INTER;
@@ -106,11 +122,11 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
  * the neighbours chose it. */
 static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial *t, int type_bits)
 {
-    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, 256 * TI(imin, 30))) {
+    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, 256 * INTRA_LEAST_BITS)) {
         const int sad = slice->block.sad(slice->source.luma, (gf_areas){t->prediction, t->prediction}, 16);
         const int votes = (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
         gf_h264_residual *spare = slice->residuals + (t->residual == slice->residuals);
-        if (sad * (TI(iact, 16) + TI(inb, 4) * votes) > 16 * slice->block.activity(slice->source.luma) &&
+        if (sad * (16 + 4 * votes) > 16 * slice->block.activity(slice->source.luma) &&
             gf_h264_try_intra(slice, spare, t->cost - gf_h264_price(slice, skip_bits(slice, false) + 256 * type_bits)))
             return spare;
     }
@@ -143,12 +159,12 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
     motion.mv[0].packed = moves ? predicted.packed : 0; /* 8.4.1.1 */
     trial best;
     const int ssd = try_skip(slice, &best, motion);
-    if (is_small(slice, ssd, TI(pskip, 20), slice->references[0]->ssd[slice->mb_index], TI(pskipref, 12)))
+    if (is_small(slice, ssd, P_SKIP_BITS, slice->references[0]->ssd[slice->mb_index], P_SKIP_SIXTEENTHS))
         return commit(slice, &best);
 
     gf_h264_match match;
     slice->block.gradients(&slice->gradients, slice->source.luma);
-    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, 3), NULL, TI(psteps, 3));
+    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, 3), NULL, P_STEPS);
     const int bits = 256 + 16 * gf_h264_vector_bits(match.mv, predicted);
     if (match.mv.packed == motion.mv[0].packed) {
         try_residual(slice, &best, GF_H264_INTER, bits);
@@ -172,15 +188,15 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     trial best;
     const int ssd = try_skip(slice, &best, direct_motion(slice, predict_motion(slice)));
     const int inherited = gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index]);
-    if (is_small(slice, ssd, TI(bskip, 14), inherited, TI(bskipref, 18)))
+    if (is_small(slice, ssd, B_SKIP_BITS, inherited, B_SKIP_SIXTEENTHS))
         return commit(slice, &best);
 
     gf_h264_match matches[2], both;
     slice->block.gradients(&slice->gradients, slice->source.luma);
     for (int list = 0; list < 2; list++)
-        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, TI(bstarts, 2)), NULL, TI(bsteps, 2));
+        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, 2), NULL, B_STEPS);
     const int first = matches[1].cost < matches[0].cost;
-    gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, TI(bisteps, 1));
+    gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, BI_STEPS);
 
     const gf_h264_match *match = &matches[first];
     gf_h264_motion motion = gf_h264_no_motion();
@@ -195,9 +211,9 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
 
     /* Only what may win is transformed. */
     const float direct_cost = gf_h264_error_bits(slice, ssd);
-    if (direct_cost < match->cost + T(dres, 3))
+    if (direct_cost < match->cost + CLOSE_BITS)
         try_residual(slice, &best, GF_H264_DIRECT, 256);
-    if (match->cost + T(ores, 3) < direct_cost)
+    if (match->cost + CLOSE_BITS < direct_cost)
         try_vectors(slice, &best, motion, match->prediction, bits + 3 * 256);
     return commit_or_intra(slice, &best, 8);
 }

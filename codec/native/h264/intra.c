@@ -6,6 +6,8 @@
 #include "h264/slice.h"
 
 enum { LEFT = 1, TOP = 2 };
+/* About what a mode costs beyond the expected one, and how near in SAD a second mode must be to get a try. */
+enum { MODE_BITS = 4, CHROMA_MODE_BITS = 3, CLOSE_BITS = 5 };
 
 /* The samples around a quadrant, as predict_intra takes them (8.3.2.2). Returns the sides that exist. */
 GF_INLINE int gather_edge(const gf_h264_slice *slice, int q, uint8_t edge[32])
@@ -42,7 +44,7 @@ static __attribute__((noinline)) bool convert_error(const gf_h264_slice *slice, 
     return true;
 }
 
-/* Codes one quadrant with the better of the two modes that have the least SAD. Returns its cost. */
+/* Codes one quadrant with the mode that has the least SAD, or with a close second if that proves better. Returns its cost. */
 static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, int q)
 {
     static const uint16_t allowed[4] = {0x004, 0x106, 0x08d, 0x1ff}; /* modes, by sides */
@@ -57,7 +59,7 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, i
     int predicted = gf_min((q & 1 ? mb : mb - 1)->intra_modes[q ^ 1], (q & 2 ? mb : slice->above)->intra_modes[q ^ 2]);
     predicted = predicted < 0 ? GF_H264_INTRA_DC : predicted;
     slice->predicted_modes[q] = (int8_t)predicted;
-    sads[predicted] -= TI(ipred, 4) * quantiser->sad_lambda >> 4;
+    sads[predicted] -= MODE_BITS * quantiser->sad_lambda >> 4;
     int best[2] = {INT_MAX, INT_MAX};
     for (int mode = 0; mode < GF_H264_INTRA_MODES; mode++) {
         const int key = allowed[sides] >> mode & 1 ? sads[mode] * 16 + mode : INT_MAX;
@@ -83,7 +85,7 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, i
     gf_h264_levels second;
     int64_t costs[2];
     costs[1] = INT64_MAX;
-    const int tried = 1 + (sides && (best[1] >> 4) - (best[0] >> 4) < TI(iclose, 9999) * quantiser->sad_lambda >> 4);
+    const int tried = 1 + (sides && (best[1] >> 4) - (best[0] >> 4) < CLOSE_BITS * quantiser->sad_lambda >> 4);
     for (int side = 0; side < tried; side++) {
         gf_h264_levels *levels = side ? &second : &residual->levels[q];
         const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);
@@ -153,7 +155,7 @@ static int code_chroma(gf_h264_slice *slice)
             continue;
         int32_t ssd[2];
         slice->block.ssd_pair(ssd, slice->source.chroma, predictions[mode]);
-        const int64_t cost = 16 * (int64_t)(ssd[0] + ssd[1]) + gf_h264_price(slice, mode ? TI(cmode, 768) : 0);
+        const int64_t cost = 16 * (int64_t)(ssd[0] + ssd[1]) + gf_h264_price(slice, mode ? 256 * CHROMA_MODE_BITS : 0);
         if (cost < best_cost) {
             best_cost = cost;
             best = mode;
@@ -162,7 +164,7 @@ static int code_chroma(gf_h264_slice *slice)
     slice->mb->chroma_mode = (uint8_t)best;
     for (int y = 0; y < 8; y++)
         memcpy(slice->frame->chroma + slice->chroma_offset + y * slice->geometry.stride, predictions[best] + 16 * y, 16);
-    return gf_h264_code_chroma(slice, predictions[best], TI(icover, 1));
+    return gf_h264_code_chroma(slice, predictions[best], 1);
 }
 
 bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit)
@@ -172,7 +174,8 @@ bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t
     residual->cbp = 0;
     for (int q = 0; q < 4; q++) {
         cost += code_quadrant(slice, residual, q);
-        if (cost >= (q == 3 ? limit : limit / 16 * (TI(iearly, 3) + 4 * (q + 1))))
+        /* A quadrant may take its quarter of the limit, and the first ones a little more. */
+        if (cost >= (q == 3 ? limit : limit / 16 * (3 + 4 * (q + 1))))
             return false;
     }
     mb->kind = GF_H264_INTRA;

@@ -1,12 +1,13 @@
 #include "h264/quantise.h"
 
 #include <math.h>
-#include "common/tune.h"
 
 /* Lambda over the squared step. */
-#define LAMBDA T(lambda, 0.12)
+static const double LAMBDA = 0.12;
+/* Levels pay more for their bits than modes do, as they also make the levels around them dearer. */
+static const double LEVEL_LAMBDA = 1.2;
 /* In steps. Below it a level of 1 does not pay for its bits. */
-#define THRESHOLD T(threshold, 0.6)
+static const double THRESHOLD = 0.6;
 
 /* `norm` is what the forward and the inverse transform together multiply by, over 64. */
 static void set_step(gf_h264_steps *steps, const gf_h264_scan *scan, int i, int dequantise, double norm)
@@ -55,7 +56,7 @@ void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS])
         quantiser->chroma_step_squared = (int)(16 * chroma_step * chroma_step + 0.5);
         quantiser->lambda = (int)(16 * LAMBDA * step * step + 1);
         quantiser->per_lambda = (float)(1 / (LAMBDA * step * step));
-        quantiser->sad_lambda = (int)(16 * T(sadl, 1.0) * sqrt(LAMBDA) * step + 1);
+        quantiser->sad_lambda = (int)(16 * sqrt(LAMBDA) * step + 1);
     }
 }
 
@@ -77,13 +78,13 @@ GF_INLINE void update_block(gf_h264_block_rates *rates, int bit, const gf_contex
 
 void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts)
 {
-    const int bit = rates->bit = (int)(256 * LAMBDA * T(rdoq, 1.2) + 0.5);
+    const int bit = rates->bit = (int)(256 * LAMBDA * LEVEL_LAMBDA + 0.5);
     update_block(&rates->luma, bit, contexts + GF_CTX_SIGNIFICANT_LUMA, contexts + GF_CTX_LAST_LUMA,
                  gf_h264_significant_context, gf_h264_last_context, 0, 64);
     update_block(&rates->chroma_dc, bit, contexts + GF_CTX_SIGNIFICANT_DC, contexts + GF_CTX_LAST_DC, NULL, NULL, 0, 4);
     update_block(&rates->chroma_ac, bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL, 1, 16);
     /* In 1/16 bit, sign included. The true cost depends on the levels after this one; these are typical. */
-    rates->level[1] = TI(l1, 24) * bit >> 4;
+    rates->level[1] = 24 * bit >> 4;
     for (int level = 2; level < GF_H264_PRICED_LEVELS + 2; level++)
-        rates->level[level] = (TI(l2, 62) + TI(l3, 14) * (level - 2)) * bit >> 4;
+        rates->level[level] = (62 + 14 * (level - 2)) * bit >> 4;
 }

@@ -2,7 +2,9 @@
 #include "h264/slice.h"
 
 /* An error with less energy than this many squared steps, in 1/16, hardly ever holds a level that pays. */
-#define LUMA_FLOOR TI(lumafloor, 24)
+enum { LUMA_FLOOR = 24, CHROMA_FLOOR = 16, CHROMA_AC_FLOOR = 48 };
+/* About what it costs to say that chroma has AC levels at all. */
+enum { CHROMA_AC_BITS = 5 };
 
 int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction, const int32_t ssd[4])
 {
@@ -122,7 +124,7 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
     gf_h264_chroma_error error;
     slice->dsp.chroma_error(&error, slice->source.chroma, prediction);
     slice->mb->chroma_coded = 0;
-    if (gf_max(error.ssd[0], error.ssd[1]) <= step_squared * (TI(cfl0, 16) + TI(cfl1, 2) * overhead_bits) >> 8)
+    if (gf_max(error.ssd[0], error.ssd[1]) <= step_squared * (CHROMA_FLOOR + 2 * overhead_bits) >> 8)
         return 0;
 
     int coded = 0, ac_energy = 0;
@@ -134,9 +136,9 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
         gain += dc_gain;
         ac_energy = gf_max(ac_energy, error.ssd[plane] - ((s[0] * s[0] + s[1] * s[1] + s[2] * s[2] + s[3] * s[3]) >> 4));
     }
-    if (ac_energy > step_squared * TI(acfloor, 48) >> 8) {
+    if (ac_energy > step_squared * CHROMA_AC_FLOOR >> 8) {
         int blocks = 0;
-        const int ac_gain = quantise_chroma_ac(slice, prediction, &blocks) - TI(acbits, 5) * bit;
+        const int ac_gain = quantise_chroma_ac(slice, prediction, &blocks) - CHROMA_AC_BITS * bit;
         if (ac_gain > 0) {
             coded |= blocks;
             gain += ac_gain;

@@ -100,7 +100,7 @@ static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignme
         }
         /* A small change of QP costs more bits than it gains. */
         const int wanted = gf_clamp(slice->hint->qp, GF_H264_MIN_QP, GF_H264_QPS - 1);
-        slice->qp = abs(wanted - slice->last_qp) > TI(hyst, 1) ? wanted : slice->last_qp;
+        slice->qp = abs(wanted - slice->last_qp) > 1 ? wanted : slice->last_qp;
         slice->quantiser = &slice->quantisers[slice->qp];
         totals->qp += (uint64_t)slice->qp;
 
@@ -120,7 +120,7 @@ void gf_h264_code_row(gf_h264_slice *slice, const gf_assignment *assignment, gf_
     const size_t width = 16 * (size_t)geometry->mb_width, row_size = gf_h264_rows_size(geometry) / 2;
     gf_h264_mb *row = rows + 1 + (mb_y & 1) * row_size, *above = rows + 1 + (~mb_y & 1) * row_size;
     slice->mb_y = mb_y;
-    if (mb_y % TI(ratesrows, 2) == 0)
+    if (mb_y % 2 == 0)
         gf_h264_rates_update(&slice->rates, slice->contexts);
     code_macroblocks(slice, assignment, row, above, totals);
 

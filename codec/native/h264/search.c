@@ -5,9 +5,11 @@
 #include "common/logarithm.h"
 
 /* In bits: the error beyond which more of it costs less than in proportion. */
-#define KNEE T(knee, 160)
+static const float KNEE = 160;
 /* In quarter samples. */
 enum { LONGEST_STEP = 4 };
+/* In 1/16 bit: what a step must promise to be tried. */
+enum { LEAST_GAIN = 8 };
 
 uint8_t gf_h264_mvd_bits[2 * GF_H264_MAX_DIFFERENCE + 1];
 
@@ -86,7 +88,7 @@ GF_INLINE gf_mv step(const curvature *c, const gf_correlation *correlation, floa
     const four u = {(float)across[0], (float)across[1], (float)across[0], (float)across[1]};
     const four v = {(float)down[0], (float)down[0], (float)down[1], (float)down[1]};
     const four change = (u * (u * c->xx + 2 * (v * c->xy - ex)) + v * (v * c->yy - 2 * ey)) * (16 * bits_per_error);
-    const int staying = 4 * (x_bits[0] + y_bits[0] - TI(mingain, 6));
+    const int staying = 4 * (x_bits[0] + y_bits[0] - LEAST_GAIN);
     int best = staying;
     for (int i = 0; i < 4; i++)
         best = gf_min(best, 4 * ((int)change[i] + x_bits[across[i & 1]] + y_bits[down[i >> 1]]) + i);

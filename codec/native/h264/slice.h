@@ -3,7 +3,6 @@
 #define GF_H264_SLICE_H
 
 #include "common/writer.h"
-#include "common/tune.h"
 #include "dsp/convert.h"
 #include "h264/frame.h"
 #include "h264/motion.h"

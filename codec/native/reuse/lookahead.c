@@ -5,13 +5,23 @@
 
 #include "reuse/window.h"
 
-enum { MAX_GROUP = 12, MAX_WAITING = 16, WINDOW_BYTES = 160 << 20 };
+enum {
+    MAX_GROUP = 12,
+    MAX_LEAVES = 2, /* B pictures in a row that need no reference among them */
+    DEPTH = 24,     /* pictures weighed beyond the group being coded, if they fit in WINDOW_BYTES */
+    WINDOW_BYTES = 160 << 20,
+    MAX_WAITING = 16,
+    SAMPLED_ROWS = 5, /* one in this many decides a group's length */
+};
+
+/* The part of an anchor's detail that prediction may leave. */
+static const float LONG_GROUP_LIMIT = 0.8f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
 
 struct gf_lookahead {
     gf_sink sink;
     gf_lookahead_settings settings;
     gf_window window;
-    int depth; /* pictures to weigh beyond the group being coded */
+    int depth;
 
     /* Pictures that were put and are not yet in the window; the first may be there already, or be lead-in. */
     gf_picture *waiting[MAX_WAITING];
@@ -93,7 +103,7 @@ static int source_anchor(gf_window *window, int past, int future, int wanted)
 
 static bool form_pyramid(gf_window *window, int past, int future, int depth)
 {
-    if (depth > 2 || future - past <= TI(leafspan, 3)) {
+    if (depth > 2 || future - past <= MAX_LEAVES + 1) {
         for (int position = past + 1; position < future; position++) {
             gf_entry *entry = gf_entry_at(window, position);
             entry->type = GF_PICTURE_B;
@@ -129,18 +139,18 @@ static bool form_group(gf_lookahead *l)
     const int past = l->last_anchor, last = gf_min(window->end, l->last_key + l->settings.key_interval) - 1;
     if (past < 0 || past == last)
         return form_key(l);
-    int anchor = gf_min(past + (l->settings.b_pictures ? TI(group, 12) : 1), last);
+    int anchor = gf_min(past + (l->settings.b_pictures ? MAX_GROUP : 1), last);
     if (anchor < last && source_anchor(window, past, anchor + 1, anchor) > 0)
         anchor = source_anchor(window, past, anchor + 1, anchor);
     for (;;) {
         if (!make_reference(window, anchor, GF_PICTURE_P, past, -1, 0))
             return false;
         const int shorter = source_anchor(window, past, anchor, (past + anchor) / 2), length = anchor - past;
-        if (shorter < 0 || gf_measure(window, anchor, 5) < (length > 6 ? T(split12, 0.8) : T(split, 0.9)))
+        if (shorter < 0 || gf_measure(window, anchor, SAMPLED_ROWS) < (length > MAX_GROUP / 2 ? LONG_GROUP_LIMIT : SHORT_GROUP_LIMIT))
             break;
         anchor = shorter;
     }
-    if (gf_measure(window, anchor, 1) > T(cut, 0.92))
+    if (gf_measure(window, anchor, 1) > NEW_SCENE)
         gf_entry_at(window, anchor)->type = GF_PICTURE_I;
     if (!form_pyramid(window, past, anchor, 1))
         return false;
@@ -249,7 +259,7 @@ gf_lookahead *gf_lookahead_open(const gf_lookahead_settings *settings, unsigned 
     l->window.mb_height = (settings->height + 15) / 16;
     l->window.crf = settings->crf;
     const int mbs = l->window.mb_width * l->window.mb_height;
-    l->depth = gf_clamp(WINDOW_BYTES / (400 * mbs) - 2 * MAX_GROUP, 0, TI(depth, 24));
+    l->depth = gf_clamp(WINDOW_BYTES / (400 * mbs) - 2 * MAX_GROUP, 0, DEPTH);
     l->next_frame = (settings->first_frame + settings->frame_step - 1) / settings->frame_step * settings->frame_step;
     l->last_anchor = l->coded_anchor = -1;
     gf_block_dsp_init(&l->window.block, cpu_flags);

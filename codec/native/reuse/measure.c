@@ -29,7 +29,7 @@ GF_INLINE void try_at(probe *p, int x, int y)
 GF_INLINE void try_vector(probe *p, gf_mv mv)
 {
     const int x = gf_clamp(mv.x / 2, p->min_x, p->max_x), y = gf_clamp(mv.y / 2, p->min_y, p->max_y);
-    if (p->sad == INT32_MAX || abs(x - p->x) + abs(y - p->y) > TI(mnear, 1))
+    if (p->sad == INT32_MAX || abs(x - p->x) + abs(y - p->y) > 1)
         try_at(p, x, y);
 }
 
@@ -45,12 +45,13 @@ GF_INLINE void refine(probe *p, int step)
 }
 
 /* Of an error in the reference, the part that stays. A residual that is large beside the quantiser step is coded, and
- * overwrites the error; one that is as large as the detail itself makes the macroblock intra. */
+ * overwrites the error; one that is as large as the detail itself makes the macroblock intra. The factors
+ * are fitted. */
 static float share_of(int sad, int activity, float step)
 {
-    const float size = (float)sad / (256 * step * T(shk, 0.5));
-    const float predictable = 1 - T(sha, 0.8) * (float)sad / ((float)activity + T(shb, 200));
-    return predictable > 0 ? T(shmax, 1.0) * predictable / (1 + size * size) : 0;
+    const float size = (float)sad / (128 * step);
+    const float predictable = 1 - 0.8f * (float)sad / ((float)activity + 200);
+    return predictable > 0 ? predictable / (1 + size * size) : 0;
 }
 
 float gf_measure(gf_window *window, int position, int row_step)
@@ -62,7 +63,7 @@ float gf_measure(gf_window *window, int position, int row_step)
     const float step = (float)((1 << qp / 6) * (6 + qp % 6)) / 10;
     const ptrdiff_t stride = picture->stride;
     int64_t left_over = 0, detail = 0;
-    const int good_enough = (int)(step * T(mgood, 24));
+    const int good_enough = (int)(step * 24); /* a SAD that no better vector would change the share for */
     for (int y = (gf_min(row_step, mb_height) - 1) / 2; y < mb_height; y += row_step)
         for (int x = 0, i = y * mb_width; x < mb_width; x++, i++) {
             const ptrdiff_t offset = 16 * (y * stride + x);
@@ -80,8 +81,8 @@ float gf_measure(gf_window *window, int position, int row_step)
                     try_vector(p, x ? hint[-1].mv[list] : (gf_mv){0});
                     try_vector(p, y ? hint[-mb_width].mv[list] : (gf_mv){0});
                     try_vector(p, (gf_mv){0});
-                    if (p->sad > TI(mgood2, 24) * good_enough >> 4)
-                        refine(p, TI(mstep, 2));
+                    if (p->sad > 3 * good_enough / 2)
+                        refine(p, 2);
                     hint->mv[list] = (gf_mv){{(int16_t)(2 * p->x), (int16_t)(2 * p->y)}};
                 }
             }

@@ -5,6 +5,9 @@
 #include "common/logarithm.h"
 #include "reuse/window.h"
 
+/* Fitted for the least BD-rate on PSNR, and so that a CRF gives about the PSNR of x264 veryfast. */
+static const float QP_ABOVE_CRF = 6.8f, QP_PER_DOUBLING = 2.45f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
+
 /* Hands the weights of a picture to its reference in `list`, split over the four macroblocks that each vector meets. */
 static void hand_back(const gf_window *window, const gf_entry *entry, const float *weights, int list, float *to)
 {
@@ -29,7 +32,7 @@ static void add_leaves(const gf_window *window, const gf_entry *like, float coun
 {
     for (int i = 0; i < window->mb_width * window->mb_height; i++) {
         const float share = like->dependence[i].share[0] + like->dependence[i].share[1];
-        to[i] += count * T(leafw, 0.3) * (T(leafb, 0.45) + (1 - T(leafb, 0.45)) * share);
+        to[i] += count * LEAF_SHARE * (LEAF_FLOOR + (1 - LEAF_FLOOR) * share);
     }
 }
 
@@ -69,7 +72,7 @@ void gf_weigh_anchors(gf_window *window, int anchor, int last, bool closed)
     memcpy(entry->weight, entry->local_weight, (size_t)mbs * sizeof(float));
     /* What lies beyond the window is taken to go on as the last group does. */
     for (int i = 0; i < mbs && !closed && entry->type == GF_PICTURE_P; i++)
-        entry->weight[i] *= T(tail0, 1.6) / (1 - T(tail, 0.7) * entry->dependence[i].share[0]);
+        entry->weight[i] *= 1.6f / (1 - 0.7f * entry->dependence[i].share[0]);
     while (last > anchor) {
         last = entry->refs[0];
         gf_entry *before = gf_entry_at(window, last);
@@ -84,7 +87,7 @@ void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *h
 {
     const gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    const float base = window->crf + T(base, 6.8) + offset + 0.5f;
+    const float base = window->crf + QP_ABOVE_CRF + offset + 0.5f;
     if (!entry->reference) {
         for (int i = 0; i < mbs; i++)
             hints[i].qp = (uint8_t)gf_clamp((int)(base), 0, 51);
@@ -92,5 +95,5 @@ void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *h
     }
     const float *weights = entry->depth ? entry->local_weight : entry->weight;
     for (int i = 0; i < mbs; i++)
-        hints[i].qp = (uint8_t)gf_clamp((int)(base - T(strength, 2.45) * gf_log2(weights[i])), 0, 51);
+        hints[i].qp = (uint8_t)gf_clamp((int)(base - QP_PER_DOUBLING * gf_log2(weights[i])), 0, 51);
 }

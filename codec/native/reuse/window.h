@@ -3,7 +3,6 @@
 #define GF_REUSE_WINDOW_H
 
 #include "common/writer.h"
-#include "common/tune.h"
 #include "dsp/block.h"
 
 enum { GF_WINDOW_SIZE = 128 };
