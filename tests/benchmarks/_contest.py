@@ -53,7 +53,9 @@ class Farm:
         out = clip.parent / "out"
         shutil.rmtree(out, ignore_errors=True)
         command = [FARM, "submit", clip, "-o", out, "--workers", 0, "--engine", "hybrid", "--audio", "none"]
-        subprocess.run([*map(str, command), "--crf", str(crf), *self.setting.flags.split()], check=True, capture_output=True)
+        subprocess.run(
+            [*map(str, command), "--crf", str(crf), *self.setting.flags.split()], check=True, capture_output=True
+        )
         return next((out / "media").iterdir())
 
 
@@ -133,7 +135,19 @@ def qualities(output, clip, setting):
     by_number = "settb=1/25,setpts=N,split=3"
     graph = f"[0:v]{by_number}[a][b][c];[1:v]{effect},{by_number}[x][y][z];"
     graph += "[a][x]psnr;[b][y]ssim;[c][z]libvmaf=n_subsample=7"
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-i", output, "-i", reference, "-lavfi", graph, "-an", "-f", "null", "-"]
+    command = [
+        imageio_ffmpeg.get_ffmpeg_exe(),
+        "-i",
+        output,
+        "-i",
+        reference,
+        "-lavfi",
+        graph,
+        "-an",
+        "-f",
+        "null",
+        "-",
+    ]
     log = subprocess.run(command, check=True, capture_output=True, text=True, errors="replace").stderr
     y, u, v = map(float, re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups())
     return y, (u + v) / 2, float(re.search(r"SSIM Y:\S+ \((\S+)\)", log)[1]), float(re.search(r"score: (\S+)", log)[1])

@@ -37,7 +37,9 @@ def draw(points):
     for name, point in points.items():
         axes.annotate(name, point, xytext=(7, -3), textcoords="offset points")
     axes.set_yscale("symlog", linthresh=25, linscale=2)
-    axes.set_yticks([-20, -10, 0, 10, 20, 50, 100, 200], labels=[f"{v:+}%" for v in (-20, -10, 0, 10, 20, 50, 100, 200)])
+    axes.set_yticks(
+        [-20, -10, 0, 10, 20, 50, 100, 200], labels=[f"{v:+}%" for v in (-20, -10, 0, 10, 20, 50, 100, 200)]
+    )
     axes.set(xlabel="speed, in multiples of x264 veryfast", ylabel="size at equal PSNR (lower is better)")
     axes.set_xlim(0, points["gopfarm"][0] + 0.7)
     axes.grid(alpha=0.3)
