@@ -16,6 +16,7 @@ from codec.engine import CodecError, CodedFrame, Packet, Settings, Video
 _LEVEL_AT_CRF_0 = 60.5  # dB, which gives about the PSNR of x264; a step of CRF is a dB of level
 _FRAMING = 128  # bytes kept out of the base for the headers of the file, so that a cut to its share does not drift
 _CACHE_BYTES = 256 << 20
+_WORKING_PICTURES = 64  # about what the coder and the metrics need, which the cache must leave them
 
 
 class Frame(NamedTuple):
@@ -61,7 +62,7 @@ def read(video: Video, packets: Iterable[Packet], frames: range, settings: Setti
 
 def replayed(run: sequence.Run, source: Callable[[], Iterable[Frame]]) -> Callable[[], Iterable[Frame]]:
     """`source`, but decoded only once if its pictures are few enough to keep."""
-    if run.frames * run.width * run.height * 3 // 2 > _CACHE_BYTES:
+    if (run.frames + _WORKING_PICTURES) * run.width * run.height * 3 // 2 > _CACHE_BYTES:
         return source
     kept = list(source())
     return lambda: kept

@@ -43,11 +43,14 @@ def test_chapters_follow_the_picture_to_time_zero(tmp_path):
     assert [warning[:17] + warning[-3:] for warning in run.warnings] == ["chapters left out: 1"]
 
 
-def test_mp4_keeps_the_starts_of_late_and_nested_chapters(tmp_path):
-    path = chaptered(tmp_path / "a.mkv", [(0.5, 2, "One"), (0.5, 0.7, "One"), (1, 1.2, "Two")])
-    run = media.run(path)
-    assert chapters(run.output) == [(0, 0.5, ""), (0.5, 1, "One"), (1, 2, "Two")]
-    assert run.warnings[0].endswith("no room: 1")
+def test_mp4_keeps_the_starts_of_late_chapters(tmp_path):
+    run = media.run(chaptered(tmp_path / "a.mkv", [(0.5, 0.7, "One"), (1, 1.2, "Two")]))
+    assert chapters(run.output) == [(0, 0.5, ""), (0.5, 1, "One"), (1, 2, "Two")] and run.warnings == []
+
+
+def test_mp4_has_room_for_one_of_two_chapters_that_start_together(tmp_path):
+    run = media.run(chaptered(tmp_path / "a.mkv", [(0, 2, "Part"), (0, 1, "One"), (1, 2, "Two")]))
+    assert chapters(run.output) == [(0, 1, "One"), (1, 2, "Two")] and run.warnings[0].endswith("no room: 1")
 
 
 def test_an_ezd_file_says_that_it_has_no_chapters(tmp_path):
