@@ -46,16 +46,20 @@ class DcReader:
     """Reads the coded frames of one stream.
 
     One table lookup skips all the codes that the next `lookup_bits` bits (12 to 18) determine; with 0 it reads a
-    single code. `blocks` and `lookups` count the work done so far.
+    single code. `blocks` and `lookups` count the work done so far, but for that of finding `marks`, the ends of the
+    blocks, in several slices at once.
     """
 
-    def __init__(self, extradata: bytes = b"", lookup_bits: int = 14) -> None:
+    def __init__(self, extradata: bytes = b"", lookup_bits: int = 14, marks: bool = True) -> None:
         self.blocks = self.lookups = 0
         self._reader = ctypes.c_void_p()
         open_reader = binding.function("gf_dc_open", ctypes.c_int, ctypes.c_uint, ctypes.c_int, ctypes.c_void_p)
         status = open_reader(binding.cpu_flags(), lookup_bits, ctypes.byref(self._reader))
         binding.check(status, f"opening a DC reader with lookup_bits={lookup_bits}")
         weakref.finalize(self, binding.function("gf_dc_close", None, ctypes.c_void_p), self._reader)
+        if marks:
+            use_marks = binding.function("gf_dc_use_marks", ctypes.c_int, ctypes.c_void_p, ctypes.c_uint)
+            binding.check(use_marks(self._reader, binding.cpu_flags()), "opening a DC reader")
         self.image(extradata)
 
     def image(self, data: bytes) -> DcImage | None:

@@ -30,7 +30,7 @@ def measure(name, path, paper=None):
     extradata, packets = demux(path)
     finder = DcReader(extradata)
     pictures = [data for data in packets if finder.image(data)]
-    readers = [DcReader(extradata, bits) for bits in LOOKUP_BITS]
+    readers = [DcReader(extradata, bits, marks=False) for bits in LOOKUP_BITS]
     first = [cpu_seconds(reader.image, pictures[:1]) for reader in readers]
     again = [cpu_seconds(reader.image, pictures[:1]) for reader in readers]
     runs = [[cpu_seconds(reader.image, pictures) for reader in readers] for _ in range(RUNS)]

@@ -41,6 +41,7 @@ def test_images_are_block_means_whatever_the_table(kind, monkeypatch):
             for error in errors(image, reference):
                 # Field DCT leaves out the higher vertical frequencies; the decode clips what the DC does not.
                 assert error.mean() < (1.2 if "ildct" in KINDS[kind][2] else 0.4)
+    assert list(map(DcReader(marks=False).image, packets)) == images
     for lookup_bits in (0, 12, 15, 18):
         assert list(map(DcReader(lookup_bits=lookup_bits).image, packets)) == images
     monkeypatch.setenv("FARM_SIMD", "c")
@@ -116,7 +117,7 @@ def test_data_without_slices_has_no_quantiser_and_no_image(data):
 
 def test_longer_indexes_need_fewer_lookups():
     data = demux(generate("progressive"))[1][0]
-    readers = [DcReader(data, lookup_bits) for lookup_bits in (0, 12, 16)]
+    readers = [DcReader(data, lookup_bits, marks=False) for lookup_bits in (0, 12, 16)]
     macroblocks = Decoder().decode(data).macroblocks
     assert readers[0].blocks == 6 * macroblocks.size
     assert readers[0].lookups == macroblocks["nonzero"].sum() + 2 * readers[0].blocks  # with DC and end of block
@@ -131,3 +132,10 @@ def test_an_unusable_index_length_is_refused(lookup_bits):
 
 def test_numpy_is_not_imported():
     subprocess.run([sys.executable, "-c", "import sys, codec.dc; sys.exit('numpy' in sys.modules)"], check=True)
+
+
+@pytest.mark.parametrize("options", ["", "-intra_vlc 1 -lumi_mask 0.5", "-pix_fmt yuv422p", "-flags +ildct"])
+def test_marks_cover_every_block(options):
+    _, [data] = demux(encode("testsrc2=size=176x144,noise=alls=20", f"-c:v mpeg2video {options}", frames=1))
+    reader = DcReader(data)
+    assert reader.blocks <= reader.lookups <= reader.blocks * (3 if "ildct" in options else 1)

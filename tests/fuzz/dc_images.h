@@ -1,5 +1,5 @@
-/* Runs two DC readers side by side: portable C must agree with SIMD. An odd first byte turns the mLUT off in both, since
- * with it a forbidden escape level passes unseen. */
+/* Runs two DC readers side by side: portable C must agree with SIMD and marks. An odd first byte turns the mLUT off in
+ * both, since with it a forbidden escape level passes unseen. */
 #ifndef GF_TESTS_FUZZ_DC_IMAGES_H
 #define GF_TESTS_FUZZ_DC_IMAGES_H
 
@@ -13,6 +13,7 @@ static inline int compare_dc_images(fuzz_input input, gf_status (*read)(gf_dc_re
     const int lookup_bits = input.size && input.data[0] % 2 ? 0 : GF_MLUT_MIN_BITS;
     gf_dc_reader *plain, *fast;
     CHECK(!gf_dc_open(0, lookup_bits, &plain) && !gf_dc_open(gf_cpu_flags(), lookup_bits, &fast));
+    CHECK(!gf_dc_use_marks(fast, gf_cpu_flags()));
     for (fuzz_packet packet; take_packet(&input, &packet); free(packet.data)) {
         gf_dc_image a, b;
         CHECK(read(plain, packet.data, packet.size, &a) == read(fast, packet.data, packet.size, &b));

@@ -37,6 +37,14 @@ gf_status gf_dc_open(unsigned cpu_flags, int lookup_bits, gf_dc_reader **result)
     return GF_OK;
 }
 
+gf_status gf_dc_use_marks(gf_dc_reader *reader, unsigned cpu_flags)
+{
+    gf_dc_context *c = &reader->context;
+    if (c->lookup_bits && !c->marker && !(c->marker = gf_marker_open(cpu_flags, &c->tables, c->lookup_bits)))
+        return GF_NO_MEMORY;
+    return GF_OK;
+}
+
 static void drop_images(gf_dc_reader *reader)
 {
     free(reader->memory);
@@ -54,6 +62,7 @@ void gf_dc_close(gf_dc_reader *reader)
     for (int i = 0; i < 3; i++)
         free(reader->mluts[i]);
     drop_images(reader);
+    gf_marker_close(reader->context.marker);
     free(reader);
 }
 
@@ -143,6 +152,8 @@ static gf_status read_frame(gf_dc_reader *reader, const uint8_t *data, size_t si
     const int mb_width = gf_mpeg12_mb_width(sequence), mb_height = gf_mpeg12_mb_height(sequence);
     if (!choose_mlut(reader, stream->header.intra_vlc_format, &c->mlut) ||
         (!intra && !choose_mlut(reader, false, &c->inter_mlut)) || !reserve(reader, mb_width, mb_height))
+        return GF_NO_MEMORY;
+    if (intra && c->marker && !gf_mark_picture(c->marker, stream, c->mlut))
         return GF_NO_MEMORY;
     if (!intra && !reader->anchors[1])
         return GF_OK;

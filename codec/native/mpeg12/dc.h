@@ -3,6 +3,7 @@
 #ifndef GF_MPEG12_DC_H
 #define GF_MPEG12_DC_H
 
+#include "mpeg12/marks.h"
 #include "mpeg12/stream.h"
 #include "mpeg12/tables.h"
 
@@ -24,6 +25,8 @@ enum { GF_MLUT_MIN_BITS = 12, GF_MLUT_MAX_BITS = 18 };
 
 /* `lookup_bits` is the mLUT's k, or 0 to read one code at a time. */
 GF_API gf_status gf_dc_open(unsigned cpu_flags, int lookup_bits, gf_dc_reader **reader);
+/* Makes a reader that has an mLUT faster, by marks.h. `lookups` then leaves out those made there. */
+GF_API gf_status gf_dc_use_marks(gf_dc_reader *reader, unsigned cpu_flags);
 /* Takes one coded frame with its headers, and keeps what they say of the sequence. Only an I picture gives an image. */
 GF_API gf_status gf_dc_read(gf_dc_reader *reader, const uint8_t *data, size_t size, gf_dc_image *image);
 /* The same for every frame of a stream, in coded order. A P or B picture is predicted from the DC images of its
@@ -43,6 +46,7 @@ typedef struct {
     const gf_mpeg12_stream *stream;
     const uint8_t *mlut, *inter_mlut; /* NULL to read one code at a time */
     int lookup_bits;
+    gf_marker *marker;  /* or NULL */
     uint8_t *planes[3]; /* two samples each way for every macroblock of the frame */
     const gf_dc_sample *references[2]; /* by direction; laid out as a plane, with a row and a sample to spare */
     int64_t macroblocks, quantiser_sum, lookups, predicted[2];

@@ -77,7 +77,7 @@ GF_INLINE bool read_residual(inter_slice *s, gf_bits *bits, unsigned pattern, in
             continue;
         }
         int level;
-        if (!find_level(&s->inter, bits, slope_position + 1 - first.advance, &level))
+        if (!find_level(&s->inter, bits, 0, slope_position + 1 - first.advance, &level))
             return false;
         level = first.advance == slope_position + 1 ? first.level : level;
         const int coefficient = dequantise(level, matrix[AC_1_0] * s->mb.quantiser_scale);
@@ -262,11 +262,12 @@ GF_INLINE bool read_inter_slice(gf_dc_context *c, gf_mpeg12_slice *slice)
     if (!gf_begin_macroblocks(&bits, &c->tables, slice, mb_width, rows))
         return true;
     const unsigned lookup_bits = (unsigned)c->lookup_bits;
+    const bool mpeg2 = sequence->mpeg2;
     inter_slice s = {
         .c = c,
         .header = stream->header,
-        .intra = {&c->tables.coefficients[stream->header.intra_vlc_format], c->mlut, lookup_bits, sequence->mpeg2, 0},
-        .inter = {&c->tables.coefficients[0], c->inter_mlut, lookup_bits, sequence->mpeg2, 0},
+        .intra = {&c->tables.coefficients[stream->header.intra_vlc_format], c->mlut, lookup_bits, .mpeg2 = mpeg2},
+        .inter = {&c->tables.coefficients[0], c->inter_mlut, lookup_bits, .mpeg2 = mpeg2},
         .chroma_422 = sequence->chroma_format == GF_CHROMA_422,
         .mb_width = mb_width,
         .last_x = STEPS * 2 * (mb_width - 1),

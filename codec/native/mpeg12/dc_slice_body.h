@@ -12,6 +12,8 @@ typedef struct {
     unsigned lookup_bits;
     bool mpeg2;
     int64_t lookups;
+    gf_marks marks;
+    size_t mark; /* the next */
 } block_reader;
 
 /* Skips to the end of the block, from a window that holds `lookup_bits` or more. */
@@ -39,8 +41,24 @@ GF_INLINE bool skip_codes(block_reader *r, gf_bits *bits)
     }
 }
 
-/* Like skip_codes, but first finds the level of coefficient `wanted` in scan order, over which a run may pass. */
-GF_INLINE bool find_level(block_reader *r, gf_bits *bits, int wanted, int *level)
+/* Where the block whose AC codes start here ends, or 0 if the marks do not tell. */
+GF_INLINE size_t marked_end(block_reader *r, const gf_bits *bits)
+{
+    const size_t at = (r->mark += 2) - 2;
+    return at + 1 < r->marks.count && r->marks.positions[at] == bits->position ? r->marks.positions[at + 1] : 0;
+}
+
+/* Takes that end. The window must then be refilled. */
+GF_INLINE bool skip_to(block_reader *r, gf_bits *bits, size_t end)
+{
+    if (!end)
+        return skip_codes(r, bits);
+    bits->position = end;
+    return true;
+}
+
+/* Like skip_to, but first finds the level of coefficient `wanted` in scan order, over which a run may pass. */
+GF_INLINE bool find_level(block_reader *r, gf_bits *bits, size_t end, int wanted, int *level)
 {
     *level = 0;
     for (int i = 0; i < wanted;) {
@@ -51,7 +69,7 @@ GF_INLINE bool find_level(block_reader *r, gf_bits *bits, int wanted, int *level
         i += symbol.advance;
         *level = i == wanted ? symbol.level : 0;
     }
-    return skip_codes(r, bits);
+    return skip_to(r, bits, end);
 }
 
 /* All on the scale of a DC, 8 times a mean. */
@@ -81,13 +99,14 @@ GF_INLINE bool read_blocks(const gf_dc_context *c, block_reader *r, gf_bits *bit
         r->lookups++;
         if (GF_UNLIKELY(!gf_is_plausible_dc(dc)))
             return false;
+        const size_t end = marked_end(r, bits);
         if (block >= field_blocks) {
-            if (!skip_codes(r, bits))
+            if (!skip_to(r, bits, end))
                 return false;
             continue;
         }
         int level;
-        if (!find_level(r, bits, header->alternate_scan ? 1 : 2, &level))
+        if (!find_level(r, bits, end, header->alternate_scan ? 1 : 2, &level))
             return false;
         const int coefficient = level * quantiser_scale * sequence->matrices[chroma][0][AC_1_0] / 16;
         values->slope[block] = gf_clamp(coefficient, -2048, 2047) * HALF_MEAN / 1024;
@@ -152,6 +171,7 @@ GF_INLINE bool read_macroblocks(gf_dc_context *c, block_reader *r, gf_bits *bits
         if (!type || !quantiser_scale || (header.concealment_motion_vectors && !skip_concealment_vector(c, bits)))
             return false;
         const int field_blocks = field_picture ? GF_MB_BLOCKS : field_dct * (chroma_422 ? GF_MB_BLOCKS : 4);
+        r->mark++; /* past the header's */
         if (!read_blocks(c, r, bits, predictors, quantiser_scale, field_blocks, &values))
             return false;
         const ptrdiff_t stride = 2 * mb_width, at = (2 << field_picture) * y * stride + 2 * x;
@@ -187,6 +207,7 @@ GF_INLINE bool read_slice(gf_dc_context *c, gf_mpeg12_slice *slice)
         .mlut = c->mlut,
         .lookup_bits = (unsigned)c->lookup_bits,
         .mpeg2 = stream->sequence.mpeg2,
+        .marks = gf_marks_of_row(c->marker, slice->row),
     };
     const bool whole = read_macroblocks(c, &r, &bits, slice, mb_width * rows);
     c->lookups += r.lookups;

@@ -191,9 +191,9 @@ bool gf_mpeg12_begin_second_field(gf_mpeg12_stream *stream)
            (stream->header.type == GF_PICTURE_B) == (first.type == GF_PICTURE_B);
 }
 
-static bool read_slice_header(const gf_mpeg12_stream *stream, int code, gf_mpeg12_slice *slice)
+static bool read_slice_header(const gf_mpeg12_stream *stream, size_t at, int code, gf_mpeg12_slice *slice)
 {
-    gf_bits bits = gf_bits_at(stream->data, 8 * stream->at);
+    gf_bits bits = gf_bits_at(stream->data, 8 * at);
     *slice = (gf_mpeg12_slice){.row = code - 1};
     if (stream->sequence.mpeg2 && stream->sequence.height > TALL)
         slice->row += (int)gf_bits_read(&bits, 3) << 7;
@@ -204,20 +204,26 @@ static bool read_slice_header(const gf_mpeg12_stream *stream, int code, gf_mpeg1
     return slice->quantiser_scale && slice->row < gf_mpeg12_rows(stream);
 }
 
+bool gf_mpeg12_next_slice(const gf_mpeg12_stream *stream, size_t *at, gf_mpeg12_slice *slice)
+{
+    for (int code; (code = next_start_code(stream->data, stream->size, at)) != END_OF_DATA;) {
+        if (code == PICTURE) {
+            *at -= START_CODE_BYTES;
+            break;
+        }
+        if (is_slice(code) && stream->header.complete && read_slice_header(stream, *at, code, slice))
+            return true;
+    }
+    return false;
+}
+
 bool gf_mpeg12_read_slices(gf_mpeg12_stream *stream, gf_mpeg12_slice_reader *read, void *context, uint8_t *covered)
 {
     enum { SUSPECT = 4 }; /* damage shows some macroblocks after it starts */
     const int mb_width = gf_mpeg12_mb_width(&stream->sequence), count = mb_width * gf_mpeg12_rows(stream);
     memset(covered, 0, (size_t)count);
     int unread = count;
-    for (int code; (code = next_start_code(stream->data, stream->size, &stream->at)) != END_OF_DATA;) {
-        if (code == PICTURE) {
-            stream->at -= START_CODE_BYTES;
-            break;
-        }
-        gf_mpeg12_slice slice;
-        if (!is_slice(code) || !stream->header.complete || !read_slice_header(stream, code, &slice))
-            continue;
+    for (gf_mpeg12_slice slice; gf_mpeg12_next_slice(stream, &stream->at, &slice);) {
         /* More slices than fit belong to a picture whose header was lost. */
         if (unread <= 0 && covered[(slice.row + 1) * mb_width - 1])
             continue;

@@ -48,6 +48,9 @@ typedef struct {
     int first, end;  /* after reading: the addresses of the good macroblocks */
 } gf_mpeg12_slice;
 
+/* The header of the picture's next slice from byte *at on, which moves past its start code. False if there is none. */
+bool gf_mpeg12_next_slice(const gf_mpeg12_stream *stream, size_t *at, gf_mpeg12_slice *slice);
+
 /* Reads a slice's macroblocks. False if damage stopped it in or after a macroblock. */
 typedef bool gf_mpeg12_slice_reader(void *context, gf_mpeg12_slice *slice);
 
