@@ -219,7 +219,7 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
 
 def _rate_offset(rate: Fraction) -> float:
     """As on x264's scale, a frame that is shown for longer gets a finer quantiser. Rounded, to be the same anywhere."""
-    return round(2.4 * math.log2(min(max(rate, Fraction(5)), 100) / 25), 2)
+    return round(2.4 * math.log2(min(max(rate, Fraction(5)), Fraction(100)) / 25), 2)
 
 
 def native_methods(methods: Methods) -> _Methods:
