@@ -84,6 +84,12 @@ def test_regular_streams_are_read_without_ffmpeg(tmp_path, options):
     assert compare(clip(tmp_path / "a.ts", *MPEG2, *options.split(), sound=1))
 
 
+def test_null_packets_may_hold_anything(tmp_path, plain):
+    chance = random.Random(1)
+    padded = [packet + b"\x47\x5f\xff" + chance.randbytes(185) for packet in packets(plain.read_bytes())]
+    assert compare(written(tmp_path, b"".join(padded)))
+
+
 def test_captures_cut_anywhere(tmp_path, plain):
     data, chance = plain.read_bytes(), random.Random(1)
     cuts = [data[chance.randrange(9000) : -chance.randrange(1, 9000)] for _ in range(8)]
@@ -142,4 +148,4 @@ def test_random_damage(tmp_path, plain, seed):
 
 
 def test_real_captures(corpus):
-    assert sum(compare(path) for path in sorted(corpus.glob("wild/*.ts")) if "264" not in path.name) >= 2
+    assert sum(compare(path) for path in sorted(corpus.glob("wild/*.ts")) if "264" not in path.name) >= 5

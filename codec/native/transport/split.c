@@ -9,7 +9,7 @@
 
 enum { PICTURE = 0, LAST_SLICE = 0xAF, USER_DATA = 0xB2, SEQUENCE = 0xB3, EXTENSION = 0xB5, END = 0xB7, GROUP = 0xB8 };
 enum { CODING_EXTENSION = 8, FRAME_PICTURE = 3, TALL = 2800, SLICE_OUTLINE = 5 };
-enum { UNBOUNDED = -1 };
+enum { UNBOUNDED = -1, NULL_PID = 0x1FFF };
 
 typedef enum { IRREGULAR, UNFINISHED, WHOLE } verdict;
 
@@ -189,6 +189,8 @@ int gf_ts_split(gf_ts_splitter *s, const uint8_t *data, size_t size, bool last)
         if (pid != s->pid && !(opens && s->census))
             continue;
         const size_t skip = packet[3] & 0x20 ? 5 + (size_t)packet[4] : 4;
+        if (pid == NULL_PID && pid != s->pid && !(has_payload && skip + 4 <= GF_TS_PACKET && is_prefix(packet + skip)))
+            continue; /* broadcasters fill these with anything */
         if (skip > GF_TS_PACKET || (opens && !has_payload))
             return GF_UNSUPPORTED;
         const uint8_t *payload = packet + skip;
