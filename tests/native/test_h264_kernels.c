@@ -52,14 +52,14 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
 {
     uint8_t *at = a->planes + ORIGIN;
     const gf_areas first = {at + (a->choice & 15), at + STRIDE + 1}, second = {at - 7, at + 33};
-    const int direction = a->choice & 1;
+    const int direction = a->choice & 1, weight = 1 + (int)(a->choice >> 16) % 63;
     _Alignas(32) int16_t scratch[128];
     a->edges.strong = a->choice & 2 ? (direction ? 0xffffu : 0xff00ffu) : 0;
     switch (kernel) {
     case 0: block->load(&a->source, at + 3, at + 40, STRIDE); break;
     case 1: block->store(at, at + 32, STRIDE, a->source.luma, a->source.chroma); break;
     case 2: block->predict(a->prediction.luma, first, STRIDE); break;
-    case 3: block->predict_both(a->prediction.luma, first, second, STRIDE); break;
+    case 3: block->predict_both(a->prediction.luma, first, second, STRIDE, weight); break;
     case 4: a->result = (uint64_t)block->sad(a->source.luma, first, STRIDE); break;
     case 5: a->result = (uint64_t)block->sad_with(a->source.luma, first, STRIDE, a->prediction.luma); break;
     case 6: block->ssd(a->sums, a->source.luma, a->prediction.luma); break;
@@ -73,14 +73,14 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
     case 14: dsp->chroma_transform(a->coefficients, a->source.chroma, a->prediction.chroma); break;
     case 15: dsp->chroma_add_inverse(at, STRIDE, a->coefficients); break;
     case 16: dsp->interpolate(at, STRIDE, PLANE, 64, scratch); break;
-    case 17: dsp->predict_chroma(a->prediction.chroma, at + 2, STRIDE, a->choice >> 1 & 7, a->choice >> 4 & 7, direction); break;
+    case 17: dsp->predict_chroma(a->prediction.chroma, at + 2, STRIDE, a->choice >> 1 & 7, a->choice >> 4 & 7, direction ? weight : 64); break;
     case 18: dsp->predict_intra(a->intra, a->sums, a->source.luma + 8 * direction, a->edge, a->choice >> 1 & 3); break;
     case 19: block->gradients(&a->gradients, a->source.luma); break;
     case 20: dsp->deblock_luma[direction](at, STRIDE, &a->edges); break;
     case 21: dsp->deblock_chroma[direction](at, STRIDE, &a->edges); break;
     case 22:
         block->gradients(&a->gradients, a->prediction.luma);
-        a->correlation = block->correlate(a->intra[0], a->source.luma, first, STRIDE, direction ? a->prediction.luma : NULL, &a->gradients);
+        a->correlation = block->correlate(a->intra[0], a->source.luma, first, STRIDE, direction ? a->prediction.luma : NULL, weight, &a->gradients);
         break;
     default: return false;
     }

@@ -29,18 +29,18 @@ static void predict(uint8_t *restrict block, gf_areas from, ptrdiff_t stride)
             block[16 * y + x] = (uint8_t)mean(from.a[y * stride + x], from.b[y * stride + x]);
 }
 
-static void blend(uint8_t *restrict block, const uint8_t *other)
+static void blend(uint8_t *restrict block, const uint8_t *other, int weight)
 {
     for (int i = 0; i < 256; i++)
-        block[i] = (uint8_t)mean(block[i], other[i]);
+        block[i] = (uint8_t)((weight * block[i] + (64 - weight) * other[i] + 32) >> 6);
 }
 
-static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride)
+static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride, int weight)
 {
     uint8_t other[256];
     predict(block, first, stride);
     predict(other, second, stride);
-    blend(block, other);
+    blend(block, other, 64 - weight);
 }
 
 static int sad_blocks(const uint8_t *block, const uint8_t *other)
@@ -62,7 +62,7 @@ static int sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride, const
 {
     uint8_t prediction[256];
     predict(prediction, from, stride);
-    blend(prediction, other);
+    blend(prediction, other, 32);
     return sad_blocks(block, prediction);
 }
 
@@ -102,11 +102,11 @@ static void gradients(gf_gradients *g, const uint8_t *block)
 }
 
 static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
-                                const uint8_t *other, const gf_gradients *g)
+                                const uint8_t *other, int weight, const gf_gradients *g)
 {
     predict(prediction, from, stride);
     if (other)
-        blend(prediction, other);
+        blend(prediction, other, weight);
     gf_correlation sums = {0};
     for (int i = 0; i < 256; i++) {
         const int e = gf_clamp(block[i] - prediction[i], -63, 63);

@@ -33,8 +33,8 @@ typedef struct {
     void (*load)(gf_mb_pixels *mb, const uint8_t *luma, const uint8_t *chroma, ptrdiff_t stride);
     void (*store)(uint8_t *luma, uint8_t *chroma, ptrdiff_t stride, const uint8_t *block, const uint8_t *chroma_rows);
     void (*predict)(uint8_t *block, gf_areas from, ptrdiff_t stride);
-    /* The mean, rounded up, of two predictions. */
-    void (*predict_both)(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride);
+    /* The mean, rounded up, of two predictions; the second counts `weight` of 64. */
+    void (*predict_both)(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride, int weight);
     int (*sad)(const uint8_t *block, gf_areas from, ptrdiff_t stride);
     /* Against the mean of the prediction and the block `other`. */
     int (*sad_with)(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other);
@@ -42,9 +42,9 @@ typedef struct {
     /* The same for 8 rows. */
     void (*ssd_pair)(int32_t sides[2], const uint8_t *rows, const uint8_t *other);
     void (*gradients)(gf_gradients *gradients, const uint8_t *block);
-    /* Also stores the prediction, which is first averaged with `other` unless that is NULL. */
+    /* Also stores the prediction, which counts `weight` of 64 in a mean with `other` unless that is NULL. */
     gf_correlation (*correlate)(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
-                                const uint8_t *other, const gf_gradients *gradients);
+                                const uint8_t *other, int weight, const gf_gradients *gradients);
     /* Summed distance of the samples from their quadrant's mean: about what intra prediction would leave. */
     int (*activity)(const uint8_t *block);
     /* The SSD of each of `count` macroblocks side by side, over their first `rows` rows (an even number). */

@@ -34,11 +34,11 @@ static void predict(uint8_t *block, gf_areas from, ptrdiff_t stride)
         gf_store32(block + 32 * i, predicted_rows(from, stride, i));
 }
 
-static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride)
+static void predict_both(uint8_t *block, gf_areas first, gf_areas second, ptrdiff_t stride, int weight)
 {
     for (int i = 0; i < 8; i++)
         gf_store32(block + 32 * i,
-                   _mm256_avg_epu8(predicted_rows(first, stride, i), predicted_rows(second, stride, i)));
+                   gf_weighted_mean(predicted_rows(second, stride, i), predicted_rows(first, stride, i), weight));
 }
 
 GF_INLINE int sad_of(const uint8_t *block, gf_areas from, ptrdiff_t stride, const uint8_t *other)
@@ -123,14 +123,14 @@ static void gradients(gf_gradients *g, const uint8_t *block)
 }
 
 static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
-                                const uint8_t *other, const gf_gradients *g)
+                                const uint8_t *other, int weight, const gf_gradients *g)
 {
     const __m256i most = _mm256_set1_epi8(63);
     __m256i ee[2] = {0}, ex[2] = {0}, ey[2] = {0};
 #pragma GCC unroll 8
     for (int i = 0; i < 8; i++) {
         const __m256i a = gf_load32(block + 32 * i), own = predicted_rows(from, stride, i);
-        const __m256i b = other ? _mm256_avg_epu8(own, gf_load32(other + 32 * i)) : own;
+        const __m256i b = other ? gf_weighted_mean(own, gf_load32(other + 32 * i), weight) : own;
         gf_store32(prediction + 32 * i, b);
         const __m256i e = _mm256_sub_epi8(_mm256_min_epu8(_mm256_subs_epu8(a, b), most), _mm256_min_epu8(_mm256_subs_epu8(b, a), most));
         const __m256i size = _mm256_abs_epi8(e);

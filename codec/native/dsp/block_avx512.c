@@ -12,6 +12,14 @@ GF_INLINE __m512i predicted_rows(gf_areas from, ptrdiff_t stride, int i)
     return _mm512_inserti64x4(_mm512_castsi256_si512(halves[0]), halves[1], 1);
 }
 
+/* As gf_weighted_mean. */
+GF_INLINE __m512i weighted_mean(__m512i a, __m512i b, int weight)
+{
+    const __m512i weights = _mm512_set1_epi16((short)(weight | (64 - weight) << 8)), scale = _mm512_set1_epi16(512);
+    return _mm512_packus_epi16(_mm512_mulhrs_epi16(_mm512_maddubs_epi16(_mm512_unpacklo_epi8(a, b), weights), scale),
+                               _mm512_mulhrs_epi16(_mm512_maddubs_epi16(_mm512_unpackhi_epi8(a, b), weights), scale));
+}
+
 /* The sums of three registers of dwords, in the first three of four. */
 GF_INLINE __m128i totals(__m512i a, __m512i b, __m512i c)
 {
@@ -60,13 +68,13 @@ static void gradients(gf_gradients *g, const uint8_t *block)
 }
 
 static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
-                                const uint8_t *other, const gf_gradients *g)
+                                const uint8_t *other, int weight, const gf_gradients *g)
 {
     __m512i ee = _mm512_setzero_si512(), ex = ee, ey = ee;
 #pragma GCC unroll 4
     for (int i = 0; i < 4; i++) {
         const __m512i a = _mm512_load_si512(block + 64 * i), own = predicted_rows(from, stride, i);
-        const __m512i b = other ? _mm512_avg_epu8(own, _mm512_load_si512(other + 64 * i)) : own;
+        const __m512i b = other ? weighted_mean(own, _mm512_load_si512(other + 64 * i), weight) : own;
         _mm512_store_si512(prediction + 64 * i, b);
         const __m512i size = _mm512_min_epu8(distance(a, b), _mm512_set1_epi8(63));
         const __mmask64 negative = _mm512_cmplt_epu8_mask(a, b);

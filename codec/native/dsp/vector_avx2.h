@@ -28,6 +28,14 @@ GF_INLINE __m256i gf_byte_pair(int first, int second)
     return _mm256_set1_epi16((short)((first & 255) | (second & 255) << 8));
 }
 
+/* The mean of bytes, rounded up, in which `a` counts `weight` of 64. */
+GF_INLINE __m256i gf_weighted_mean(__m256i a, __m256i b, int weight)
+{
+    const __m256i weights = gf_byte_pair(weight, 64 - weight), scale = _mm256_set1_epi16(512);
+    return _mm256_packus_epi16(_mm256_mulhrs_epi16(_mm256_maddubs_epi16(_mm256_unpacklo_epi8(a, b), weights), scale),
+                               _mm256_mulhrs_epi16(_mm256_maddubs_epi16(_mm256_unpackhi_epi8(a, b), weights), scale));
+}
+
 /* Squared differences of bytes, summed into dwords: `low` for the first 8 of each lane, `high` for the rest. */
 GF_INLINE void gf_add_squares(__m256i *low, __m256i *high, __m256i a, __m256i b)
 {

@@ -120,7 +120,8 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
     put_ue(w, 0);         /* num_slice_groups_minus1 */
     put_ue(w, 0);         /* num_ref_idx_l0_default_active_minus1 */
     put_ue(w, 0);         /* num_ref_idx_l1_default_active_minus1 */
-    gf_put_bits(w, 3, 0); /* no weighted prediction */
+    put_flag(w, 0);       /* weighted_pred_flag */
+    gf_put_bits(w, 2, 2); /* weighted_bipred_idc: implicit */
     put_se(w, INITIAL_QP - 26);
     put_se(w, 0);         /* pic_init_qs_minus26 */
     put_se(w, 0);         /* chroma_qp_index_offset */

@@ -46,7 +46,7 @@ GF_INLINE int try_skip(gf_h264_slice *slice, trial *t, gf_h264_motion motion)
     const gf_h264_motion held = gf_h264_clamp(motion, slice->reach);
     const ptrdiff_t stride = slice->geometry.stride;
     if (gf_h264_used(motion.mv[0]) & gf_h264_used(motion.mv[1])) {
-        slice->block.predict_both(slice->inferred, gf_h264_areas(slice, 0, held.mv[0]), gf_h264_areas(slice, 1, held.mv[1]), stride);
+        slice->block.predict_both(slice->inferred, gf_h264_areas(slice, 0, held.mv[0]), gf_h264_areas(slice, 1, held.mv[1]), stride, slice->weights[1]);
     } else {
         const int list = !gf_h264_used(motion.mv[0]);
         slice->block.predict(slice->inferred, gf_h264_areas(slice, list, held.mv[list]), stride);
@@ -95,10 +95,10 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
     const ptrdiff_t stride = slice->geometry.stride;
     const gf_h264_motion held = gf_h264_clamp(t->motion, slice->reach);
     _Alignas(64) uint8_t chroma[128];
-    for (int list = !gf_h264_used(t->motion.mv[0]), blend = false;; list = blend = 1) {
+    for (int list = !gf_h264_used(t->motion.mv[0]), weight = 64;; list = 1, weight = slice->weights[1]) {
         const gf_mv mv = held.mv[list];
         const uint8_t *from = slice->references[list]->chroma + slice->chroma_offset + (mv.y >> 3) * stride + (mv.x >> 3) * 2;
-        slice->dsp.predict_chroma(chroma, from, stride, mv.x & 7, mv.y & 7, blend);
+        slice->dsp.predict_chroma(chroma, from, stride, mv.x & 7, mv.y & 7, weight);
         if (list | !gf_h264_used(t->motion.mv[1]))
             break;
     }

@@ -99,12 +99,12 @@ void gf_h264_match_from(const gf_h264_slice *slice, gf_h264_match *match, int li
                         int steps)
 {
     const gf_mv predicted = slice->predicted.mv[list];
-    const curvature c = curvature_of(&slice->gradients, other ? 0.5f : 1);
+    const curvature c = curvature_of(&slice->gradients, other ? (float)slice->weights[list] / 64 : 1);
     match->cost = INFINITY;
     for (gf_mv mv = start;; steps--) {
         uint8_t *block = match->blocks[steps & 1];
         const gf_correlation correlation = slice->block.correlate(block, slice->source.luma, gf_h264_areas(slice, list, mv),
-                                                                  slice->geometry.stride, other, &slice->gradients);
+                                                                  slice->geometry.stride, other, slice->weights[list], &slice->gradients);
         const float root = error_root(slice, correlation.ee);
         const float cost = 2 * KNEE * root + (float)gf_h264_vector_bits(mv, predicted) / 16;
         if (cost >= match->cost)

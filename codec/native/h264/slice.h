@@ -55,6 +55,7 @@ typedef struct {
     const gf_picture *converted; /* the source, if its intra blocks are taken as coefficients */
     gf_h264_frame *frame;
     const gf_h264_frame *references[2];
+    int weights[2]; /* of each list in a bi-prediction, of 64 */
     gf_cabac coder;
     gf_context contexts[GF_H264_CONTEXTS];
     gf_h264_rates rates;

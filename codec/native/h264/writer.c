@@ -65,12 +65,23 @@ static gf_status arrange_frames(h264_writer *w, gf_h264_slice_header *header)
     return GF_OK;
 }
 
+/* Implicit weights (8.4.2.3.1): the nearer reference counts for more, which also follows a fade. */
+static void weigh_references(gf_h264_slice *slice, const gf_assignment *assignment)
+{
+    const int tb = 2 * (assignment->order - assignment->ref_order[0]);
+    const int td = 2 * (assignment->ref_order[1] - assignment->ref_order[0]);
+    slice->weights[1] = (tb * ((16384 + td / 2) / td) + 32) >> 8;
+    slice->weights[0] = 64 - slice->weights[1];
+}
+
 /* Leaves the slice's NAL unit in w->unit and returns its end, or NULL without memory. */
 static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, gf_h264_totals *totals)
 {
     gf_h264_slice *slice = &w->slice;
     slice->type = header->assignment->type;
     slice->converted = w->format.convert_intra ? header->assignment->picture : NULL;
+    if (slice->type == GF_PICTURE_B)
+        weigh_references(slice, header->assignment);
     slice->last_qp = header->qp;
     slice->qp_changed = false;
     slice->coder = gf_cabac_start(gf_h264_put_slice_header(w->unit.data, header));

@@ -42,8 +42,8 @@ typedef struct {
     /* Half-sample planes (8.4.2.2.1) for `width` samples (a multiple of 32) of one row. They lie one, two and three
      * times `plane_size` after the full samples: across, down, both. `scratch` holds width + 64 values. */
     void (*interpolate)(uint8_t *full, ptrdiff_t stride, ptrdiff_t plane_size, int width, int16_t *scratch);
-    /* 8.4.2.2.2 for a macroblock, `x` and `y` eighths past `from`; with `blend`, the mean with what is there. */
-    void (*predict_chroma)(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, bool blend);
+    /* 8.4.2.2.2 for a macroblock, `x` and `y` eighths past `from`; it counts `weight` of 64 against what is there. */
+    void (*predict_chroma)(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, int weight);
 
     /* All Intra_8x8 predictions (8.3.2.2) and their SADs against `source` (rows of 16). `edge` is 32 bytes: the left
      * samples from the bottom up, the corner, 16 above, and the last again to the end. Bit 0 of `sides`: the left

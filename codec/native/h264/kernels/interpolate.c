@@ -19,14 +19,14 @@ static void interpolate(uint8_t *full, ptrdiff_t stride, ptrdiff_t plane_size, i
     }
 }
 
-static void predict_chroma(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, bool blend)
+static void predict_chroma(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, int weight)
 {
     for (int row = 0; row < 8; row++, from += stride, chroma += 16)
         for (int i = 0; i < 16; i++) {
             const int upper = (8 - x) * from[i] + x * from[i + 2];
             const int lower = (8 - x) * from[stride + i] + x * from[stride + i + 2];
             const int value = ((8 - y) * upper + y * lower + 32) >> 6;
-            chroma[i] = (uint8_t)(blend ? (chroma[i] + value + 1) >> 1 : value);
+            chroma[i] = (uint8_t)(weight < 64 ? (weight * value + (64 - weight) * chroma[i] + 32) >> 6 : value);
         }
 }
 

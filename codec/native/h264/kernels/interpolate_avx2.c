@@ -50,7 +50,7 @@ static void interpolate(uint8_t *full, ptrdiff_t stride, ptrdiff_t plane_size, i
     }
 }
 
-static void predict_chroma(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, bool blend)
+static void predict_chroma(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, int weight)
 {
     const __m256i upper = gf_byte_pair((8 - x) * (8 - y), x * (8 - y)), lower = gf_byte_pair((8 - x) * y, x * y);
     /* Each lane gets the (left, right) pairs of half a row; the high lane is loaded from byte 2, to end at 17. */
@@ -66,8 +66,8 @@ static void predict_chroma(uint8_t *chroma, const uint8_t *from, ptrdiff_t strid
             above = below;
         }
         __m256i value = _mm256_permute4x64_epi64(rounded(sums, 6), 0xd8);
-        if (blend)
-            value = _mm256_avg_epu8(value, gf_load32(chroma + 32 * i));
+        if (weight < 64)
+            value = gf_weighted_mean(value, gf_load32(chroma + 32 * i), weight);
         gf_store32(chroma + 32 * i, value);
     }
 }
