@@ -101,7 +101,7 @@ static bool prepare(gf_marker *m, const gf_mpeg12_stream *stream, const uint8_t 
         m->rows = malloc(size * sizeof *m->rows);
         m->capacity = m->rows ? size : 0;
     }
-    return m->rows;
+    return size <= m->capacity;
 }
 
 /* Starts a lane on the next slice that is the first of a later row, and returns that row; or -1, with the lane held. */
