@@ -29,7 +29,7 @@ class Stages(Progress):
 def recording(folder, minutes):
     """The race's clip over and over, with noise for sound."""
     path, seconds = folder / f"{minutes}.ts", 60 * minutes
-    picture = ("-stream_loop", -1, "-i", _contest.long_clip(folder, None))
+    picture = ("-stream_loop", -1, "-i", _contest.long_clip(folder, _contest.SETTINGS["full"]))
     sound = ("-f", "lavfi", "-i", "anoisesrc=c=pink:a=0.2:r=48000:seed=1")
     ffmpeg(*picture, *sound, "-t", seconds, "-c:v", "copy", "-ac", 2, "-c:a", "mp2", "-b:a", "192k", path)
     return path
