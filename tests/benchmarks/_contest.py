@@ -26,7 +26,7 @@ SD = {  # name: master, filter
     "bikes": ("natural_bikes.mp4", "scale=720:576"),
 }
 FITTED = ("masters/table_tennis_480i.m2v",)  # with SD: among the clips that the engine's constants were fitted on
-HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/field_pictures_cif.ts", "wild/mpeg1_236x172_mp2.mpg")
+HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/mpeg1_cif_highway.mpg", "wild/mpeg1_236x172_mp2.mpg")
 HALF = "scale=iw/2:ih/2:flags=area"
 
 
@@ -163,6 +163,7 @@ def curve(contestant, clip):
 def bd_rates(anchor, contestant, clip):
     """For each quality, the mean difference in size over the range that both cover, in percent (Bjontegaard)."""
     curves = [curve(anchor, clip)[::-1], curve(contestant, clip)[::-1]]
+    assert all(c[-1, 1] > c[0, 1] + 3 for c in curves), f"{clip.name}: an output's frames do not match the reference's"
     rates = []
     for column in range(1, 5):
         common = numpy.linspace(max(c[0, column] for c in curves), min(c[-1, column] for c in curves), 100)
