@@ -6,7 +6,8 @@
 #include "fuzz.h"
 #include "mpeg12/dc.h"
 
-static inline int compare_dc_images(fuzz_input input, gf_status (*read)(gf_dc_reader *, const uint8_t *, size_t, gf_dc_image *))
+static inline int compare_dc_images(fuzz_input input,
+                                    gf_status (*read)(gf_dc_reader *, const uint8_t *, size_t, gf_dc_image *))
 {
     if (has_large_sequence(input, 1024))
         return 0;

@@ -1,4 +1,7 @@
 /* The DC indexer, which reads I pictures. */
 #include "dc_images.h"
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) { return compare_dc_images((fuzz_input){data, size}, gf_dc_read); }
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    return compare_dc_images((fuzz_input){data, size}, gf_dc_read);
+}

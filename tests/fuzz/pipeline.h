@@ -9,15 +9,24 @@
 /* From four bytes, which `settings` in __init__.py makes. */
 static inline gf_hybrid_settings take_settings(fuzz_input *input)
 {
-    const int size = take_byte(input), filters = take_byte(input), coding = take_byte(input), methods = take_byte(input);
+    const int size = take_byte(input), filters = take_byte(input), coding = take_byte(input),
+              methods = take_byte(input);
     const int step = 1 + (filters >> 4 & 3) % 3, halvings = (filters >> 2 & 3) % 3;
     const bool sub_qcif = size == 0; /* the least that the H.263 writer takes */
     gf_hybrid_settings settings = {
-        .shard = {.first_frame = coding >> 2 & 1, .end_frame = 2 + step + (coding >> 3 & (sub_qcif ? 3 : 15)), .frame_step = step,
-                  .key_interval = 9, .b_pictures = !(sub_qcif && methods & 32), .crf = (float)(17 * (coding & 3))},
+        .shard = {.first_frame = coding >> 2 & 1,
+                  .end_frame = 2 + step + (coding >> 3 & (sub_qcif ? 3 : 15)),
+                  .frame_step = step,
+                  .key_interval = 9,
+                  .b_pictures = !(sub_qcif && methods & 32),
+                  .crf = (float)(17 * (coding & 3))},
         .cpu_flags = coding & 128 ? 0 : gf_cpu_flags(),
         .halvings = halvings,
-        .methods = {.resize = methods & 1, .merge = methods >> 1 & 1, .compose = methods >> 2 & 3, .refine = 5, .qdct_bits = 11},
+        .methods = {.resize = methods & 1,
+                    .merge = methods >> 1 & 1,
+                    .compose = methods >> 2 & 3,
+                    .refine = 5,
+                    .qdct_bits = 11},
         .source_width = sub_qcif ? 128 << halvings : 2 + 4 * (size & 15) + 2 * (size & 1),
         .source_height = sub_qcif ? 96 << halvings : 2 + 2 * (size >> 4),
         .deinterlace = (filters & 3) % 3,
@@ -30,7 +39,10 @@ static inline gf_hybrid_settings take_settings(fuzz_input *input)
     }
     settings.shard.width = width;
     settings.shard.height = height;
-    settings.format = (gf_output_format){.width = width, .height = height, .rate_numerator = 25, .rate_denominator = 1,
+    settings.format = (gf_output_format){.width = width,
+                                         .height = height,
+                                         .rate_numerator = 25,
+                                         .rate_denominator = 1,
                                          .convert_intra = methods >> 4 & 1};
     return settings;
 }

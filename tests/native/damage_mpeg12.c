@@ -13,29 +13,18 @@ static size_t damage(uint8_t *data, size_t size)
 {
     const int last = (int)size - 1, at = random_between(0, last), length = gf_min(random_between(1, 200), last - at);
     switch (random_between(0, 11)) {
-    case 0:
-        return (size_t)at;
-    case 1:
-        memmove(data + at, data + at + length, size - (size_t)(at + length));
-        return size - (size_t)length;
-    case 2:
-        random_pixels(data + at, (size_t)length, 0);
-        break;
-    case 3:
-        memset(data + at, 255 * random_between(0, 1), (size_t)length);
-        break;
-    case 4:
-        memmove(data + at, data + random_between(0, last - length), (size_t)length);
-        break;
+    case 0: return (size_t)at;
+    case 1: memmove(data + at, data + at + length, size - (size_t)(at + length)); return size - (size_t)length;
+    case 2: random_pixels(data + at, (size_t)length, 0); break;
+    case 3: memset(data + at, 255 * random_between(0, 1), (size_t)length); break;
+    case 4: memmove(data + at, data + random_between(0, last - length), (size_t)length); break;
     case 5:
         if (length >= 4) {
             const int code = random_between(0, 1) ? random_between(0, 12) : random_between(0xAF, 0xB8);
             memcpy(data + at, (uint8_t[]){0, 0, 1, (uint8_t)code}, 4);
         }
         break;
-    case 6: /* among the headers */
-        data[at % 48] ^= (uint8_t)(1 << random_between(0, 7));
-        break;
+    case 6: /* among the headers */ data[at % 48] ^= (uint8_t)(1 << random_between(0, 7)); break;
     case 7:
         for (int flips = random_between(1, 20); flips; flips--)
             data[random_between(0, last)] ^= (uint8_t)(1 << random_between(0, 7));

@@ -9,7 +9,8 @@ int main(void)
 {
     static uint8_t given[3 * 70 * 70], shown[2][sizeof given], data[4 * sizeof given];
     for (int round = 0; round < 150; round++) {
-        const int width = random_between(1, 70), height = random_between(1, 70), layout = round % 2 ? GF_EZD_420 : round % 3;
+        const int width = random_between(1, 70), height = random_between(1, 70),
+                  layout = round % 2 ? GF_EZD_420 : round % 3;
         gf_ezd *coders[2];
         for (int i = 0; i < 2; i++)
             CHECK(gf_ezd_open(coders + i, width, height, layout, i ? gf_cpu_flags() : 0) == GF_OK);

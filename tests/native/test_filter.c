@@ -63,7 +63,8 @@ static void check_sinks(int round)
                                       .height = round % 3 ? random_between(1, 70) : height + round / 2 % 2,
                                       .chroma_422 = round % 5 < 2};
     gf_sink end = {receive, close_nothing};
-    gf_sink *chain = gf_deinterlace_open(gf_conform_open(&end, width, height, gf_cpu_flags()), round / 3 % 3, 1, gf_cpu_flags());
+    gf_sink *chain =
+        gf_deinterlace_open(gf_conform_open(&end, width, height, gf_cpu_flags()), round / 3 % 3, 1, gf_cpu_flags());
     gf_picture_pool *pool = gf_picture_pool_open(format);
     gf_picture *picture = gf_picture_get(pool);
     const size_t size = (size_t)picture->stride * 16 * (size_t)picture->mb_height;
@@ -71,7 +72,8 @@ static void check_sinks(int round)
     for (size_t i = 0; i < size >> !format.chroma_422; i++)
         picture->chroma[i] = i % 2 ? 16 : 240;
     for (int i = 0; i < picture->mb_width * picture->mb_height; i++)
-        picture->mbs[i] = (gf_source_mb){.mv[1] = {{(int16_t)format.width, (int16_t)-format.height}}, .quantiser_scale = 6};
+        picture->mbs[i] =
+            (gf_source_mb){.mv[1] = {{(int16_t)format.width, (int16_t)-format.height}}, .quantiser_scale = 6};
     picture->type = GF_PICTURE_B;
     picture->concealed = 3;
     picture->top_field_first = round % 7 < 3;
@@ -80,7 +82,8 @@ static void check_sinks(int round)
     for (int frame = 0; frame < 2; frame++) {
         CHECK(chain->put(chain, frame ? gf_picture_retain(&second) : picture) == GF_OK);
         const gf_picture *r = received;
-        CHECK(r->width == width && r->height == height && !r->chroma_422 && r->frame == frame && r->type == GF_PICTURE_B);
+        CHECK(r->width == width && r->height == height && !r->chroma_422 && r->frame == frame &&
+              r->type == GF_PICTURE_B);
         CHECK(r->concealed == 3);
         for (int y = 0; y < 16 * r->mb_height; y++)
             for (int x = 0; x < 16 * r->mb_width; x++) {
@@ -98,7 +101,9 @@ static void check_sinks(int round)
 int main(void)
 {
     for (int class = 0; class < GF_MOTION_CLASSES; class++)
-        CHECK(gf_field_weights[0][class] + gf_field_weights[1][class] + gf_field_weights[2][class] + gf_field_weights[3][class] == 64);
+        CHECK(gf_field_weights[0][class] + gf_field_weights[1][class] + gf_field_weights[2][class] +
+                  gf_field_weights[3][class] ==
+              64);
     for (int round = 0; round < 400; round++)
         check_sinks(round);
     return for_each_simd_level(check_kernels);

@@ -67,20 +67,27 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
     case 8: a->result = (uint64_t)block->activity(a->source.luma); break;
     case 9: block->ssd_row(a->sums, at, STRIDE, at - 50, STRIDE, a->choice % 7, 2 + (a->choice >> 8 & 14)); break;
     case 10: dsp->transform(a->coefficients, a->source.luma, a->prediction.luma); break;
-    case 11: a->result = dsp->significant(a->coefficients[0], a->thresholds, direction ? &gf_h264_luma_scan : &gf_h264_chroma_scan); break;
+    case 11:
+        a->result =
+            dsp->significant(a->coefficients[0], a->thresholds, direction ? &gf_h264_luma_scan : &gf_h264_chroma_scan);
+        break;
     case 12: dsp->add_inverse(at, STRIDE, a->coefficients[0]); break;
     case 13: dsp->chroma_error(&a->error, a->source.chroma, a->prediction.chroma); break;
     case 14: dsp->chroma_transform(a->coefficients, a->source.chroma, a->prediction.chroma); break;
     case 15: dsp->chroma_add_inverse(at, STRIDE, a->coefficients); break;
     case 16: dsp->interpolate(at, STRIDE, PLANE, 64, scratch); break;
-    case 17: dsp->predict_chroma(a->prediction.chroma, at + 2, STRIDE, a->choice >> 1 & 7, a->choice >> 4 & 7, direction ? weight : 64); break;
+    case 17:
+        dsp->predict_chroma(a->prediction.chroma, at + 2, STRIDE, a->choice >> 1 & 7, a->choice >> 4 & 7,
+                            direction ? weight : 64);
+        break;
     case 18: dsp->predict_intra(a->intra, a->sums, a->source.luma + 8 * direction, a->edge, a->choice >> 1 & 3); break;
     case 19: block->gradients(&a->gradients, a->source.luma); break;
     case 20: dsp->deblock_luma[direction](at, STRIDE, &a->edges); break;
     case 21: dsp->deblock_chroma[direction](at, STRIDE, &a->edges); break;
     case 22:
         block->gradients(&a->gradients, a->prediction.luma);
-        a->correlation = block->correlate(a->intra[0], a->source.luma, first, STRIDE, direction ? a->prediction.luma : NULL, weight, &a->gradients);
+        a->correlation = block->correlate(a->intra[0], a->source.luma, first, STRIDE,
+                                          direction ? a->prediction.luma : NULL, weight, &a->gradients);
         break;
     default: return false;
     }

@@ -81,8 +81,9 @@ static void test_against_c(unsigned cpu_flags)
         _Alignas(32) int16_t blocks[2][64] = {0};
         const int limit = 1 << random_between(1, 15), count = round % 4 ? random_between(0, 10) : 256;
         for (int n = 0; n < count; n++)
-            blocks[0][random_between(0, 63)] =
-                (int16_t)(round % 5 ? random_between(-limit, limit - 1) : random_between(0, 1) ? -limit : limit - 1);
+            blocks[0][random_between(0, 63)] = (int16_t)(round % 5              ? random_between(-limit, limit - 1)
+                                                         : random_between(0, 1) ? -limit
+                                                                                : limit - 1);
         memcpy(blocks[1], blocks[0], sizeof zeros);
         uint8_t expected[8 * STRIDE], actual[8 * STRIDE];
         random_pixels(expected, sizeof expected, round);

@@ -28,7 +28,8 @@ static void test_qdct(unsigned cpu_flags, int round)
     random_pixels(pixels[0], sizeof pixels, round);
     for (int i = 0; i < 64; i++)
         differences[i] = (int16_t)(round >= 64 ? pixels[0][i] - pixels[1][i]
-                                               : dct.at[round >> 3][i >> 3] * dct.at[round & 7][i & 7] > 0 ? 255 : -255);
+                                   : dct.at[round >> 3][i >> 3] * dct.at[round & 7][i & 7] > 0 ? 255
+                                                                                               : -255);
     gf_qdct_constants constants;
     gf_qdct_constants_init(&constants, round < 64 ? 2 : random_between(2, 31), round < 64 ? 11 : random_between(8, 11));
     gf_qdct_for(0)(expected, differences, &constants);

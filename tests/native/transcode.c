@@ -17,8 +17,13 @@ int main(int argc, char **argv)
     CHECK(argc == 5);
     const int width = atoi(argv[1]), height = atoi(argv[2]);
     const gf_hybrid_settings settings = {
-        .shard = {.end_frame = atoi(argv[3]), .frame_step = 1, .width = width, .height = height, .key_interval = 375,
-                  .b_pictures = true, .crf = (float)atof(argv[4])},
+        .shard = {.end_frame = atoi(argv[3]),
+                  .frame_step = 1,
+                  .width = width,
+                  .height = height,
+                  .key_interval = 375,
+                  .b_pictures = true,
+                  .crf = (float)atof(argv[4])},
         .format = {width, height, 25, 1, 1, 1, 2, 2, 2, 0, 0},
         .cpu_flags = gf_cpu_flags(),
         .source_width = width,

@@ -9,7 +9,10 @@
 /* Within 0.002, for a positive normal number. */
 GF_INLINE float gf_log2(float value)
 {
-    union { float f; int32_t i; } bits = {value};
+    union {
+        float f;
+        int32_t i;
+    } bits = {value};
     const int exponent = (bits.i >> 23) - 127;
     bits.i = (bits.i & 0x7fffff) | 0x3f800000;
     const float m = bits.f - 1;

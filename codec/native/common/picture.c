@@ -67,7 +67,7 @@ gf_picture *gf_picture_get(gf_picture_pool *pool)
         .mb_height = format->mb_height,
         .chroma_422 = format->chroma_422,
         .mbs = (gf_source_mb *)(base + mbs_at),
-        .coefficients = format->coefficients ? (int16_t(*)[64])(base + coefficients_at) : NULL,
+        .coefficients = format->coefficients ? (int16_t (*)[64])(base + coefficients_at) : NULL,
         .pool = pool,
         .references = 1,
     };

@@ -10,7 +10,9 @@
 
 /* In quarter luma samples of the frame. */
 typedef union {
-    struct { int16_t x, y; };
+    struct {
+        int16_t x, y;
+    };
     uint32_t packed;
 } gf_mv;
 
@@ -36,8 +38,8 @@ typedef struct {
     uint8_t quantiser_scale; /* on MPEG-2's scale: the step of an inter coefficient under a flat matrix */
     uint8_t coded;           /* bit i: block i has coefficients (0-3 luma in raster order, then Cb, Cr) */
     uint8_t route;           /* a gf_route */
-    uint16_t nonzero;   /* count of coefficients, intra DC left out */
-    uint16_t magnitude; /* sum of their dequantised absolute values, saturated; only with GF_WANT_COEFFICIENTS */
+    uint16_t nonzero;        /* count of coefficients, intra DC left out */
+    uint16_t magnitude;      /* sum of their dequantised absolute values, saturated; only with GF_WANT_COEFFICIENTS */
 } gf_source_mb;
 
 enum { GF_MB_BLOCKS = 8 };

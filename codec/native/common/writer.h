@@ -39,7 +39,7 @@ typedef struct {
     int rate_numerator, rate_denominator;
     int aspect_numerator, aspect_denominator;
     int primaries, transfer, matrix, full_range; /* ITU-T H.273 */
-    int exact_chroma; /* also finish the chroma of pictures that nothing predicts from; the bytes stay the same */
+    int exact_chroma;  /* also finish the chroma of pictures that nothing predicts from; the bytes stay the same */
     int convert_intra; /* take intra blocks from their DCT coefficients, where the picture has them */
 } gf_output_format;
 
@@ -55,6 +55,7 @@ gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags);
 /* H.263's code for a picture size; 0 if baseline has none. */
 int gf_h263_source_format(int width, int height);
 /* Baseline, at such a size, without B pictures. Frame numbers rise by `frame_step`. NULL without memory. */
-gf_writer *gf_h263_writer_open(const gf_output_format *format, int frame_step, const gf_methods *methods, unsigned cpu_flags);
+gf_writer *gf_h263_writer_open(const gf_output_format *format, int frame_step, const gf_methods *methods,
+                               unsigned cpu_flags);
 
 #endif

@@ -87,7 +87,10 @@ static void ssd(int32_t quadrants[4], const uint8_t *block, const uint8_t *other
     ssd_pair(quadrants + 2, block + 128, other + 128);
 }
 
-static int8_t slope(int before, int after) { return (int8_t)gf_clamp((after - before + (after > before ? 1 : -1)) / 2, -63, 63); }
+static int8_t slope(int before, int after)
+{
+    return (int8_t)gf_clamp((after - before + (after > before ? 1 : -1)) / 2, -63, 63);
+}
 
 static void gradients(gf_gradients *g, const uint8_t *block)
 {
@@ -127,8 +130,8 @@ static int activity(const uint8_t *block)
     return total;
 }
 
-static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride,
-                    int count, int rows)
+static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride, int count,
+                    int rows)
 {
     for (int i = 0; i < count; i++) {
         out[i] = 0;
@@ -139,7 +142,8 @@ static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const ui
 
 void gf_block_dsp_init(gf_block_dsp *dsp, unsigned cpu_flags)
 {
-    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, gradients, correlate, activity, ssd_row};
+    *dsp = (gf_block_dsp){load, store,    predict,   predict_both, sad,      sad_with,
+                          ssd,  ssd_pair, gradients, correlate,    activity, ssd_row};
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_block_dsp_init_avx2(dsp);

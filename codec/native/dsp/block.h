@@ -48,8 +48,8 @@ typedef struct {
     /* Summed distance of the samples from their quadrant's mean: about what intra prediction would leave. */
     int (*activity)(const uint8_t *block);
     /* The SSD of each of `count` macroblocks side by side, over their first `rows` rows (an even number). */
-    void (*ssd_row)(int32_t *ssd, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride,
-                    int count, int rows);
+    void (*ssd_row)(int32_t *ssd, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride, int count,
+                    int rows);
 } gf_block_dsp;
 
 void gf_block_dsp_init(gf_block_dsp *dsp, unsigned cpu_flags);

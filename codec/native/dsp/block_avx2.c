@@ -56,7 +56,7 @@ GF_INLINE int sad_of(const uint8_t *block, gf_areas from, ptrdiff_t stride, cons
 static int sad(const uint8_t *block, gf_areas from, ptrdiff_t stride) { return sad_of(block, from, stride, NULL); }
 
 __attribute__((nonnull)) static int sad_with(const uint8_t *block, gf_areas from, ptrdiff_t stride,
-                                                  const uint8_t *other)
+                                             const uint8_t *other)
 {
     return sad_of(block, from, stride, other);
 }
@@ -102,14 +102,18 @@ GF_INLINE __m256i slope(__m256i before, __m256i after)
 
 static void gradients(gf_gradients *g, const uint8_t *block)
 {
-    const __m256i left = _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14));
-    const __m256i right = _mm256_broadcastsi128_si256(_mm_setr_epi8(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 15));
+    const __m256i left =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14));
+    const __m256i right =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 15));
     __m256i xx[2] = {0}, xy[2] = {0}, yy[2] = {0}, above = gf_broadcast16(block);
 #pragma GCC unroll 8
     for (int i = 0; i < 8; i++) {
         const __m256i own = gf_load32(block + 32 * i);
-        const __m256i below = i < 7 ? gf_load_lanes(block + 32 * i + 16, block + 32 * i + 32) : gf_broadcast16(block + 240);
-        const __m256i x = slope(_mm256_shuffle_epi8(own, left), _mm256_shuffle_epi8(own, right)), y = slope(above, below);
+        const __m256i below =
+            i < 7 ? gf_load_lanes(block + 32 * i + 16, block + 32 * i + 32) : gf_broadcast16(block + 240);
+        const __m256i x = slope(_mm256_shuffle_epi8(own, left), _mm256_shuffle_epi8(own, right)),
+                      y = slope(above, below);
         gf_store32(g->x + 32 * i, x);
         gf_store32(g->y + 32 * i, y);
         add_products(&xx[i >> 2], x, x);
@@ -132,7 +136,8 @@ static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_ar
         const __m256i a = gf_load32(block + 32 * i), own = predicted_rows(from, stride, i);
         const __m256i b = other ? gf_weighted_mean(own, gf_load32(other + 32 * i), weight) : own;
         gf_store32(prediction + 32 * i, b);
-        const __m256i e = _mm256_sub_epi8(_mm256_min_epu8(_mm256_subs_epu8(a, b), most), _mm256_min_epu8(_mm256_subs_epu8(b, a), most));
+        const __m256i e = _mm256_sub_epi8(_mm256_min_epu8(_mm256_subs_epu8(a, b), most),
+                                          _mm256_min_epu8(_mm256_subs_epu8(b, a), most));
         const __m256i size = _mm256_abs_epi8(e);
         ee[i >> 2] = _mm256_add_epi16(ee[i >> 2], _mm256_maddubs_epi16(size, size));
         add_products(&ex[i >> 2], e, gf_load32(g->x + 32 * i));
@@ -158,8 +163,8 @@ static int activity(const uint8_t *block)
     return gf_sum_dwords(distance);
 }
 
-static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride,
-                    int count, int height)
+static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride, int count,
+                    int height)
 {
     for (int i = 0; i < count; i += 2) {
         __m256i low = _mm256_setzero_si256(), high = low;
@@ -181,5 +186,6 @@ static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const ui
 
 void gf_block_dsp_init_avx2(gf_block_dsp *dsp)
 {
-    *dsp = (gf_block_dsp){load, store, predict, predict_both, sad, sad_with, ssd, ssd_pair, gradients, correlate, activity, ssd_row};
+    *dsp = (gf_block_dsp){load, store,    predict,   predict_both, sad,      sad_with,
+                          ssd,  ssd_pair, gradients, correlate,    activity, ssd_row};
 }

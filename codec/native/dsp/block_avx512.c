@@ -7,7 +7,8 @@ GF_INLINE __m512i predicted_rows(gf_areas from, ptrdiff_t stride, int i)
     __m256i halves[2];
     for (int half = 0; half < 2; half++) {
         const ptrdiff_t at = (4 * i + 2 * half) * stride;
-        halves[half] = _mm256_avg_epu8(gf_load_lanes(from.a + at, from.a + at + stride), gf_load_lanes(from.b + at, from.b + at + stride));
+        halves[half] = _mm256_avg_epu8(gf_load_lanes(from.a + at, from.a + at + stride),
+                                       gf_load_lanes(from.b + at, from.b + at + stride));
     }
     return _mm512_inserti64x4(_mm512_castsi256_si512(halves[0]), halves[1], 1);
 }
@@ -29,9 +30,15 @@ GF_INLINE __m128i totals(__m512i a, __m512i b, __m512i c)
     return gf_fold_dwords(_mm256_add_epi32(_mm512_castsi512_si256(all), _mm512_extracti64x4_epi64(all, 1)));
 }
 
-GF_INLINE __m512i distance(__m512i a, __m512i b) { return _mm512_or_si512(_mm512_subs_epu8(a, b), _mm512_subs_epu8(b, a)); }
+GF_INLINE __m512i distance(__m512i a, __m512i b)
+{
+    return _mm512_or_si512(_mm512_subs_epu8(a, b), _mm512_subs_epu8(b, a));
+}
 
-GF_INLINE __m512i negated(__m512i v, __mmask64 where) { return _mm512_mask_sub_epi8(v, where, _mm512_setzero_si512(), v); }
+GF_INLINE __m512i negated(__m512i v, __mmask64 where)
+{
+    return _mm512_mask_sub_epi8(v, where, _mm512_setzero_si512(), v);
+}
 
 GF_INLINE __m512i slope_size(__m512i before, __m512i after)
 {
@@ -41,7 +48,8 @@ GF_INLINE __m512i slope_size(__m512i before, __m512i after)
 static void gradients(gf_gradients *g, const uint8_t *block)
 {
     const __m512i to_left = _mm512_broadcast_i32x4(_mm_setr_epi8(0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14));
-    const __m512i to_right = _mm512_broadcast_i32x4(_mm_setr_epi8(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 15));
+    const __m512i to_right =
+        _mm512_broadcast_i32x4(_mm_setr_epi8(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 15));
     __m512i rows[6], xx = _mm512_setzero_si512(), xy = xx, yy = xx;
     rows[0] = _mm512_broadcast_i32x4(gf_load16(block));
     rows[5] = _mm512_broadcast_i32x4(gf_load16(block + 240));
@@ -50,8 +58,10 @@ static void gradients(gf_gradients *g, const uint8_t *block)
         rows[i + 1] = _mm512_load_si512(block + 64 * i);
 #pragma GCC unroll 4
     for (int i = 0; i < 4; i++) {
-        const __m512i left = _mm512_shuffle_epi8(rows[i + 1], to_left), right = _mm512_shuffle_epi8(rows[i + 1], to_right);
-        const __m512i above = _mm512_alignr_epi64(rows[i + 1], rows[i], 6), below = _mm512_alignr_epi64(rows[i + 2], rows[i + 1], 2);
+        const __m512i left = _mm512_shuffle_epi8(rows[i + 1], to_left),
+                      right = _mm512_shuffle_epi8(rows[i + 1], to_right);
+        const __m512i above = _mm512_alignr_epi64(rows[i + 1], rows[i], 6),
+                      below = _mm512_alignr_epi64(rows[i + 2], rows[i + 1], 2);
         const __m512i x = slope_size(left, right), y = slope_size(above, below);
         const __mmask64 x_falls = _mm512_cmplt_epu8_mask(right, left);
         const __m512i signed_y = negated(y, _mm512_cmplt_epu8_mask(below, above));
@@ -95,8 +105,8 @@ GF_INLINE void add_squares(__m512i *low, __m512i *high, __m512i a, __m512i b)
     *high = _mm512_add_epi32(*high, _mm512_madd_epi16(h, h));
 }
 
-static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride,
-                    int count, int rows)
+static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride, int count,
+                    int rows)
 {
     for (int i = 0; i < count; i += 4) {
         const int blocks = gf_min(count - i, 4);

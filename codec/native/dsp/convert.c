@@ -4,7 +4,7 @@ void gf_converter_init(gf_converter *converter, unsigned cpu_flags)
 {
     /* The left half of H.264's forward transform, times 8. Even rows mirror it, and odd rows mirror its negative. */
     static const int8_t halves[8][4] = {
-        {8, 8, 8, 8}, {12, 10, 6, 3}, {8, 4, -4, -8}, {10, -3, -12, -6},
+        {8, 8, 8, 8},   {12, 10, 6, 3},  {8, 4, -4, -8}, {10, -3, -12, -6},
         {8, -8, -8, 8}, {6, -12, 3, 10}, {4, -8, 8, -4}, {3, -6, 10, -12},
     };
     gf_matrix forward;

@@ -23,10 +23,10 @@ void gf_halfpel_init(gf_halfpel_kernels *kernels, unsigned cpu_flags);
 void gf_halfpel_init_avx2(gf_halfpel_kernels *kernels);
 
 /* Defines the kernel `name` through the file's own `predict`. */
-#define GF_HALFPEL_KERNEL(name, rows, average)                                                            \
-    static void name(uint8_t *to, const uint8_t *from, ptrdiff_t stride, ptrdiff_t right, ptrdiff_t down) \
-    {                                                                                                     \
-        predict(to, from, stride, right, down, rows, average);                                            \
+#define GF_HALFPEL_KERNEL(name, rows, average)                                                                         \
+    static void name(uint8_t *to, const uint8_t *from, ptrdiff_t stride, ptrdiff_t right, ptrdiff_t down)              \
+    {                                                                                                                  \
+        predict(to, from, stride, right, down, rows, average);                                                         \
     }
 
 #endif

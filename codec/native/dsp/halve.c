@@ -2,7 +2,8 @@
 
 #include "common/api.h"
 
-GF_INLINE void halve(uint8_t *restrict to, const uint8_t *restrict from, ptrdiff_t stride, int count, int bias, int step)
+GF_INLINE void halve(uint8_t *restrict to, const uint8_t *restrict from, ptrdiff_t stride, int count, int bias,
+                     int step)
 {
     for (int x = 0; x < count; x += step)
         for (int plane = 0; plane < step; plane++) {

@@ -35,8 +35,8 @@ GF_INLINE void transform(__m512i out[2], const __m512i in[4], __m512i bias, unsi
 
 GF_INLINE __m512i gather_pairs(const __m512i rows[2], int at)
 {
-    const __m512i sources = _mm512_setr_epi32(at, at + 8, at + 2, at + 10, at + 26, at + 18, at + 24, at + 16,
-                                              at, at + 8, at + 2, at + 10, at + 26, at + 18, at + 24, at + 16);
+    const __m512i sources = _mm512_setr_epi32(at, at + 8, at + 2, at + 10, at + 26, at + 18, at + 24, at + 16, at,
+                                              at + 8, at + 2, at + 10, at + 26, at + 18, at + 24, at + 16);
     return _mm512_permutex2var_epi32(rows[0], sources, rows[1]);
 }
 

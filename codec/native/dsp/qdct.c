@@ -27,7 +27,8 @@ static void qdct(int16_t steps[64], const int16_t differences[64], const gf_qdct
     for (int v = 0; v < 8; v++) {
         chen(rows[v], constants->cosines);
         for (int u = 0; u < 8; u++)
-            steps[8 * v + u] = (int16_t)(rows[v][u] < 0 ? -(-rows[v][u] >> constants->shift) : rows[v][u] >> constants->shift);
+            steps[8 * v + u] =
+                (int16_t)(rows[v][u] < 0 ? -(-rows[v][u] >> constants->shift) : rows[v][u] >> constants->shift);
     }
 }
 

@@ -37,7 +37,8 @@ void gf_qdct_avx2(int16_t steps[64], const int16_t differences[64], const gf_qdc
         transpose(v);
     }
     for (int row = 0; row < 8; row += 2) {
-        const __m256i words = _mm256_packs_epi32(towards_zero(v[row], constants->shift), towards_zero(v[row + 1], constants->shift));
+        const __m256i words =
+            _mm256_packs_epi32(towards_zero(v[row], constants->shift), towards_zero(v[row + 1], constants->shift));
         gf_store32(steps + 8 * row, _mm256_permute4x64_epi64(words, 0xd8));
     }
 }

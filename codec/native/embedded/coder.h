@@ -79,8 +79,8 @@ GF_INLINE gf_areas gf_ezd_areas(const gf_ezd_plane *luma, int x, int y, gf_mv mv
     const int hx[2] = {(qx + cross) >> 1, (qx + 1 - cross) >> 1}, hy[2] = {qy >> 1, (qy + 1) >> 1};
     const uint8_t *at[2];
     for (int i = 0; i < 2; i++)
-        at[i] = luma->reference + ((hx[i] & 1) + 2 * (hy[i] & 1)) * luma->size +
-                (hy[i] >> 1) * luma->stride + (hx[i] >> 1);
+        at[i] =
+            luma->reference + ((hx[i] & 1) + 2 * (hy[i] & 1)) * luma->size + (hy[i] >> 1) * luma->stride + (hx[i] >> 1);
     return (gf_areas){at[0], at[1]};
 }
 

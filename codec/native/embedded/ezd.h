@@ -44,7 +44,6 @@ GF_API size_t gf_ezd_encode(gf_ezd *coder, const uint8_t *pixels, gf_ezd_coding 
 
 /* Decodes `size` bytes to `pixels`, unless that is NULL, and makes the picture of the first `base` bytes the reference.
  * Any bytes are valid; a predicted picture with no reference is GF_DAMAGED. */
-GF_API gf_status gf_ezd_decode(gf_ezd *coder, const uint8_t *data, size_t size, size_t base, bool key,
-                               uint8_t *pixels);
+GF_API gf_status gf_ezd_decode(gf_ezd *coder, const uint8_t *data, size_t size, size_t base, bool key, uint8_t *pixels);
 
 #endif

@@ -15,9 +15,9 @@ static const row basis[8] = {
     {C6, -C2, C2, -C6, -C6, C2, -C2, C6}, {C7, -C5, C3, -C1, C1, -C3, C5, -C7},
 };
 static const row transposed[8] = {
-    {C4, C1, C2, C3, C4, C5, C6, C7},      {C4, C3, C6, -C7, -C4, -C1, -C2, -C5}, {C4, C5, -C6, -C1, -C4, C7, C2, C3},
-    {C4, C7, -C2, -C5, C4, C3, -C6, -C1},  {C4, -C7, -C2, C5, C4, -C3, -C6, C1},  {C4, -C5, -C6, C1, -C4, -C7, C2, -C3},
-    {C4, -C3, C6, C7, -C4, C1, -C2, C5},   {C4, -C1, C2, -C3, C4, -C5, C6, -C7},
+    {C4, C1, C2, C3, C4, C5, C6, C7},     {C4, C3, C6, -C7, -C4, -C1, -C2, -C5}, {C4, C5, -C6, -C1, -C4, C7, C2, C3},
+    {C4, C7, -C2, -C5, C4, C3, -C6, -C1}, {C4, -C7, -C2, C5, C4, -C3, -C6, C1},  {C4, -C5, -C6, C1, -C4, -C7, C2, -C3},
+    {C4, -C3, C6, C7, -C4, C1, -C2, C5},  {C4, -C1, C2, -C3, C4, -C5, C6, -C7},
 };
 
 typedef union {

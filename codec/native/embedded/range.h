@@ -56,7 +56,8 @@ GF_INLINE bool gf_ezd_code(gf_ezd_range *coder, bool bit, uint32_t one)
         const uint32_t before = coder->value;
         coder->value += bit ? 0 : split;
         if (GF_UNLIKELY(coder->value < before))
-            for (size_t at = coder->used - 4; at-- && !++coder->out[at];) {}
+            for (size_t at = coder->used - 4; at-- && !++coder->out[at];) {
+            }
     } else {
         bit = coder->value < split;
         coder->value -= bit ? 0 : split;

@@ -16,9 +16,23 @@ enum { AGAIN, FIRST, LATER, CERTAIN };
 #define SQUARE(u, v) (0x0f0f0f0full << (32 * (v) + 4 * (u)))
 
 static const uint64_t members[SETS] = {
-    ~1ull,      QUAD(1, 0) | SQUARE(1, 0), QUAD(0, 1) | SQUARE(0, 1), QUAD(1, 1) | SQUARE(1, 1),
-    QUAD(2, 0), QUAD(3, 0), QUAD(2, 1), QUAD(3, 1), QUAD(0, 2), QUAD(1, 2), QUAD(0, 3), QUAD(1, 3),
-    QUAD(2, 2), QUAD(3, 2), QUAD(2, 3), QUAD(3, 3), ~QUAD(0, 0),
+    ~1ull,
+    QUAD(1, 0) | SQUARE(1, 0),
+    QUAD(0, 1) | SQUARE(0, 1),
+    QUAD(1, 1) | SQUARE(1, 1),
+    QUAD(2, 0),
+    QUAD(3, 0),
+    QUAD(2, 1),
+    QUAD(3, 1),
+    QUAD(0, 2),
+    QUAD(1, 2),
+    QUAD(0, 3),
+    QUAD(1, 3),
+    QUAD(2, 2),
+    QUAD(3, 2),
+    QUAD(2, 3),
+    QUAD(3, 3),
+    ~QUAD(0, 0),
 };
 
 /* Each row is indexed by one thing that is known about the bit. */
@@ -89,8 +103,8 @@ static bool test_coefficient(walk *w, int at, int occasion)
         gf_ezd_weight *const weights[] = {
             m->place + SETS * w->chroma + (at >> 3) + (at & 7),
             at ? m->occasion + 3 * ((at & 1) + (at >> 2 & 2)) + occasion : w->dc_size + dc_context(w, 0, 0),
-            m->own + capped(ones(tree->significant & near) + ones(tree->significant & wide) +
-                            ones(tree->significant) / 4),
+            m->own +
+                capped(ones(tree->significant & near) + ones(tree->significant & wide) + ones(tree->significant) / 4),
             m->older + ones(tree->older & wide),
             m->same + in_neighbours(w, self),
             m->around + squeezed(in_neighbours(w, wide)),

@@ -17,7 +17,8 @@ typedef struct {
 } deinterlacer;
 
 /* `past` is NULL where there is no frame before. */
-static void fill_plane(const gf_filter_kernels *kernels, const gf_plane *to, const gf_plane *now, const gf_plane *past, int parity)
+static void fill_plane(const gf_filter_kernels *kernels, const gf_plane *to, const gf_plane *now, const gf_plane *past,
+                       int parity)
 {
     static const int8_t cubic[4] = {-4, 36, 36, -4};
     for (int y = 0; y < to->height; y++) {
@@ -46,7 +47,8 @@ static void fill_plane(const gf_filter_kernels *kernels, const gf_plane *to, con
 static gf_picture *deinterlaced(deinterlacer *d, const gf_picture *picture)
 {
     if (!d->pool)
-        d->pool = gf_picture_pool_open((gf_picture_format){.width = picture->width, .height = picture->height, .chroma_422 = picture->chroma_422});
+        d->pool = gf_picture_pool_open(
+            (gf_picture_format){.width = picture->width, .height = picture->height, .chroma_422 = picture->chroma_422});
     gf_picture *result = d->pool ? gf_derive_picture(d->pool, picture) : NULL;
     if (!result)
         return NULL;
@@ -75,7 +77,8 @@ static gf_status put(gf_sink *sink, gf_picture *picture)
     if (!picture)
         return d->next->put(d->next, NULL);
     const gf_picture *last = d->previous;
-    if (last && (last->width != picture->width || last->height != picture->height || last->chroma_422 != picture->chroma_422))
+    if (last &&
+        (last->width != picture->width || last->height != picture->height || last->chroma_422 != picture->chroma_422))
         forget_format(d);
     const bool wanted = picture->frame % d->step == 0 && (d->mode == GF_DEINTERLACE_ALL || !picture->progressive);
     gf_picture *result = wanted ? deinterlaced(d, picture) : gf_picture_retain(picture);

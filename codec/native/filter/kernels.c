@@ -25,7 +25,10 @@ GF_INLINE int distance(const uint8_t *a, const uint8_t *b)
 /* A float's bits are close to its logarithm, in units of 2^-23. */
 GF_INLINE int32_t float_bits(int value)
 {
-    const union { float f; int32_t i; } bits = {(float)value};
+    const union {
+        float f;
+        int32_t i;
+    } bits = {(float)value};
     return bits.i;
 }
 
@@ -64,7 +67,8 @@ static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weig
     }
 }
 
-static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads, int bytes)
+static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads,
+                        int bytes)
 {
     for (int x = 0; x < bytes; x++) {
         int sum = 32;

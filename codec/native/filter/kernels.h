@@ -33,7 +33,8 @@ typedef struct {
     void (*mix_rows)(uint8_t *to, const uint8_t *const *rows, const int8_t *weights, int count, int bytes);
     /* to[x] weighs the 4 * `quads` bytes at from + starts[x], quad q by the four weights at 4 * (q * bytes + x).
      * `bytes` is a multiple of 16. */
-    void (*mix_columns)(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads, int bytes);
+    void (*mix_columns)(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads,
+                        int bytes);
 } gf_filter_kernels;
 
 void gf_filter_kernels_init(gf_filter_kernels *kernels, unsigned cpu_flags);

@@ -38,7 +38,8 @@ GF_INLINE __m256i classes_of(__m256i motion, __m256i detail)
 
 GF_INLINE __m256i weight_of(int term, __m256i classes)
 {
-    return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)gf_field_weights[term])), classes);
+    return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)gf_field_weights[term])),
+                               classes);
 }
 
 static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
@@ -47,13 +48,15 @@ static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
     for (int x = 0; x < bytes; x += 32) {
         const __m256i above = load(r.kept[1] + x), below = load(r.kept[2] + x);
         const __m256i before = load(r.before[1] + x), after = load(r.after[1] + x);
-        const __m256i aged = _mm256_add_epi32(_mm256_sad_epu8(load(r.older[0] + x), above), _mm256_sad_epu8(load(r.older[1] + x), below));
+        const __m256i aged = _mm256_add_epi32(_mm256_sad_epu8(load(r.older[0] + x), above),
+                                              _mm256_sad_epu8(load(r.older[1] + x), below));
         const __m256i motion = _mm256_max_epi32(_mm256_sad_epu8(before, after), _mm256_srli_epi32(aged, 1));
         const __m256i woven = _mm256_avg_epu8(before, after);
         const __m256i far = _mm256_avg_epu8(load(r.kept[0] + x), load(r.kept[3] + x));
         const __m256i around = _mm256_avg_epu8(_mm256_avg_epu8(load(r.before[0] + x), load(r.after[0] + x)),
                                                _mm256_avg_epu8(load(r.before[2] + x), load(r.after[2] + x)));
-        const __m256i classes = classes_of(motion, _mm256_add_epi32(_mm256_sad_epu8(above, below), _mm256_sad_epu8(woven, around)));
+        const __m256i classes =
+            classes_of(motion, _mm256_add_epi32(_mm256_sad_epu8(above, below), _mm256_sad_epu8(woven, around)));
         sums s = {_mm256_set1_epi16(GF_FIELD_ROUNDING), _mm256_set1_epi16(GF_FIELD_ROUNDING)};
         s = add_products(s, _mm256_avg_epu8(above, below), far, weight_of(0, classes), weight_of(1, classes));
         s = add_products(s, woven, around, weight_of(2, classes), weight_of(3, classes));
@@ -76,7 +79,8 @@ static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weig
     }
 }
 
-static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads, int bytes)
+static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads,
+                        int bytes)
 {
     for (int x = 0; x < bytes; x += 8) {
         __m256i sum = _mm256_set1_epi32(32);
@@ -91,4 +95,7 @@ static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts,
     }
 }
 
-void gf_filter_kernels_init_avx2(gf_filter_kernels *kernels) { *kernels = (gf_filter_kernels){fill_row, mix_rows, mix_columns}; }
+void gf_filter_kernels_init_avx2(gf_filter_kernels *kernels)
+{
+    *kernels = (gf_filter_kernels){fill_row, mix_rows, mix_columns};
+}

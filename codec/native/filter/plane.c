@@ -32,13 +32,17 @@ void gf_pad_picture(const gf_picture *picture)
     }
 }
 
-static int16_t scaled(int value, int to, int from) { return (int16_t)gf_clamp(value * to / from, -INT16_MAX, INT16_MAX); }
+static int16_t scaled(int value, int to, int from)
+{
+    return (int16_t)gf_clamp(value * to / from, -INT16_MAX, INT16_MAX);
+}
 
 static void describe_row(gf_picture *to, const gf_picture *from, int y)
 {
     const int width = from->width, height = from->height;
     gf_source_mb *mbs = to->mbs + y * to->mb_width;
-    const gf_source_mb *row = from->mbs + gf_min((2 * y + 1) * height / (2 * to->height), from->mb_height - 1) * from->mb_width;
+    const gf_source_mb *row =
+        from->mbs + gf_min((2 * y + 1) * height / (2 * to->height), from->mb_height - 1) * from->mb_width;
     if (width == to->width && height == to->height) {
         memcpy(mbs, row, (size_t)to->mb_width * sizeof *mbs);
         return;

@@ -40,7 +40,7 @@ typedef struct {
     const gf_filter_kernels *kernels;
     const gf_plane *to, *from;
     axis across, down;
-    int quads, margin;   /* of a row's filter; bytes on each side of `line` */
+    int quads, margin;    /* of a row's filter; bytes on each side of `line` */
     const uint8_t **rows; /* by tap */
     int8_t *weights;      /* by tap, of either axis */
     int32_t *starts;      /* these two as mix_columns takes them */
@@ -53,7 +53,8 @@ static void plan_columns(const resampler *r)
     const int components = r->to->components, bytes = r->to->coded_bytes;
     for (int x = 0; x < bytes; x++) {
         /* Chroma lies on the even luma columns. */
-        const double position = gf_min(x / components, r->to->width - 1) * r->across.ratio + (r->across.ratio - 1) / (2 * components);
+        const double position =
+            gf_min(x / components, r->to->width - 1) * r->across.ratio + (r->across.ratio - 1) / (2 * components);
         r->starts[x] = weigh(&r->across, position, r->weights) * components + x % components;
         for (int i = 0; i < r->across.taps; i++)
             r->column_weights[4 * (i * components / 4 * bytes + x) + i * components % 4] = r->weights[i];
@@ -98,7 +99,11 @@ static void resample(const resampler *r, bool by_field)
 
 bool gf_resample(const gf_filter_kernels *kernels, const gf_plane *to, const gf_plane *from, bool by_field)
 {
-    resampler r = {.kernels = kernels, .to = to, .from = from, .across = axis_of(from->width, to->width), .down = axis_of(from->height, to->height)};
+    resampler r = {.kernels = kernels,
+                   .to = to,
+                   .from = from,
+                   .across = axis_of(from->width, to->width),
+                   .down = axis_of(from->height, to->height)};
     r.quads = (r.across.taps * to->components + 3) / 4;
     r.margin = 4 * r.quads;
     r.rows = malloc((size_t)r.down.taps * sizeof *r.rows);

@@ -40,11 +40,13 @@ typedef struct {
 void gf_h263_code_macroblock(gf_h263_coder *coder);
 
 /* The best legal vector within `range` half samples of `start`. It uses the macroblock of `frame` as scratch. */
-gf_h263_vector gf_h263_search(gf_h263_coder *coder, gf_h263_vector start, int range, gf_h263_vector predicted, int *sad);
+gf_h263_vector gf_h263_search(gf_h263_coder *coder, gf_h263_vector start, int range, gf_h263_vector predicted,
+                              int *sad);
 
 GF_INLINE int gf_h263_vector_bits(gf_h263_vector vector, gf_h263_vector predicted)
 {
-    const int x = __builtin_abs(gf_h263_wrap(vector.x - predicted.x)), y = __builtin_abs(gf_h263_wrap(vector.y - predicted.y));
+    const int x = __builtin_abs(gf_h263_wrap(vector.x - predicted.x)),
+              y = __builtin_abs(gf_h263_wrap(vector.y - predicted.y));
     return gf_h263_mvd[x].length + (x > 0) + gf_h263_mvd[y].length + (y > 0);
 }
 

@@ -85,6 +85,8 @@ void gf_h263_write_levels(gf_bitwriter *bits, const gf_h263_levels *levels, int 
         if (code.length)
             gf_put_bits(bits, code.length + 1, (uint32_t)(code.bits << 1 | (level < 0)));
         else
-            gf_put_bits(bits, ESCAPE_BITS, (uint32_t)(gf_h263_events[GF_H263_EVENTS - 1].code.bits << 15 | last << 14 | run << 8 | (level & 255)));
+            gf_put_bits(
+                bits, ESCAPE_BITS,
+                (uint32_t)(gf_h263_events[GF_H263_EVENTS - 1].code.bits << 15 | last << 14 | run << 8 | (level & 255)));
     }
 }

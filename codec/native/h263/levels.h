@@ -27,6 +27,7 @@ void gf_h263_event_codes_init(gf_h263_event_codes *codes);
 int64_t gf_h263_choose_levels(gf_h263_levels *levels, const int16_t steps[64], int first, int quant, int lambda,
                               const gf_h263_event_codes *codes);
 
-void gf_h263_write_levels(gf_bitwriter *bits, const gf_h263_levels *levels, int first, const gf_h263_event_codes *codes);
+void gf_h263_write_levels(gf_bitwriter *bits, const gf_h263_levels *levels, int first,
+                          const gf_h263_event_codes *codes);
 
 #endif

@@ -1,4 +1,5 @@
-/* Decides and writes a macroblock (H.263 5.3). Its route, if it has one, binds; otherwise rate and distortion decide. */
+/* Decides and writes a macroblock (H.263 5.3). Its route, if it has one, binds; otherwise rate and distortion decide.
+ */
 #include <stdlib.h>
 
 #include "common/coefficients.h"
@@ -15,9 +16,13 @@ typedef struct {
     int64_t cost; /* in the distortion of levels.h */
 } trial;
 
-static int64_t distortion(const gf_h263_coder *c, int ssd) { return (int64_t)ssd * (STEP * STEP / 4) / (c->quant * c->quant); }
+static int64_t distortion(const gf_h263_coder *c, int ssd)
+{
+    return (int64_t)ssd * (STEP * STEP / 4) / (c->quant * c->quant);
+}
 
-GF_INLINE int subtract(int16_t *restrict differences, const uint8_t *source, const uint8_t *prediction, ptrdiff_t stride, int step)
+GF_INLINE int subtract(int16_t *restrict differences, const uint8_t *source, const uint8_t *prediction,
+                       ptrdiff_t stride, int step)
 {
     int ssd = 0;
     for (int y = 0; y < 8; y++)
@@ -36,7 +41,8 @@ static int block_error(const gf_h263_coder *c, int16_t differences[64], const gf
     if (block < 4)
         return subtract(differences, c->source.luma + 16 * top + 8 * side,
                         prediction->luma + (16 * c->y + top) * stride + 16 * c->x + 8 * side, stride, 1);
-    return subtract(differences, c->source.chroma + side, prediction->chroma + 8 * c->y * stride + 16 * c->x + side, stride, 2);
+    return subtract(differences, c->source.chroma + side, prediction->chroma + 8 * c->y * stride + 16 * c->x + side,
+                    stride, 2);
 }
 
 static gf_h263_code mcbpc_of(const gf_h263_coder *c, const trial *t)
@@ -170,7 +176,8 @@ static void write_block(gf_h263_coder *c, const trial *t, int block)
     gf_h263_write_levels(&c->bits, levels, t->intra, &c->codes);
     for (int i = 0; i < levels->count; i++) {
         const int size = gf_h263_dequantise(abs(levels->level[i]), c->quant);
-        coefficients[gf_idct_position(gf_h263_zigzag[levels->position[i]])] = (int16_t)(levels->level[i] < 0 ? -size : size);
+        coefficients[gf_idct_position(gf_h263_zigzag[levels->position[i]])] =
+            (int16_t)(levels->level[i] < 0 ? -size : size);
     }
     gf_h263_add_block(&c->idct, c->frame, c->x, c->y, block, coefficients);
 }

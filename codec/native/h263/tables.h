@@ -24,10 +24,10 @@ typedef struct {
     gf_h263_code code; /* before the sign */
 } gf_h263_event;
 
-extern const uint16_t gf_h263_sizes[GF_H263_FORMATS][2];           /* by source format, from 1 */
+extern const uint16_t gf_h263_sizes[GF_H263_FORMATS][2];          /* by source format, from 1 */
 extern const gf_h263_code gf_h263_mcbpc[2][GF_H263_STUFFING + 1]; /* in I and in P pictures */
-extern const gf_h263_code gf_h263_cbpy[16];                        /* of an intra macroblock; inverted for others */
-extern const gf_h263_code gf_h263_mvd[33];                         /* by size, before the sign */
+extern const gf_h263_code gf_h263_cbpy[16];                       /* of an intra macroblock; inverted for others */
+extern const gf_h263_code gf_h263_mvd[33];                        /* by size, before the sign */
 extern const gf_h263_event gf_h263_events[GF_H263_EVENTS];
 extern const uint8_t gf_h263_zigzag[64];
 

@@ -41,8 +41,10 @@ static void write_header(writer *w, const gf_assignment *assignment)
     gf_bitwriter *bits = &w->coder.bits;
     *bits = (gf_bitwriter){.next = w->data};
     gf_put_bits(bits, 22, GF_H263_PICTURE_START);
-    gf_put_bits(bits, 8, (uint32_t)((int64_t)((double)(assignment->frame / w->frame_step) * w->ticks + 0.5) & 255)); /* TR */
-    gf_put_bits(bits, 13, (uint32_t)(1 << 12 | w->source_format << 5 | (assignment->type == GF_PICTURE_P) << 4)); /* PTYPE */
+    gf_put_bits(bits, 8,
+                (uint32_t)((int64_t)((double)(assignment->frame / w->frame_step) * w->ticks + 0.5) & 255)); /* TR */
+    gf_put_bits(bits, 13,
+                (uint32_t)(1 << 12 | w->source_format << 5 | (assignment->type == GF_PICTURE_P) << 4)); /* PTYPE */
     gf_put_bits(bits, 5, (uint32_t)w->coder.quant);
     gf_put_bits(bits, 2, 0); /* CPM and PEI */
 }
@@ -70,13 +72,15 @@ static gf_status write_picture(gf_writer *base, const gf_assignment *assignment,
     frame->frame = picture->frame;
     c->assignment = assignment;
     c->own_vectors = c->reference && picture->type == GF_PICTURE_P && picture->ref_frame[0] == c->reference->frame;
-    set_quantiser(c, c->methods.quant ? (float)c->methods.quant : wanted_quant(assignment->hints, frame->mb_width * frame->mb_height));
+    set_quantiser(c, c->methods.quant ? (float)c->methods.quant
+                                      : wanted_quant(assignment->hints, frame->mb_width * frame->mb_height));
     write_header(w, assignment);
     uint64_t ssd = 0;
     for (c->y = 0; c->y < frame->mb_height; c->y++)
         for (c->x = 0; c->x < frame->mb_width; c->x++) {
             const ptrdiff_t rows = 8 * c->y * picture->stride;
-            c->block.load(&c->source, picture->luma + 2 * rows + 16 * c->x, picture->chroma + rows + 16 * c->x, picture->stride);
+            c->block.load(&c->source, picture->luma + 2 * rows + 16 * c->x, picture->chroma + rows + 16 * c->x,
+                          picture->stride);
             gf_h263_code_macroblock(c);
             ssd += (uint64_t)luma_ssd(c);
         }
@@ -113,7 +117,8 @@ int gf_h263_source_format(int width, int height)
     return 0;
 }
 
-gf_writer *gf_h263_writer_open(const gf_output_format *format, int frame_step, const gf_methods *methods, unsigned cpu_flags)
+gf_writer *gf_h263_writer_open(const gf_output_format *format, int frame_step, const gf_methods *methods,
+                               unsigned cpu_flags)
 {
     writer *w = aligned_alloc(_Alignof(writer), sizeof *w);
     if (!w)

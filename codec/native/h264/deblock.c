@@ -46,7 +46,8 @@ GF_INLINE void filter(gf_h264_slice *slice, int direction, const gf_h264_mb *mb,
     const int outer = direction ? 3 : 5, step = direction ? 2 : 1;
     const int coded = (mb->cbp & 15) | (mb->cbp & outer) << step | ((other->cbp & 15) >> step & outer);
     const int intra = (mb->kind == GF_H264_INTRA ? 15 : 0) | (other->kind == GF_H264_INTRA ? outer : 0);
-    const int any = ((gf_h264_differ(mb->motion, other->motion, 3) ? outer : 0) | coded | intra) & (outside ? 15 - outer : 15);
+    const int any =
+        ((gf_h264_differ(mb->motion, other->motion, 3) ? outer : 0) | coded | intra) & (outside ? 15 - outer : 15);
     if (!any)
         return;
     const strengths s = {spread(outer), spread(any), spread(coded), spread(intra)};

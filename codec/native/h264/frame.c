@@ -26,7 +26,8 @@ gf_h264_geometry gf_h264_geometry_of(int width, int height)
 bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geometry, gf_arena *arena)
 {
     const size_t stride = (size_t)geometry->stride, mbs = (size_t)geometry->mb_width * geometry->mb_height;
-    const size_t luma_size = 4 * (size_t)geometry->plane_size, chroma_size = stride * (geometry->mb_height * 8 + PAD + 2);
+    const size_t luma_size = 4 * (size_t)geometry->plane_size,
+                 chroma_size = stride * (geometry->mb_height * 8 + PAD + 2);
     uint8_t *base = gf_arena_take(arena, 64 + luma_size + chroma_size + mbs * (sizeof *frame->ssd + 1));
     if (!base)
         return false;
@@ -63,8 +64,7 @@ GF_INLINE void pad(uint8_t *plane, ptrdiff_t stride, int width, int height, int 
         memcpy(plane + (height + y) * stride - PAD, plane + (height - 1) * stride - PAD, (size_t)width + 2 * PAD);
 }
 
-void gf_h264_frame_prepare_row(gf_h264_frame *frame, const gf_h264_geometry *geometry, const gf_h264_dsp *dsp,
-                               int mb_y)
+void gf_h264_frame_prepare_row(gf_h264_frame *frame, const gf_h264_geometry *geometry, const gf_h264_dsp *dsp, int mb_y)
 {
     const int width = geometry->mb_width * 16, height = geometry->mb_height * 16;
     const bool last = mb_y == geometry->mb_height - 1;

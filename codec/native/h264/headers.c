@@ -32,10 +32,12 @@ static uint8_t *end_unit(gf_bitwriter *w)
 /* The lowest level of Table A-1, from 3 on, that holds the size and the frame rate. */
 static int level_of(const gf_output_format *format, int mb_width, int mb_height)
 {
-    static const struct { int level_idc, max_mbps, max_fs, max_dpb_mbs; } levels[] = {
-        {30, 40500, 1620, 8100},      {31, 108000, 3600, 18000},    {32, 216000, 5120, 20480},
-        {40, 245760, 8192, 32768},    {42, 522240, 8704, 34816},    {50, 589824, 22080, 110400},
-        {51, 983040, 36864, 184320},  {52, 2073600, 36864, 184320}, {60, 4177920, 139264, 696320},
+    static const struct {
+        int level_idc, max_mbps, max_fs, max_dpb_mbs;
+    } levels[] = {
+        {30, 40500, 1620, 8100},       {31, 108000, 3600, 18000},    {32, 216000, 5120, 20480},
+        {40, 245760, 8192, 32768},     {42, 522240, 8704, 34816},    {50, 589824, 22080, 110400},
+        {51, 983040, 36864, 184320},   {52, 2073600, 36864, 184320}, {60, 4177920, 139264, 696320},
         {61, 8355840, 139264, 696320},
     };
     const int mbs = mb_width * mb_height, longer = gf_max(mb_width, mb_height);
@@ -153,7 +155,8 @@ uint8_t *gf_h264_put_slice_header(uint8_t *out, const gf_h264_slice_header *head
     static const uint8_t slice_types[] = {[GF_PICTURE_I] = 7, [GF_PICTURE_P] = 5, [GF_PICTURE_B] = 6};
     const gf_assignment *assignment = header->assignment;
     const gf_picture_type type = assignment->type;
-    gf_bitwriter bits = start_unit(out, assignment->reference ? 2 : 0, assignment->key ? NAL_IDR : NAL_SLICE), *w = &bits;
+    gf_bitwriter bits = start_unit(out, assignment->reference ? 2 : 0, assignment->key ? NAL_IDR : NAL_SLICE),
+                 *w = &bits;
     put_ue(w, 0); /* first_mb_in_slice */
     put_ue(w, slice_types[type]);
     put_ue(w, 0); /* pic_parameter_set_id */

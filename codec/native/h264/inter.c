@@ -3,7 +3,8 @@
 
 #include "h264/search.h"
 
-/* The trade between time and size. Looser values gain little time: skipping so early that files grow by 20% saves 12%. */
+/* The trade between time and size. Looser values gain little time: skipping so early that files grow by 20% saves 12%.
+ */
 enum {
     P_SKIP_BITS = 24, /* see is_small() */
     P_SKIP_SIXTEENTHS = 12,
@@ -46,7 +47,8 @@ GF_INLINE int try_skip(gf_h264_slice *slice, trial *t, gf_h264_motion motion)
     const gf_h264_motion held = gf_h264_clamp(motion, slice->reach);
     const ptrdiff_t stride = slice->geometry.stride;
     if (gf_h264_used(motion.mv[0]) & gf_h264_used(motion.mv[1])) {
-        slice->block.predict_both(slice->inferred, gf_h264_areas(slice, 0, held.mv[0]), gf_h264_areas(slice, 1, held.mv[1]), stride, slice->weights[1]);
+        slice->block.predict_both(slice->inferred, gf_h264_areas(slice, 0, held.mv[0]),
+                                  gf_h264_areas(slice, 1, held.mv[1]), stride, slice->weights[1]);
     } else {
         const int list = !gf_h264_used(motion.mv[0]);
         slice->block.predict(slice->inferred, gf_h264_areas(slice, list, held.mv[list]), stride);
@@ -97,7 +99,8 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
     _Alignas(64) uint8_t chroma[128];
     for (int list = !gf_h264_used(t->motion.mv[0]), weight = 64;; list = 1, weight = slice->weights[1]) {
         const gf_mv mv = held.mv[list];
-        const uint8_t *from = slice->references[list]->chroma + slice->chroma_offset + (mv.y >> 3) * stride + (mv.x >> 3) * 2;
+        const uint8_t *from =
+            slice->references[list]->chroma + slice->chroma_offset + (mv.y >> 3) * stride + (mv.x >> 3) * 2;
         slice->dsp.predict_chroma(chroma, from, stride, mv.x & 7, mv.y & 7, weight);
         if (list | !gf_h264_used(t->motion.mv[1]))
             break;
@@ -124,7 +127,8 @@ static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial
 {
     if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, 256 * INTRA_LEAST_BITS)) {
         const int sad = slice->block.sad(slice->source.luma, (gf_areas){t->prediction, t->prediction}, 16);
-        const int votes = (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
+        const int votes =
+            (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
         gf_h264_residual *spare = slice->residuals + (t->residual == slice->residuals);
         if (sad * (16 + 4 * votes) > 16 * slice->block.activity(slice->source.luma) &&
             gf_h264_try_intra(slice, spare, t->cost - gf_h264_price(slice, skip_bits(slice, false) + 256 * type_bits)))
@@ -155,7 +159,8 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
     predict_motion(slice);
     const gf_mv predicted = slice->predicted.mv[0];
     gf_h264_motion motion = gf_h264_no_motion();
-    const bool moves = slice->mb_x && slice->mb_y && slice->neighbours[0].mv[0].packed && slice->neighbours[1].mv[0].packed;
+    const bool moves =
+        slice->mb_x && slice->mb_y && slice->neighbours[0].mv[0].packed && slice->neighbours[1].mv[0].packed;
     motion.mv[0].packed = moves ? predicted.packed : 0; /* 8.4.1.1 */
     trial best;
     const int ssd = try_skip(slice, &best, motion);
@@ -187,7 +192,8 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
 {
     trial best;
     const int ssd = try_skip(slice, &best, direct_motion(slice, predict_motion(slice)));
-    const int inherited = gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index]);
+    const int inherited =
+        gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index]);
     if (is_small(slice, ssd, B_SKIP_BITS, inherited, B_SKIP_SIXTEENTHS))
         return commit(slice, &best);
 

@@ -44,7 +44,8 @@ static __attribute__((noinline)) bool convert_error(const gf_h264_slice *slice, 
     return true;
 }
 
-/* Codes one quadrant with the mode that has the least SAD, or with a close second if that proves better. Returns its cost. */
+/* Codes one quadrant with the mode that has the least SAD, or with a close second if that proves better. Returns its
+ * cost. */
 static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, int q)
 {
     static const uint16_t allowed[4] = {0x004, 0x106, 0x08d, 0x1ff}; /* modes, by sides */
@@ -90,9 +91,10 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, i
         gf_h264_levels *levels = side ? &second : &residual->levels[q];
         const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);
         levels->count = 0;
-        const int64_t gain = mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
-                                                          quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead)
-                                  : 0;
+        const int64_t gain =
+            mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
+                                         quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead)
+                 : 0;
         const bool expected = modes[side] == predicted;
         const int bits = gf_cabac_cost(slice->contexts[GF_CTX_PREVIOUS_INTRA_MODE], expected) + (expected ? 0 : 768) +
                          gf_cabac_cost(coded, 0);
@@ -118,7 +120,8 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, i
 static void predict_chroma(const gf_h264_slice *slice, uint8_t predictions[3][128])
 {
     const ptrdiff_t stride = slice->geometry.stride;
-    const uint8_t *left = slice->frame->chroma + slice->chroma_offset - 2, *top = slice->chroma_above + 16 * slice->mb_x;
+    const uint8_t *left = slice->frame->chroma + slice->chroma_offset - 2,
+                  *top = slice->chroma_above + 16 * slice->mb_x;
     int left_sums[2][2] = {0}, top_sums[2][2] = {0};
     for (int i = 0; i < 8; i++) {
         for (int plane = 0; plane < 2; plane++) {
@@ -163,7 +166,8 @@ static int code_chroma(gf_h264_slice *slice)
     }
     slice->mb->chroma_mode = (uint8_t)best;
     for (int y = 0; y < 8; y++)
-        memcpy(slice->frame->chroma + slice->chroma_offset + y * slice->geometry.stride, predictions[best] + 16 * y, 16);
+        memcpy(slice->frame->chroma + slice->chroma_offset + y * slice->geometry.stride, predictions[best] + 16 * y,
+               16);
     return gf_h264_code_chroma(slice, predictions[best], 1);
 }
 

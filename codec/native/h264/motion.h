@@ -40,7 +40,8 @@ GF_INLINE gf_h264_components gf_h264_greatest(gf_h264_components a, gf_h264_comp
 /* Each component held between those of range[0] and range[1]. */
 GF_INLINE gf_h264_motion gf_h264_clamp(gf_h264_motion motion, const gf_h264_motion range[2])
 {
-    return (gf_h264_motion){.components = gf_h264_least(gf_h264_greatest(motion.components, range[0].components), range[1].components)};
+    return (gf_h264_motion){
+        .components = gf_h264_least(gf_h264_greatest(motion.components, range[0].components), range[1].components)};
 }
 
 GF_INLINE gf_mv gf_h264_clamp_vector(gf_mv mv, const gf_h264_motion range[2])
@@ -69,7 +70,8 @@ GF_INLINE gf_h264_motion gf_h264_predict_motion(const gf_h264_motion neighbours[
                                     {.components = gf_h264_greatest(n[0].components, n[1].components)}};
     *unused = missing == 3;
     /* With one neighbour alone the median is zero, and the prediction is that neighbour. */
-    return (gf_h264_motion){.lists = gf_h264_clamp(n[2], ends).lists | ((n[0].lists | n[1].lists | n[2].lists) & (missing == 2))};
+    return (gf_h264_motion){.lists = gf_h264_clamp(n[2], ends).lists |
+                                     ((n[0].lists | n[1].lists | n[2].lists) & (missing == 2))};
 }
 
 #endif

@@ -82,7 +82,8 @@ void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts)
     update_block(&rates->luma, bit, contexts + GF_CTX_SIGNIFICANT_LUMA, contexts + GF_CTX_LAST_LUMA,
                  gf_h264_significant_context, gf_h264_last_context, 0, 64);
     update_block(&rates->chroma_dc, bit, contexts + GF_CTX_SIGNIFICANT_DC, contexts + GF_CTX_LAST_DC, NULL, NULL, 0, 4);
-    update_block(&rates->chroma_ac, bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL, 1, 16);
+    update_block(&rates->chroma_ac, bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL, 1,
+                 16);
     /* In 1/16 bit, sign included. The true cost depends on the levels after this one; these are typical. */
     rates->level[1] = 24 * bit >> 4;
     for (int level = 2; level < GF_H264_PRICED_LEVELS + 2; level++)

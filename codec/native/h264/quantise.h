@@ -26,7 +26,7 @@ typedef struct {
     gf_h264_steps luma, chroma;
     int step_squared, chroma_step_squared; /* in 1/16 */
     int lambda;                            /* SSD per bit, in 1/16 */
-    float per_lambda; /* bits per SSD */
+    float per_lambda;                      /* bits per SSD */
     int sad_lambda;                        /* SAD per bit, in 1/16 */
 } gf_h264_quantiser;
 

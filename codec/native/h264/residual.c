@@ -6,7 +6,8 @@ enum { LUMA_FLOOR = 24, CHROMA_FLOOR = 16, CHROMA_AC_FLOOR = 48 };
 /* About what it costs to say that chroma has AC levels at all. */
 enum { CHROMA_AC_BITS = 5 };
 
-int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction, const int32_t ssd[4])
+int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction,
+                              const int32_t ssd[4])
 {
     const gf_h264_quantiser *quantiser = slice->quantiser;
     const int floor = quantiser->step_squared * LUMA_FLOOR >> 8;
@@ -17,16 +18,18 @@ int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, 
             continue;
         _Alignas(32) int16_t coefficients[2][64];
         slice->dsp.transform(coefficients, slice->source.luma + 128 * half, prediction + 128 * half);
-        const uint64_t masks[2] = {slice->dsp.significant(coefficients[0], quantiser->luma.threshold, &gf_h264_luma_scan),
-                                   slice->dsp.significant(coefficients[1], quantiser->luma.threshold, &gf_h264_luma_scan)};
+        const uint64_t masks[2] = {
+            slice->dsp.significant(coefficients[0], quantiser->luma.threshold, &gf_h264_luma_scan),
+            slice->dsp.significant(coefficients[1], quantiser->luma.threshold, &gf_h264_luma_scan)};
         for (int side = 0; side < 2; side++) {
             if (!masks[side])
                 continue;
             const int q = 2 * half + side;
             const gf_context context = slice->contexts[gf_h264_cbp_context(slice, cbp, q)];
             const int overhead = (gf_cabac_cost(context, 1) - gf_cabac_cost(context, 0)) * slice->rates.bit >> 8;
-            gain += gf_h264_choose_levels(&residual->levels[q], masks[side], coefficients[side], gf_h264_luma_scan.index,
-                                          quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead);
+            gain +=
+                gf_h264_choose_levels(&residual->levels[q], masks[side], coefficients[side], gf_h264_luma_scan.index,
+                                      quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead);
             cbp |= (residual->levels[q].count != 0) << q;
         }
     }
@@ -112,10 +115,12 @@ static void reconstruct_chroma(gf_h264_slice *slice, int coded)
         const gf_h264_levels *levels = &slice->chroma_ac[plane][block];
         for (int n = 0; n < levels->count; n++) {
             const int i = levels->position[n];
-            slice->coefficients[plane][4 * block + gf_h264_chroma_scan.index[i]] = (int16_t)(levels->level[n] * dequantise[i]);
+            slice->coefficients[plane][4 * block + gf_h264_chroma_scan.index[i]] =
+                (int16_t)(levels->level[n] * dequantise[i]);
         }
     }
-    slice->dsp.chroma_add_inverse(slice->frame->chroma + slice->chroma_offset, slice->geometry.stride, slice->coefficients);
+    slice->dsp.chroma_add_inverse(slice->frame->chroma + slice->chroma_offset, slice->geometry.stride,
+                                  slice->coefficients);
 }
 
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits)
@@ -134,7 +139,8 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
         const int dc_gain = quantise_chroma_dc(slice, plane, s);
         coded |= (dc_gain > 0) << (8 + plane);
         gain += dc_gain;
-        ac_energy = gf_max(ac_energy, error.ssd[plane] - ((s[0] * s[0] + s[1] * s[1] + s[2] * s[2] + s[3] * s[3]) >> 4));
+        ac_energy =
+            gf_max(ac_energy, error.ssd[plane] - ((s[0] * s[0] + s[1] * s[1] + s[2] * s[2] + s[3] * s[3]) >> 4));
     }
     if (ac_energy > step_squared * CHROMA_AC_FLOOR >> 8) {
         int blocks = 0;

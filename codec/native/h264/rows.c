@@ -7,7 +7,8 @@ size_t gf_h264_rows_size(const gf_h264_geometry *geometry) { return 2 * ((size_t
 
 void gf_h264_rows_start(gf_h264_slice *slice, gf_h264_mb *rows)
 {
-    const gf_h264_mb outside = {.kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}, .motion = gf_h264_no_motion()};
+    const gf_h264_mb outside = {
+        .kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}, .motion = gf_h264_no_motion()};
     for (size_t i = 0; i < gf_h264_rows_size(&slice->geometry); i++)
         rows[i] = outside;
 }
@@ -24,7 +25,8 @@ static uint64_t measure_row(gf_h264_slice *slice, const gf_picture *picture, int
     const int mb_width = slice->geometry.mb_width, whole = picture->width / 16;
     const int rows = gf_min(picture->height - 16 * mb_y, 16);
     const ptrdiff_t stride = slice->geometry.stride;
-    const uint8_t *source = picture->luma + 16 * mb_y * picture->stride, *coded = slice->frame->luma + 16 * mb_y * stride;
+    const uint8_t *source = picture->luma + 16 * mb_y * picture->stride,
+                  *coded = slice->frame->luma + 16 * mb_y * stride;
     int32_t *ssd = slice->frame->ssd + mb_y * mb_width;
     slice->block.ssd_row(ssd, source, picture->stride, coded, stride, whole, rows);
     if (whole < mb_width) {
@@ -67,7 +69,8 @@ GF_INLINE void prefetch_ahead(const gf_h264_slice *slice, const gf_picture *pict
         const gf_h264_frame *reference = slice->references[list];
         const int down = (gf_clamp(slice->hint->mv[list].y, slice->reach[0].mv[0].y, slice->reach[1].mv[0].y) >> 2) + 2;
         for (int plane = 0; plane < 4; plane++)
-            prefetch(reference->luma + slice->luma_offset + down * stride + plane * slice->geometry.plane_size, stride, 16, x);
+            prefetch(reference->luma + slice->luma_offset + down * stride + plane * slice->geometry.plane_size, stride,
+                     16, x);
         prefetch(reference->chroma + slice->chroma_offset + (down >> 1) * stride, stride, 8, x);
     }
 }
@@ -78,8 +81,8 @@ static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignme
     const gf_picture *picture = assignment->picture;
     const int mb_width = slice->geometry.mb_width, y = slice->mb_y;
     const gf_h264_residual *(*const decide)(gf_h264_slice *) = slice->type == GF_PICTURE_B   ? gf_h264_decide_b
-                                                             : slice->type == GF_PICTURE_P ? gf_h264_decide_p
-                                                                                           : gf_h264_decide_i;
+                                                               : slice->type == GF_PICTURE_P ? gf_h264_decide_p
+                                                                                             : gf_h264_decide_i;
     const gf_h264_motion reach[2] = {
         motion_to(-GF_H264_OUTSIDE_BEFORE, -GF_H264_OUTSIDE_BEFORE, y),
         motion_to(16 * mb_width + GF_H264_OUTSIDE_AFTER, 16 * slice->geometry.mb_height + GF_H264_OUTSIDE_AFTER, y),

@@ -54,7 +54,8 @@ GF_INLINE float error_root(const gf_h264_slice *slice, int ssd)
 
 float gf_h264_error_bits(const gf_h264_slice *slice, int ssd) { return 2 * KNEE * error_root(slice, ssd); }
 
-/* The error's energy around a vector, to second order in quarter samples: xx u u + 2 xy u v + yy v v - 2 ex u - 2 ey v. */
+/* The error's energy around a vector, to second order in quarter samples: xx u u + 2 xy u v + yy v v - 2 ex u - 2 ey v.
+ */
 typedef struct {
     float xx, xy, yy, inverse;
     float first; /* turns a correlation into ex or ey */
@@ -76,14 +77,17 @@ GF_INLINE int rounded_step(float step)
 
 /* Each component goes where the error is least, or a little from there to where the vector costs least. Returns `mv` if
  * no such move should gain much. */
-GF_INLINE gf_mv step(const curvature *c, const gf_correlation *correlation, float bits_per_error, gf_mv mv, gf_mv predicted)
+GF_INLINE gf_mv step(const curvature *c, const gf_correlation *correlation, float bits_per_error, gf_mv mv,
+                     gf_mv predicted)
 {
     typedef float four __attribute__((vector_size(16)));
     const float ex = c->first * (float)correlation->ex, ey = c->first * (float)correlation->ey;
-    const int x = rounded_step((c->yy * ex - c->xy * ey) * c->inverse), y = rounded_step((c->xx * ey - c->xy * ex) * c->inverse);
+    const int x = rounded_step((c->yy * ex - c->xy * ey) * c->inverse),
+              y = rounded_step((c->xx * ey - c->xy * ex) * c->inverse);
     const int to_x = predicted.x - mv.x, to_y = predicted.y - mv.y;
     const int across[2] = {x, gf_clamp(to_x, x - 1, x + 1)}, down[2] = {y, gf_clamp(to_y, y - 1, y + 1)};
-    const uint8_t *x_bits = gf_h264_mvd_bits + GF_H264_MAX_DIFFERENCE - to_x, *y_bits = gf_h264_mvd_bits + GF_H264_MAX_DIFFERENCE - to_y;
+    const uint8_t *x_bits = gf_h264_mvd_bits + GF_H264_MAX_DIFFERENCE - to_x,
+                  *y_bits = gf_h264_mvd_bits + GF_H264_MAX_DIFFERENCE - to_y;
 
     const four u = {(float)across[0], (float)across[1], (float)across[0], (float)across[1]};
     const four v = {(float)down[0], (float)down[0], (float)down[1], (float)down[1]};
@@ -103,8 +107,9 @@ void gf_h264_match_from(const gf_h264_slice *slice, gf_h264_match *match, int li
     match->cost = INFINITY;
     for (gf_mv mv = start;; steps--) {
         uint8_t *block = match->blocks[steps & 1];
-        const gf_correlation correlation = slice->block.correlate(block, slice->source.luma, gf_h264_areas(slice, list, mv),
-                                                                  slice->geometry.stride, other, slice->weights[list], &slice->gradients);
+        const gf_correlation correlation =
+            slice->block.correlate(block, slice->source.luma, gf_h264_areas(slice, list, mv), slice->geometry.stride,
+                                   other, slice->weights[list], &slice->gradients);
         const float root = error_root(slice, correlation.ee);
         const float cost = 2 * KNEE * root + (float)gf_h264_vector_bits(mv, predicted) / 16;
         if (cost >= match->cost)
@@ -114,7 +119,8 @@ void gf_h264_match_from(const gf_h264_slice *slice, gf_h264_match *match, int li
         match->prediction = block;
         if (!steps)
             return;
-        mv = gf_h264_clamp_vector(step(&c, &correlation, slice->quantiser->per_lambda / root, mv, predicted), slice->allowed);
+        mv = gf_h264_clamp_vector(step(&c, &correlation, slice->quantiser->per_lambda / root, mv, predicted),
+                                  slice->allowed);
         if (mv.packed == match->mv.packed)
             return;
     }

@@ -19,7 +19,8 @@ GF_INLINE int gf_h264_vector_bits(gf_mv mv, gf_mv predicted)
 GF_INLINE gf_areas gf_h264_areas(const gf_h264_slice *slice, int list, gf_mv mv)
 {
     const int32_t *areas = slice->geometry.areas[(mv.y & 3) * 4 + (mv.x & 3)];
-    const uint8_t *whole = slice->references[list]->luma + slice->luma_offset + (mv.y >> 2) * slice->geometry.stride + (mv.x >> 2);
+    const uint8_t *whole =
+        slice->references[list]->luma + slice->luma_offset + (mv.y >> 2) * slice->geometry.stride + (mv.x >> 2);
     return (gf_areas){whole + areas[0], whole + areas[1]};
 }
 

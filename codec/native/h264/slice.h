@@ -32,7 +32,7 @@ typedef struct {
 /* A cost is an SSD plus lambda times bits, in 1/16. */
 typedef struct {
     gf_mb_pixels source;
-    gf_gradients gradients; /* of the source, once a search has begun */
+    gf_gradients gradients;                   /* of the source, once a search has begun */
     _Alignas(64) uint8_t inferred[256];       /* the prediction of a skip */
     _Alignas(64) int16_t coefficients[2][64]; /* zero between uses */
     gf_h264_residual residuals[2];
@@ -81,7 +81,8 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice);
 bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit);
 
 /* Quantises the error of a prediction, whose SSD by quadrant is given. Returns the cost that the levels save. */
-int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction, const int32_t ssd[4]);
+int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction,
+                              const int32_t ssd[4]);
 void gf_h264_reconstruct_block(gf_h264_slice *slice, int quadrant, const gf_h264_levels *levels);
 /* Quantises the chroma error and, if it saves more than `overhead_bits` cost, adds it to the prediction in the frame.
  * Sets mb->chroma_coded and returns CodedBlockPatternChroma. */

@@ -66,7 +66,8 @@ GF_INLINE void put_vectors(gf_cabac *coder, gf_h264_slice *slice)
 
 GF_INLINE void put_transform_8x8(gf_cabac *coder, gf_h264_slice *slice)
 {
-    gf_cabac_put(coder, slice->contexts + GF_CTX_TRANSFORM_8X8 + slice->mb[-1].transform_8x8 + slice->above->transform_8x8, 1);
+    gf_cabac_put(coder,
+                 slice->contexts + GF_CTX_TRANSFORM_8X8 + slice->mb[-1].transform_8x8 + slice->above->transform_8x8, 1);
     slice->mb->transform_8x8 = true;
 }
 
@@ -120,7 +121,9 @@ typedef enum { LUMA, CHROMA_DC, CHROMA_AC } block_category;
 /* residual_block_cabac() after coded_block_flag. */
 GF_INLINE void put_levels(gf_cabac *coder, gf_context *contexts, const gf_h264_levels *levels, block_category category)
 {
-    static const struct { int significant, last, level, first, final; } layouts[] = {
+    static const struct {
+        int significant, last, level, first, final;
+    } layouts[] = {
         {GF_CTX_SIGNIFICANT_LUMA, GF_CTX_LAST_LUMA, GF_CTX_LEVEL_LUMA, 0, 63},
         {GF_CTX_SIGNIFICANT_DC, GF_CTX_LAST_DC, GF_CTX_LEVEL_DC, 0, 3},
         {GF_CTX_SIGNIFICANT_AC - 1, GF_CTX_LAST_AC - 1, GF_CTX_LEVEL_AC, 1, 15},
@@ -158,7 +161,8 @@ GF_INLINE void put_chroma(gf_cabac *coder, gf_h264_slice *slice)
 {
     const gf_h264_mb *mb = slice->mb;
     const int outside = mb->kind == GF_H264_INTRA ? 0x3ff : 0, own = mb->chroma_coded;
-    const int left = slice->mb_x ? mb[-1].chroma_coded : outside, above = slice->mb_y ? slice->above->chroma_coded : outside;
+    const int left = slice->mb_x ? mb[-1].chroma_coded : outside,
+              above = slice->mb_y ? slice->above->chroma_coded : outside;
     for (int i = 8; i < 10; i++) {
         gf_cabac_put(coder, slice->contexts + GF_CTX_CODED_DC + (left >> i & 1) + 2 * (above >> i & 1), own >> i & 1);
         if (own >> i & 1)

@@ -20,7 +20,8 @@ static bool suits_h263(const gf_hybrid_settings *settings)
 {
     const gf_methods *methods = &settings->methods;
     return gf_h263_source_format(settings->format.width, settings->format.height) && !settings->shard.b_pictures &&
-           methods->refine >= 0 && methods->refine <= GF_FULL_SEARCH && methods->qdct_bits >= 8 && methods->qdct_bits <= 11;
+           methods->refine >= 0 && methods->refine <= GF_FULL_SEARCH && methods->qdct_bits >= 8 &&
+           methods->qdct_bits <= 11;
 }
 
 static bool is_valid(const gf_hybrid_settings *settings)
@@ -28,9 +29,10 @@ static bool is_valid(const gf_hybrid_settings *settings)
     const gf_lookahead_settings *shard = &settings->shard;
     return shard->width > 0 && shard->height > 0 && shard->width % 2 == 0 && shard->height % 2 == 0 &&
            shard->width == settings->format.width && shard->height == settings->format.height &&
-           shard->first_frame >= 0 && shard->frame_step > 0 && shard->key_interval > 0 && shard->crf >= 0 && shard->crf <= 51 &&
-           settings->halvings >= 0 && settings->halvings <= 2 && settings->source_width >= shard->width &&
-           settings->source_height >= shard->height && (settings->source_width | settings->source_height) % 2 == 0;
+           shard->first_frame >= 0 && shard->frame_step > 0 && shard->key_interval > 0 && shard->crf >= 0 &&
+           shard->crf <= 51 && settings->halvings >= 0 && settings->halvings <= 2 &&
+           settings->source_width >= shard->width && settings->source_height >= shard->height &&
+           (settings->source_width | settings->source_height) % 2 == 0;
 }
 
 gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
@@ -44,8 +46,10 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
     if (!h)
         return GF_NO_MEMORY;
     h->shown = INT64_MIN;
-    const bool in_dct_domain = settings->halvings ? settings->methods.resize == GF_RESIZE_DCT : settings->format.convert_intra;
-    h->source = (settings->reads_h263 ? gf_h263_open : gf_mpeg12_open)(settings->cpu_flags, in_dct_domain ? GF_WANT_COEFFICIENTS : 0);
+    const bool in_dct_domain =
+        settings->halvings ? settings->methods.resize == GF_RESIZE_DCT : settings->format.convert_intra;
+    h->source = (settings->reads_h263 ? gf_h263_open : gf_mpeg12_open)(settings->cpu_flags,
+                                                                       in_dct_domain ? GF_WANT_COEFFICIENTS : 0);
     h->lookahead = gf_lookahead_open(&settings->shard, settings->cpu_flags);
     h->chain = h->lookahead ? gf_lookahead_sink(h->lookahead) : NULL;
     /* Each sink goes in front of those before. */
@@ -56,8 +60,9 @@ gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
         h->chain = gf_decimate_open(h->chain, shard->frame_step, settings->methods.compose);
     h->chain = gf_conform_open(h->chain, settings->source_width, settings->source_height, settings->cpu_flags);
     h->chain = gf_deinterlace_open(h->chain, settings->deinterlace, shard->frame_step, settings->cpu_flags);
-    h->writer = settings->writes_h263 ? gf_h263_writer_open(&settings->format, shard->frame_step, &settings->methods, settings->cpu_flags)
-                                      : gf_h264_open(&settings->format, settings->cpu_flags);
+    h->writer = settings->writes_h263
+                    ? gf_h263_writer_open(&settings->format, shard->frame_step, &settings->methods, settings->cpu_flags)
+                    : gf_h264_open(&settings->format, settings->cpu_flags);
     if (!h->source || !h->chain || !h->writer) {
         gf_hybrid_close(h);
         return GF_NO_MEMORY;

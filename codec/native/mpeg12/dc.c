@@ -6,8 +6,8 @@
 struct gf_dc_reader {
     gf_mpeg12_stream stream;
     gf_mpeg12_slice_reader *read_slice, *read_inter_slice;
-    uint8_t *mluts[3]; /* MPEG-1, B-14 and B-15; each is built when first needed */
-    uint8_t *memory;   /* the planes, then a byte per macroblock for gf_mpeg12_read_slices */
+    uint8_t *mluts[3];        /* MPEG-1, B-14 and B-15; each is built when first needed */
+    uint8_t *memory;          /* the planes, then a byte per macroblock for gf_mpeg12_read_slices */
     gf_dc_sample *anchors[2]; /* the last two I or P frames, the older first; NULL where there is none */
     int mb_width, mb_height;
     gf_dc_context context;

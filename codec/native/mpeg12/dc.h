@@ -46,14 +46,15 @@ typedef struct {
     const gf_mpeg12_stream *stream;
     const uint8_t *mlut, *inter_mlut; /* NULL to read one code at a time */
     int lookup_bits;
-    gf_marker *marker;  /* or NULL */
-    uint8_t *planes[3]; /* two samples each way for every macroblock of the frame */
+    gf_marker *marker;                 /* or NULL */
+    uint8_t *planes[3];                /* two samples each way for every macroblock of the frame */
     const gf_dc_sample *references[2]; /* by direction; laid out as a plane, with a row and a sample to spare */
     int64_t macroblocks, quantiser_sum, lookups, predicted[2];
     gf_mpeg12_tables tables;
 } gf_dc_context;
 
-/* gf_mpeg12_slice_readers of a gf_dc_context: dc_slice_body.h and dc_inter_body.h, compiled for each instruction set. */
+/* gf_mpeg12_slice_readers of a gf_dc_context: dc_slice_body.h and dc_inter_body.h, compiled for each instruction set.
+ */
 bool gf_dc_read_slice(void *context, gf_mpeg12_slice *slice);
 bool gf_dc_read_slice_avx2(void *context, gf_mpeg12_slice *slice);
 bool gf_dc_read_inter_slice(void *context, gf_mpeg12_slice *slice);

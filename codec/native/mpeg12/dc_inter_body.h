@@ -8,7 +8,7 @@
 
 enum { DIRECTIONS = GF_TYPE_FORWARD | GF_TYPE_BACKWARD };
 enum { MOTION_FIELD = 1, MOTION_FRAME = 2, MOTION_DUAL_PRIME = 3 }; /* 2 means 16x8 in a field picture */
-enum { STEPS = 16 }; /* half samples from one DC to the next */
+enum { STEPS = 16 };                                                /* half samples from one DC to the next */
 
 typedef struct {
     gf_dc_context *c;

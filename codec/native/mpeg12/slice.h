@@ -28,8 +28,8 @@ typedef struct {
     gf_mpeg12_header header;
     bool mpeg2, chroma_422;
     int mb_width, rows;
-    int lines;        /* of the frame */
-    ptrdiff_t stride; /* of the frame */
+    int lines;                  /* of the frame */
+    ptrdiff_t stride;           /* of the frame */
     gf_planes current[2];       /* by parity */
     gf_planes references[2][2]; /* by direction and parity */
     /* By direction, parity and the reference's parity: 256 times the frames' distance over the fields'. */

@@ -38,8 +38,8 @@ static void add_block(const gf_ddr *ddr, gf_matrix *sum, const gf_picture *whole
     gf_matrix values;
     for (int row = 0; row < 8; row++)
         for (int column = 0; column < 8; column++)
-            values.at[row][column] =
-                coefficients ? coefficients[64 * block + 8 * row + column] : samples[row * whole->stride + column * step];
+            values.at[row][column] = coefficients ? coefficients[64 * block + 8 * row + column]
+                                                  : samples[row * whole->stride + column * step];
     const bool is_field = coefficients && block < 4 && whole->mbs[index].flags & GF_MB_FIELD_DCT;
     ddr->sandwich(sum, is_field ? &ddr->field : &ddr->left[!coefficients][quarter >> 1], &values,
                   &ddr->right[!coefficients][quarter & 1]);
@@ -64,7 +64,8 @@ void gf_ddr_resize(const gf_ddr *ddr, gf_picture *half, const gf_picture *whole,
         for (int row = 0; row < 8; row++)
             for (int column = 0; column < 8; column++) {
                 coefficients[8 * row + column] = (int16_t)gf_clamp(gf_round(resized.at[row][column]), -2048, 2047);
-                to[row * half->stride + column * (1 + block / 4)] = (uint8_t)gf_clamp(gf_round(samples.at[row][column]), 0, 255);
+                to[row * half->stride + column * (1 + block / 4)] =
+                    (uint8_t)gf_clamp(gf_round(samples.at[row][column]), 0, 255);
             }
     }
 }

@@ -18,8 +18,8 @@ typedef struct {
     gf_picture_pool *pool;
 } resizer;
 
-static void halve_plane(const resizer *r, gf_halve_kernel *kernel, uint8_t *to, ptrdiff_t to_stride, const uint8_t *from,
-                        ptrdiff_t stride, int rows)
+static void halve_plane(const resizer *r, gf_halve_kernel *kernel, uint8_t *to, ptrdiff_t to_stride,
+                        const uint8_t *from, ptrdiff_t stride, int rows)
 {
     for (int y = 0; y < rows; y++)
         kernel(to + y * to_stride, from + 2 * y * stride, stride, (r->format.width + 31) & ~31, r->bias);

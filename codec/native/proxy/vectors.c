@@ -104,7 +104,11 @@ GF_INLINE bool motion_at(const gf_picture *picture, int x, int y, gf_compose_met
             add(&by_weight, four[i]->mv[0], weight);
             continue;
         }
-        const int64_t rank = (method == GF_COMPOSE_WBVS ? weight : method == GF_COMPOSE_ADVS && area ? activity : 0) << 13 | area;
+        const int64_t rank = (method == GF_COMPOSE_WBVS           ? weight
+                              : method == GF_COMPOSE_ADVS && area ? activity
+                                                                  : 0)
+                                 << 13 |
+                             area;
         if (rank > best) {
             best = rank;
             *mv = four[i]->mv[0];
@@ -128,7 +132,8 @@ GF_INLINE void compose(gf_picture *picture, const gf_picture *dropped, gf_compos
                 continue;
             const gf_mv own = mb->mv[0];
             gf_mv step = {.packed = 0};
-            int dx = own.x * onward / 256, dy = own.y * onward / 256; /* into intra macroblocks, motion goes on as it was */
+            int dx = own.x * onward / 256,
+                dy = own.y * onward / 256; /* into intra macroblocks, motion goes on as it was */
             if (motion_at(dropped, 64 * x + own.x, 64 * y + own.y, method, &step)) {
                 dx = step.x;
                 dy = step.y;

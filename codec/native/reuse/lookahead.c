@@ -96,7 +96,8 @@ static int source_anchor(gf_window *window, int past, int future, int wanted)
 {
     int best = -1;
     for (int position = past + 1; position < future; position++)
-        if (gf_entry_at(window, position)->picture->type != GF_PICTURE_B && (best < 0 || abs(position - wanted) < abs(best - wanted)))
+        if (gf_entry_at(window, position)->picture->type != GF_PICTURE_B &&
+            (best < 0 || abs(position - wanted) < abs(best - wanted)))
             best = position;
     return best;
 }
@@ -146,7 +147,8 @@ static bool form_group(gf_lookahead *l)
         if (!make_reference(window, anchor, GF_PICTURE_P, past, -1, 0))
             return false;
         const int shorter = source_anchor(window, past, anchor, (past + anchor) / 2), length = anchor - past;
-        if (shorter < 0 || gf_measure(window, anchor, SAMPLED_ROWS) < (length > MAX_GROUP / 2 ? LONG_GROUP_LIMIT : SHORT_GROUP_LIMIT))
+        if (shorter < 0 ||
+            gf_measure(window, anchor, SAMPLED_ROWS) < (length > MAX_GROUP / 2 ? LONG_GROUP_LIMIT : SHORT_GROUP_LIMIT))
             break;
         anchor = shorter;
     }

@@ -13,7 +13,8 @@ typedef struct {
 
 GF_INLINE gf_areas areas_at(const probe *p, int x, int y)
 {
-    return (gf_areas){p->origin + (y >> 1) * p->stride + (x >> 1), p->origin + ((y + 1) >> 1) * p->stride + ((x + 1) >> 1)};
+    return (gf_areas){p->origin + (y >> 1) * p->stride + (x >> 1),
+                      p->origin + ((y + 1) >> 1) * p->stride + ((x + 1) >> 1)};
 }
 
 /* The caller has held (x, y) inside the picture. */
@@ -74,8 +75,17 @@ float gf_measure(gf_window *window, int position, int row_step)
             probe probes[2];
             for (int list = 0; list < lists; list++) {
                 probe *p = &probes[list];
-                *p = (probe){&window->block, source, gf_entry_at(window, entry->refs[list])->picture->luma + offset, stride,
-                             -32 * x, 32 * (mb_width - 1 - x), -32 * y, 32 * (mb_height - 1 - y), 0, 0, INT32_MAX};
+                *p = (probe){&window->block,
+                             source,
+                             gf_entry_at(window, entry->refs[list])->picture->luma + offset,
+                             stride,
+                             -32 * x,
+                             32 * (mb_width - 1 - x),
+                             -32 * y,
+                             32 * (mb_height - 1 - y),
+                             0,
+                             0,
+                             INT32_MAX};
                 try_vector(p, hint->mv[list]);
                 if (lists == 1 && p->sad > good_enough) {
                     try_vector(p, x ? hint[-1].mv[list] : (gf_mv){0});
@@ -91,7 +101,8 @@ float gf_measure(gf_window *window, int position, int row_step)
             if (lists == 2) {
                 _Alignas(64) uint8_t first[256];
                 window->block.predict(first, areas_at(&probes[0], probes[0].x, probes[0].y), stride);
-                const int both = window->block.sad_with(source, areas_at(&probes[1], probes[1].x, probes[1].y), stride, first);
+                const int both =
+                    window->block.sad_with(source, areas_at(&probes[1], probes[1].x, probes[1].y), stride, first);
                 sad = gf_min(both, gf_min(probes[0].sad, probes[1].sad));
                 forward = both <= sad + sad / 8 ? 0.5f : sad == probes[0].sad;
             }

@@ -15,9 +15,11 @@ static void hand_back(const gf_window *window, const gf_entry *entry, const floa
     for (int y = 0, i = 0; y < mb_height; y++)
         for (int x = 0; x < mb_width; x++, i++) {
             const gf_mv mv = entry->hints[i].mv[list];
-            const int at_x = gf_clamp(64 * x + mv.x, 0, 64 * (mb_width - 1)), at_y = gf_clamp(64 * y + mv.y, 0, 64 * (mb_height - 1));
+            const int at_x = gf_clamp(64 * x + mv.x, 0, 64 * (mb_width - 1)),
+                      at_y = gf_clamp(64 * y + mv.y, 0, 64 * (mb_height - 1));
             const float amount = weights[i] * entry->dependence[i].share[list];
-            const float lower = amount * (float)(at_y & 63) / 64, upper = amount - lower, right = (float)(at_x & 63) / 64;
+            const float lower = amount * (float)(at_y & 63) / 64, upper = amount - lower,
+                        right = (float)(at_x & 63) / 64;
             float *corner = to + (at_y >> 6) * mb_width + (at_x >> 6);
             const int across = (at_x & 63) != 0, down = at_y & 63 ? mb_width : 0;
             corner[0] += upper - upper * right;

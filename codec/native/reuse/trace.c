@@ -63,12 +63,14 @@ static void trace_list(gf_window *window, const leg *legs, int count, int list, 
                 const gf_source_mb *mb = legs[i].mbs + gf_clamp(y + ((dy + 32) >> 6), 0, mb_height - 1) * mb_width +
                                          gf_clamp(x + ((dx + 32) >> 6), 0, mb_width - 1);
                 const int side = list ^ (~mb->flags >> list & 1), scale = legs[i].scales[side];
-                const gf_mv scaled = {{(int16_t)((mb->mv[side].x * scale + 128) >> 8), (int16_t)((mb->mv[side].y * scale + 128) >> 8)}};
+                const gf_mv scaled = {
+                    {(int16_t)((mb->mv[side].x * scale + 128) >> 8), (int16_t)((mb->mv[side].y * scale + 128) >> 8)}};
                 last[i].packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : last[i].packed;
                 dx += last[i].x;
                 dy += last[i].y;
             }
-            hints->mv[list] = (gf_mv){{(int16_t)gf_clamp(dx, -MAX_VECTOR, MAX_VECTOR), (int16_t)gf_clamp(dy, -MAX_VECTOR, MAX_VECTOR)}};
+            hints->mv[list] = (gf_mv){
+                {(int16_t)gf_clamp(dx, -MAX_VECTOR, MAX_VECTOR), (int16_t)gf_clamp(dy, -MAX_VECTOR, MAX_VECTOR)}};
         }
 }
 

@@ -7,7 +7,7 @@
 
 #include "mpeg12/tables.h"
 
-enum { QUANTISER = 3 }; /* eighths of MPEG's default intra matrix */
+enum { QUANTISER = 3 };                           /* eighths of MPEG's default intra matrix */
 enum { TABLES = 4, SYMBOLS = 256, LONGEST = 16 }; /* the tables: DC and AC of luma, then of chroma */
 enum { END_OF_BLOCK = 0, SIXTEEN_ZEROS = 0xF0 };
 
@@ -21,7 +21,7 @@ typedef struct {
 } token;
 
 typedef struct {
-    float scales[64]; /* for the output of transform() */
+    float scales[64];   /* for the output of transform() */
     uint8_t places[64]; /* there, of each coefficient in zigzag order */
     token *next;
     uint32_t counts[TABLES * SYMBOLS];
@@ -190,7 +190,7 @@ static uint8_t *put(uint8_t *out, const uint8_t *bytes, size_t size)
 {
     return (uint8_t *)memcpy(out, bytes, size) + size;
 }
-#define PUT(out, ...) put(out, (const uint8_t[]){__VA_ARGS__}, sizeof(const uint8_t[]){__VA_ARGS__})
+#define PUT(out, ...) put(out, (const uint8_t[]){__VA_ARGS__}, sizeof (const uint8_t[]){__VA_ARGS__})
 
 ptrdiff_t gf_write_jpeg(float *const planes[3], int width, int height, uint8_t *start)
 {

@@ -11,7 +11,7 @@ enum { SIDE = GF_HASH_SIDE };
 static int cosine(int i)
 {
     static const short QUARTER[17] = {1024, 1019, 1004, 980, 946, 903, 851, 792, 724,
-                                      650,  569, 483, 392, 297, 200, 100, 0};
+                                      650,  569,  483,  392, 297, 200, 100, 0};
     i = abs((i + 32) % 64 - 32);
     return i > 16 ? -QUARTER[32 - i] : QUARTER[i];
 }

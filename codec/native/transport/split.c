@@ -16,9 +16,9 @@ typedef enum { IRREGULAR, UNFINISHED, WHOLE } verdict;
 /* The frame that is being gathered, at video[frame.start] to video[frame.end]. */
 typedef struct {
     gf_ts_frame frame;
-    size_t first_pes; /* how many of its bytes the first PES packet gave; 0 while that lasts */
-    size_t read;      /* how many have been examined */
-    size_t kept;      /* and how many of those stay in an outline */
+    size_t first_pes;             /* how many of its bytes the first PES packet gave; 0 while that lasts */
+    size_t read;                  /* how many have been examined */
+    size_t kept;                  /* and how many of those stay in an outline */
     int pictures, fields, slices; /* the last: of the latest picture */
     bool extended, q_scale_type, ended;
     int64_t quantiser_sum, quantisers;

@@ -32,7 +32,8 @@ static void strong_side(uint8_t *p, ptrdiff_t step, int q0, int q1, bool wide)
 
 static void filter_line(uint8_t *q, ptrdiff_t step, const gf_h264_edges *edges, int quadrant, bool luma)
 {
-    const int alpha = byte(edges->alpha, quadrant), beta = byte(edges->beta, quadrant), tc0 = byte(edges->tc0, quadrant);
+    const int alpha = byte(edges->alpha, quadrant), beta = byte(edges->beta, quadrant),
+              tc0 = byte(edges->tc0, quadrant);
     if (!is_filtered(q, step, alpha, beta))
         return;
     const int p0 = q[-step], p1 = q[-2 * step], q0 = q[0], q1 = q[step];
@@ -69,7 +70,10 @@ GF_INLINE void filter_edges(uint8_t *pixels, ptrdiff_t stride, const gf_h264_edg
 static void luma_vertical(uint8_t *p, ptrdiff_t stride, const gf_h264_edges *e) { filter_edges(p, stride, e, 1, 0); }
 static void luma_horizontal(uint8_t *p, ptrdiff_t stride, const gf_h264_edges *e) { filter_edges(p, stride, e, 1, 1); }
 static void chroma_vertical(uint8_t *p, ptrdiff_t stride, const gf_h264_edges *e) { filter_edges(p, stride, e, 0, 0); }
-static void chroma_horizontal(uint8_t *p, ptrdiff_t stride, const gf_h264_edges *e) { filter_edges(p, stride, e, 0, 1); }
+static void chroma_horizontal(uint8_t *p, ptrdiff_t stride, const gf_h264_edges *e)
+{
+    filter_edges(p, stride, e, 0, 1);
+}
 
 void gf_h264_edge_filter_init(gf_h264_dsp *dsp)
 {

@@ -64,11 +64,12 @@ GF_INLINE void strong_side(__m256i out[3], const __m256i *p, int away, __m256i f
             pairs[i] = half ? _mm256_unpackhi_epi8(firsts[i], seconds[i]) : _mm256_unpacklo_epi8(firsts[i], seconds[i]);
         const __m256i p0q0 = _mm256_maddubs_epi16(pairs[0], gf_byte_pair(1, 1));
         const __m256i four = _mm256_add_epi16(p0q0, _mm256_maddubs_epi16(pairs[1], gf_byte_pair(1, 1)));
-        const __m256i first = _mm256_add_epi16(_mm256_add_epi16(four, p0q0),
-                                               _mm256_add_epi16(_mm256_and_si256(pairs[1], _mm256_set1_epi16(255)),
-                                                                _mm256_srli_epi16(pairs[2], 8)));
-        const __m256i third = _mm256_add_epi16(four, _mm256_add_epi16(_mm256_maddubs_epi16(pairs[1], gf_byte_pair(0, 2)),
-                                                                      _mm256_maddubs_epi16(pairs[2], gf_byte_pair(2, 0))));
+        const __m256i first = _mm256_add_epi16(
+            _mm256_add_epi16(four, p0q0),
+            _mm256_add_epi16(_mm256_and_si256(pairs[1], _mm256_set1_epi16(255)), _mm256_srli_epi16(pairs[2], 8)));
+        const __m256i third =
+            _mm256_add_epi16(four, _mm256_add_epi16(_mm256_maddubs_epi16(pairs[1], gf_byte_pair(0, 2)),
+                                                    _mm256_maddubs_epi16(pairs[2], gf_byte_pair(2, 0))));
         words[0][half] = _mm256_mulhrs_epi16(first, _mm256_set1_epi16(4096));
         words[1][half] = _mm256_mulhrs_epi16(four, _mm256_set1_epi16(8192));
         words[2][half] = _mm256_mulhrs_epi16(third, _mm256_set1_epi16(4096));

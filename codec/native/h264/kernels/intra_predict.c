@@ -8,24 +8,16 @@ int gf_h264_intra_tap(int mode, int x, int y)
 {
     enum { EDGE = GF_H264_TAP_EDGE, SMOOTH = GF_H264_TAP_SMOOTH, MEAN = GF_H264_TAP_MEAN };
     switch (mode) {
-    case 0: /* Vertical */
-        return EDGE + 9 + x;
-    case 1: /* Horizontal */
-        return EDGE + 7 - y;
-    case 3: /* Diagonal_Down_Left */
-        return SMOOTH + 10 + x + y;
-    case 4: /* Diagonal_Down_Right */
-        return SMOOTH + 8 + x - y;
-    case 5: /* Vertical_Right */
-        return 2 * x < y ? SMOOTH + 9 + 2 * x - y : (y & 1 ? SMOOTH : MEAN) + 8 + x - (y >> 1);
+    case 0: /* Vertical */ return EDGE + 9 + x;
+    case 1: /* Horizontal */ return EDGE + 7 - y;
+    case 3: /* Diagonal_Down_Left */ return SMOOTH + 10 + x + y;
+    case 4: /* Diagonal_Down_Right */ return SMOOTH + 8 + x - y;
+    case 5: /* Vertical_Right */ return 2 * x < y ? SMOOTH + 9 + 2 * x - y : (y & 1 ? SMOOTH : MEAN) + 8 + x - (y >> 1);
     case 6: /* Horizontal_Down */
         return 2 * y < x ? SMOOTH + 7 + x - 2 * y : (x & 1 ? SMOOTH + 8 : MEAN + 7) - y + (x >> 1);
-    case 7: /* Vertical_Left */
-        return (y & 1 ? SMOOTH + 10 : MEAN + 9) + x + (y >> 1);
-    case 8: /* Horizontal_Up */
-        return x + 2 * y > 13 ? MEAN - 1 : (x & 1 ? SMOOTH : MEAN) + 6 - y - (x >> 1);
-    default:
-        return GF_H264_TAP_DC;
+    case 7: /* Vertical_Left */ return (y & 1 ? SMOOTH + 10 : MEAN + 9) + x + (y >> 1);
+    case 8: /* Horizontal_Up */ return x + 2 * y > 13 ? MEAN - 1 : (x & 1 ? SMOOTH : MEAN) + 6 - y - (x >> 1);
+    default: return GF_H264_TAP_DC;
     }
 }
 

@@ -6,7 +6,8 @@ static const int window[GF_H264_INTRA_MODES] = {9, 0, 0, 9, 0, 0, 0, 9, 0};
 static _Alignas(32) uint8_t shuffles[GF_H264_INTRA_MODES][2][64];
 
 /* Runs on every processor, so it must hold no AVX instruction. */
-__attribute__((constructor, target("no-avx,no-bmi,no-bmi2,no-lzcnt,no-popcnt,no-movbe"))) static void fill_shuffles(void)
+__attribute__((constructor, target("no-avx,no-bmi,no-bmi2,no-lzcnt,no-popcnt,no-movbe"))) static void
+fill_shuffles(void)
 {
     for (int mode = 0; mode < GF_H264_INTRA_MODES; mode++)
         for (int i = 0; i < 64; i++) {
@@ -43,8 +44,8 @@ GF_INLINE __m256i lanes(__m256i v, int from)
 static void predict_intra(uint8_t predictions[][64], int32_t *sads, const uint8_t *source, const uint8_t *edge,
                           int sides)
 {
-    const __m256i repeat_last =
-        _mm256_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 0, 1, 2, 3, 4, 5, 6, 7, 8, 8, 8, 8, 8, 8, 8, 8);
+    const __m256i repeat_last = _mm256_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 0, 1, 2, 3, 4, 5,
+                                                 6, 7, 8, 8, 8, 8, 8, 8, 8, 8);
     const __m256i filtered = _mm256_shuffle_epi8(smooth(gf_load32(edge)), repeat_last);
     const __m256i smoothed = smooth(filtered), means = _mm256_avg_epu8(filtered, after(filtered));
     const __m256i zero = _mm256_setzero_si256();

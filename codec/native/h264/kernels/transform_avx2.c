@@ -24,7 +24,8 @@ static uint64_t significant(const int16_t *coefficients, const int16_t *threshol
 {
     __m256i above[4];
     for (int i = 0; i < 4; i++)
-        above[i] = _mm256_cmpgt_epi16(_mm256_abs_epi16(gf_load32(coefficients + 16 * i)), gf_load32(thresholds + 16 * i));
+        above[i] =
+            _mm256_cmpgt_epi16(_mm256_abs_epi16(gf_load32(coefficients + 16 * i)), gf_load32(thresholds + 16 * i));
     const __m256i packed[2] = {_mm256_packs_epi16(above[0], above[1]), _mm256_packs_epi16(above[2], above[3])};
     __m256i low = _mm256_setzero_si256(), high = low;
     for (int i = 0; i < 4; i++) {
