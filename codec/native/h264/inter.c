@@ -3,8 +3,7 @@
 
 #include "h264/search.h"
 
-/* The trade between time and size. Looser values gain little time: skipping so early that files grow by 20% saves 12%.
- */
+/* The trade between time and size. Looser values gain little time: see docs/performance.md. */
 enum {
     P_SKIP_BITS = 24, /* see is_small() */
     P_SKIP_SIXTEENTHS = 12,
