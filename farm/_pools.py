@@ -78,6 +78,8 @@ class ActorPools:
 
     def want(self, units: int, files: int) -> None:
         self._wanted[INDEX] = math.ceil(self._live / _TRANSCODERS_PER_INDEXER) if files > 1 else 0
+        if units and not self._live:
+            units = max(units, 2)  # the first unit is a plan, whose shards should not wait for a second actor to start
         self._wanted[self._main] = int(min(self._limit, units, self._live + max(self._live, _LEAST_GROWTH)))
         for pool, wanted in self._wanted.items():
             for _ in range(wanted - len(self._actors[pool])):

@@ -27,6 +27,7 @@ SD = {  # name: master, filter
 }
 FITTED = ("masters/table_tennis_480i.m2v",)  # with SD: among the clips that the engine's constants were fitted on
 HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/mpeg1_cif_highway.mpg", "wild/mpeg1_236x172_mp2.mpg")
+BY_NUMBER = "settb=1/25,setpts=N"
 HALF = "scale=iw/2:ih/2:flags=area"
 
 
@@ -129,12 +130,13 @@ def speed(contestants, clip, runs):
     return numpy.min([[seconds(contestant) for contestant in contestants] for _ in range(runs)], axis=0)
 
 
-def qualities(output, clip, setting):
+def qualities(output, clip, setting, psnr_only):
     """Luma PSNR, chroma PSNR, SSIM in dB and VMAF of FFmpeg's decode, frame by frame against the filtered source."""
     reference, effect = (clip.with_suffix(".y4m"), "null") if setting.interlaced_hd else (clip, setting.filter)
-    by_number = "settb=1/25,setpts=N,split=3"
-    graph = f"[0:v]{by_number}[a][b][c];[1:v]{effect},{by_number}[x][y][z];"
-    graph += "[a][x]psnr;[b][y]ssim;[c][z]libvmaf=n_subsample=7"
+    others = "" if psnr_only else "[p];[p][y]ssim[s];[s][z]libvmaf=n_subsample=7"
+    graph = (
+        f"[0:v]{BY_NUMBER}[a];[1:v]{effect},{BY_NUMBER}{'[x]' if psnr_only else ',split=3[x][y][z]'};[a][x]psnr{others}"
+    )
     command = [
         imageio_ffmpeg.get_ffmpeg_exe(),
         "-i",
@@ -150,22 +152,25 @@ def qualities(output, clip, setting):
     ]
     log = subprocess.run(command, check=True, capture_output=True, text=True, errors="replace").stderr
     y, u, v = map(float, re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups())
-    return y, (u + v) / 2, float(re.search(r"SSIM Y:\S+ \((\S+)\)", log)[1]), float(re.search(r"score: (\S+)", log)[1])
+    patterns = () if psnr_only else (r"SSIM Y:\S+ \((\S+)\)", r"score: (\S+)")
+    return y, (u + v) / 2, *(float(re.search(pattern, log)[1]) for pattern in patterns)
 
 
 @functools.cache
-def curve(contestant, clip):
+def curve(contestant, clip, psnr_only):
     """For each CRF: the logarithm of the size, then the qualities."""
     outputs = (contestant.encode(clip, crf) for crf in CRFS)
-    return numpy.array([(math.log(out.stat().st_size), *qualities(out, clip, contestant.setting)) for out in outputs])
+    return numpy.array(
+        [(math.log(out.stat().st_size), *qualities(out, clip, contestant.setting, psnr_only)) for out in outputs]
+    )
 
 
-def bd_rates(anchor, contestant, clip):
+def bd_rates(anchor, contestant, clip, psnr_only=False):
     """For each quality, the mean difference in size over the range that both cover, in percent (Bjontegaard)."""
-    curves = [curve(anchor, clip)[::-1], curve(contestant, clip)[::-1]]
+    curves = [curve(anchor, clip, psnr_only)[::-1], curve(contestant, clip, psnr_only)[::-1]]
     assert all(c[-1, 1] > c[0, 1] + 3 for c in curves), f"{clip.name}: an output's frames do not match the reference's"
     rates = []
-    for column in range(1, 5):
+    for column in range(1, curves[0].shape[1]):
         common = numpy.linspace(max(c[0, column] for c in curves), min(c[-1, column] for c in curves), 100)
         theirs, ours = (numpy.interp(common, c[:, column], c[:, 0]).mean() for c in curves)
         rates.append(100 * math.expm1(ours - theirs))

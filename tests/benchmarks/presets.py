@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from tests.benchmarks._contest import SETTINGS, X264, Farm, bd_rates, long_clip, sd_clips, speed
 
-PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "medium")
+PRESETS = ("ultrafast", "superfast", "veryfast", "medium")
 PLOT = Path(__file__).parents[2] / "docs" / "performance.png"
 
 
@@ -23,7 +23,9 @@ def measure(folder):
     return {
         name: (
             seconds["veryfast"] / seconds[name],
-            statistics.mean(bd_rates(contestants["veryfast"], contestant, clip)[0] for clip in sd_clips(folder)),
+            statistics.mean(
+                bd_rates(contestants["veryfast"], contestant, clip, psnr_only=True)[0] for clip in sd_clips(folder)
+            ),
         )
         for name, contestant in contestants.items()
     }
