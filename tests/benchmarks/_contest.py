@@ -85,7 +85,7 @@ def _encoded(folder, name):
 
 
 def _interlaced_hd(folder):
-    """Four seconds of 1080i at 18 Mb/s. Beside it lies its progressive master, the reference of both deinterlacers."""
+    """Two seconds of 1080i at 18 Mb/s. Beside it lies its progressive master, the reference of both deinterlacers."""
     path = folder / "crew_1080i.ts"
     if not path.exists():
         source = ("-r", 50, "-i", _corpus() / "masters" / SD["crew"][0], "-frames:v", 100)
