@@ -45,7 +45,7 @@ def draw(points):
     axes.set(xlabel="speed, in multiples of x264 veryfast", ylabel="size at equal PSNR (lower is better)")
     axes.set_xlim(0, points["gopfarm"][0] + 0.7)
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper left")
     figure.savefig(PLOT, dpi=100)
 
 
