@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import struct
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -13,7 +12,7 @@ import numpy
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
-from codec import cascade_decode, cascade_filter
+from codec import cascade_decode, cascade_filter, svt_av1
 from codec.cascade_decode import Picture
 from codec.engine import CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
 
@@ -93,7 +92,10 @@ def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
     encoder.colorspace, encoder.color_range = video.colour.matrix, 2 if video.colour.full_range else 1
     encoder.thread_count = 1
     encoder.options = _options(settings)
-    encoder.open()
+    if settings.codec == "av1":
+        svt_av1.open_encoder(encoder)
+    else:
+        encoder.open()
     return encoder
 
 
@@ -111,7 +113,6 @@ def _options(settings: Settings) -> dict[str, str]:
         }
     preset = settings.preset or DEFAULT_PRESET
     if settings.codec == "av1":
-        os.environ["SVT_LOG"] = "0"  # its only switch for messages
         tune = {"psnr": ":tune=1", "ssim": ":tune=2"}.get(settings.tune or "", "")
         speed = str(_AV1_PRESETS.get(preset, preset))
         return {"preset": speed, "svtav1-params": f"lp=1:crf={round(4 * settings.crf) / 4}{tune}"}

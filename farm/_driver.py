@@ -1,6 +1,7 @@
 """One run of a job: the loop that joins the scheduler, an executor, the committer and progress."""
 
 import contextlib
+import gc
 import math
 import time
 from collections.abc import Iterator
@@ -38,7 +39,11 @@ def run_job(request: Request, progress: Progress) -> Summary:
 @contextlib.contextmanager
 def _executor(request: Request, committer: Committer, progress: Progress) -> Iterator[Executor]:
     if request.workers == 0:
-        yield InProcess()
+        try:
+            yield InProcess()
+        finally:
+            # PyAV's graphs and containers hold cycles. A fork that freed one would wait for threads that it lacks.
+            gc.collect()
         return
     from farm import _address, _detach, _embedded_ray
 

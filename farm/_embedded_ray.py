@@ -4,10 +4,13 @@ Parts of this reach into Ray, which is why pyproject.toml bounds its version.
 """
 
 import contextlib
+import faulthandler
 import logging
 import os
+import resource
 import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -34,11 +37,25 @@ RESOURCES: dict[str, Any] = {
 @contextlib.contextmanager
 def quiet_ray() -> Iterator[None]:
     """Import and use Ray only inside this."""
-    with mock.patch.dict(os.environ, _ENVIRONMENT | ONE_THREAD):
+    with _restoring_process(), mock.patch.dict(os.environ, _ENVIRONMENT | ONE_THREAD):
         from ray._private import ray_constants
 
         with mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False):  # the caller may have imported Ray first
             yield
+
+
+@contextlib.contextmanager
+def _restoring_process() -> Iterator[None]:
+    """Undo what importing and starting Ray do to the process. By then it has loaded the libraries that it bundles."""
+    path, excepthook, reports_faults = list(sys.path), sys.excepthook, faulthandler.is_enabled()
+    open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    try:
+        yield
+    finally:
+        sys.path[:], sys.excepthook = path, excepthook
+        if not reports_faults:
+            faulthandler.disable()
+        resource.setrlimit(resource.RLIMIT_NOFILE, open_files)
 
 
 @contextlib.contextmanager

@@ -202,7 +202,8 @@ class _Encoded:
                 converted = self._resampler.resample(None)
             if frame:
                 as_they_are = frame.layout.nb_channels == len(self._planes) and _unordered(frame.layout)
-                self._resampler = av.AudioResampler("fltp", frame.layout if as_they_are else self._layout, self._rate)
+                layout = frame.layout if as_they_are else self._layout
+                self._resampler = av.AudioResampler("fltp", layout, self._rate, threads=1)
                 note = f"sound with more channels part-way is mixed down to {self._layout.name}"
                 if len(self._planes) < frame.layout.nb_channels <= 8 and note not in self.notes:
                     self.notes.append(note)

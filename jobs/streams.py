@@ -206,8 +206,11 @@ def _frame_rate(stream: VideoStream) -> Fraction:
 
 def rotation(container: InputContainer, number: int) -> int:
     """Only a decoded picture tells."""
+    stream = container.streams[number]
+    if stream.codec_context is not None and not stream.codec_context.is_open:
+        stream.codec_context.thread_count = 1
     try:
-        images = container.decode(container.streams[number])
+        images = container.decode(stream)
         return next((image.rotation for image in images if isinstance(image, av.VideoFrame)), 0)
     except av.FFmpegError:
         return 0

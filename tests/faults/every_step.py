@@ -5,7 +5,6 @@ full, or at the Nth the process is killed. Each run is a fork, which spares it t
 """
 
 import errno
-import gc
 import itertools
 import os
 import signal
@@ -37,7 +36,6 @@ def _run(fault, step, source, out):
 
 def main(fault, source, folder):
     farm.submit(source, f"{folder}/undisturbed", **OPTIONS)
-    gc.collect()  # a filter graph that a fork frees waits for ever for threads that only this process has
     for step in itertools.count():
         if not (child := os.fork()):
             os._exit(_run(fault, step, source, f"{folder}/{step}"))
