@@ -70,6 +70,6 @@ def load(name: str) -> Engine:
         from codec.embedded import engine
 
         return engine.transcode
-    from codec import cascade  # which loads NumPy
+    from codec import cascade
 
     return cascade.transcode

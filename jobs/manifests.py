@@ -1,9 +1,7 @@
 """The Arrow manifests. docs/manifests.md describes their columns."""
 
 import functools
-import itertools
 import os
-from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +14,6 @@ FORMAT_VERSION = 1
 _BATCH_BYTES = 4 << 20  # large enough to scan quickly, small enough to bound a worker's memory
 
 _TEXT, _COUNT, _REAL, _MOMENT = pa.string(), pa.int64(), pa.float64(), pa.timestamp("us", "UTC")
-_TYPECODES = {_COUNT: "q", _REAL: "d", _MOMENT: "q", pa.int32(): "i", pa.uint64(): "Q"}
 _COLUMNS = {
     "files": {
         "source": _TEXT,
@@ -110,7 +107,7 @@ def part_key(manifest: str, part: str) -> str:
 
 def encode(manifest: str, rows: Sequence[Mapping[str, Any]]) -> bytes:
     """Rows as one Arrow record batch without its schema, for `write`. A column that a row lacks is null."""
-    columns = [_array([row.get(name) for row in rows], kind) for name, kind in _COLUMNS[manifest].items()]
+    columns = [pa.array([row.get(name) for row in rows], kind) for name, kind in _COLUMNS[manifest].items()]
     return bytes(pa.RecordBatch.from_arrays(columns, schema=schema(manifest)).serialize())
 
 
@@ -151,23 +148,3 @@ def _replace(store: Store, manifest: str, part: str, batches: Iterable[bytes]) -
     with store.staged(key) as path:
         write(manifest, batches, path)
     store.move(key, part_key(manifest, part))
-
-
-def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
-    """As pa.array, which imports pandas wherever that is installed and so slows every start. NumPy would too."""
-    buffers: list[Any] = [None]
-    if None in values:
-        valid = "".join(["0" if value is None else "1" for value in reversed(values)])
-        buffers = [int(valid, 2).to_bytes(-(-len(values) // 8), "little")]
-    children = None
-    if kind in _TYPECODES:
-        buffers.append(array(_TYPECODES[kind], [0 if value is None else value for value in values]))
-    else:
-        items = [value.encode() if isinstance(value, str) else value or b"" for value in values]
-        buffers.append(array("i", [0, *itertools.accumulate(map(len, items))]))
-        if pa.types.is_list(kind):
-            children = [_array(list(itertools.chain(*items)), kind.value_type)]
-        else:
-            buffers.append(b"".join(items))
-    wrapped = [None if buffer is None else pa.py_buffer(buffer) for buffer in buffers]
-    return pa.Array.from_buffers(kind, len(values), wrapped, children=children)

@@ -6,8 +6,6 @@ import sys
 from typing import NoReturn
 
 import farm
-from farm._cli import shortcut
-from farm._cli.foreground import run_in_foreground
 from farm._executor import ONE_THREAD
 from farm._stopping import Terminated
 from farm._text import one_line
@@ -27,12 +25,10 @@ def main() -> NoReturn:
     except (farm.UsageError, OSError) as error:
         print(f"farm: {one_line(str(error))}", file=sys.stderr)
         status = 2 if isinstance(error, farm.UsageError) else 1
-    _exit(status)
+    sys.exit(status if _flush_output() else status or 1)
 
 
 def _dispatch(arguments: list[str]) -> int:
-    if (parsed := shortcut.parse(arguments)) is not None:
-        return run_in_foreground(arguments[0], **parsed)
     from farm._cli.app import build
 
     try:
@@ -44,13 +40,13 @@ def _dispatch(arguments: list[str]) -> int:
     return 0
 
 
-def _exit(status: int) -> NoReturn:
-    """Skip the interpreter's teardown, unless Ray or a profiler relies on it. Commands close what they write."""
-    if "ray" in sys.modules or sys.gettrace() or sys.getprofile():
-        sys.exit(status)
-    try:
-        sys.stdout.flush()
-        sys.stderr.flush()
-    except OSError:
-        status = status or 1
-    os._exit(status)
+def _flush_output() -> bool:
+    """False if output was lost, as to a closed pipe. The rest is then dropped, or Python would report it on exit."""
+    written = True
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            written = False
+    return written

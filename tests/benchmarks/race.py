@@ -3,12 +3,31 @@
 FARM_CORPUS=... python -m tests.benchmarks.race [rates|speed] [SETTING ...]
 """
 
+import math
 import statistics
 import sys
 import tempfile
 from pathlib import Path
 
+import av
+
 from tests.benchmarks._contest import SETTINGS, X264, Farm, bd_rates, long_clip, short_clips, speed
+from tests.oracle import ffmpeg
+
+TIMED_SECONDS = 300  # so that neither side's start-up counts
+
+
+def timed_clip(folder, setting):
+    """The long clip, repeated to last five minutes."""
+    source = long_clip(folder, setting)
+    path = folder / f"timed_{source.name}"
+    if not path.exists():
+        with av.open(str(source)) as container:
+            repeats = math.ceil(TIMED_SECONDS * av.time_base / container.duration)
+        listing = path.with_suffix(".txt")
+        listing.write_text(f"file {source.name}\n" * repeats)
+        ffmpeg("-f", "concat", "-i", listing, "-t", TIMED_SECONDS, "-c", "copy", path)
+    return path
 
 
 def print_rates(folder, theirs, ours):
@@ -20,7 +39,7 @@ def print_rates(folder, theirs, ours):
 
 
 def print_speed(folder, theirs, ours):
-    their_seconds, our_seconds = speed([theirs, ours], long_clip(folder, ours.setting), runs=3)
+    their_seconds, our_seconds = speed([theirs, ours], timed_clip(folder, ours.setting), runs=3)
     print(f"CPU: {our_seconds:.2f} s against {their_seconds:.2f} s, {their_seconds / our_seconds:.2f}x", flush=True)
 
 

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -128,10 +125,6 @@ def test_longer_indexes_need_fewer_lookups():
 def test_an_unusable_index_length_is_refused(lookup_bits):
     with pytest.raises(ValueError, match=f"lookup_bits={lookup_bits}"):
         DcReader(lookup_bits=lookup_bits)
-
-
-def test_numpy_is_not_imported():
-    subprocess.run([sys.executable, "-c", "import sys, codec.dc; sys.exit('numpy' in sys.modules)"], check=True)
 
 
 @pytest.mark.parametrize("options", ["", "-intra_vlc 1 -lumi_mask 0.5", "-pix_fmt yuv422p", "-flags +ildct"])

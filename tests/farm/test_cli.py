@@ -5,14 +5,10 @@ import re
 import subprocess
 import tomllib
 from pathlib import Path
-from unittest import mock
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import farm
-from farm._cli import app, shortcut
 from farm._progress import Meter
 from jobs.request import SPEC_KEYS
 from tests.results import FARM, run_farm
@@ -56,18 +52,12 @@ def test_bad_usage_gives_status_2_and_writes_nothing(tmp_path, arguments, messag
     assert message in result.stderr and "Traceback" not in result.stderr
 
 
-FLAGS = ["-o", "--output", "--job", "--workers", *(f"--{key.replace('_', '-')}" for key in SPEC_KEYS)]
-OPTION = st.tuples(st.sampled_from(FLAGS), st.sampled_from(["0", "12", "007", "2", "1.5", "a=b", "-1", "", "1e1"]))
-WORDS = OPTION | OPTION.map(lambda pair: ["=".join(pair)]) | st.sampled_from([["in"], ["a b"], ["--json"], ["--"]])
-
-
-@given(st.sampled_from(["submit", "index"]), st.lists(WORDS, max_size=4))
-def test_the_shortcut_reads_a_command_as_typer_does(command, groups):
-    arguments = [command, *(word for group in groups for word in group)]
-    if (parsed := shortcut.parse(arguments)) is not None:
-        with mock.patch("farm._cli.run.run_in_foreground", return_value=0) as run:
-            app.build()(arguments, standalone_mode=False)
-        assert parsed == {key: value for key, value in run.call_args.kwargs.items() if value is not None}
+def test_a_closed_pipe_gives_status_1_and_no_message(undisturbed):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        result = subprocess.run([FARM, "status", undisturbed], stdout=pipe, stderr=subprocess.PIPE, timeout=60)
+    assert (result.returncode, result.stderr) == (1, b"")
 
 
 def test_a_terminal_gets_bars(archive, tmp_path):
@@ -96,13 +86,11 @@ def test_time_left_ignores_work_that_an_earlier_run_did(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        ("submit archive -o out --workers 0", "ray rich typer pandas pyarrow.fs pyarrow.compute pyarrow.dataset"),
-        ("index archive -o out --workers 0", "ray numpy._core"),
+        ("submit archive -o out --workers 0", "ray"),
         ("--help", "ray av numpy pyarrow"),
     ],
 )
 def test_start_up_loads_only_what_is_needed(archive, tmp_path, arguments, unwanted):
-    """The profile lists failed imports too, so it shows a probe for pandas even where there is none."""
     result = run_farm(*arguments.split(), cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = set(re.findall(r"^import time:.*\| +(\S+)$", result.stderr, re.MULTILINE))
     assert result.returncode == 0 and "farm" in loaded

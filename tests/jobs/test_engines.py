@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pytest
 
 from jobs.records import SourceError
@@ -45,8 +42,3 @@ def test_the_hybrid_engine_loses_nothing_at_open_gop_seams(tmp_path, seconds, di
     assert min(measured) > 35
     assert clips.frame_times(run.output) == pytest.approx([frame / 25 for frame in range(0, 50, divisor)])
     assert run.warnings == []
-
-
-def test_the_hybrid_path_does_not_load_numpy():
-    script = "import sys, jobs.index, jobs.plan, jobs.stitch, jobs.transcode; jobs.engines.load('hybrid')\n"
-    subprocess.run([sys.executable, "-c", script + "assert 'numpy' not in sys.modules"], check=True)
