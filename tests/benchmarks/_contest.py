@@ -4,7 +4,6 @@ import functools
 import math
 import os
 import re
-import resource
 import shutil
 import subprocess
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pathlib import Path
 import imageio_ffmpeg
 import numpy
 
+from tests.benchmarks._timing import time_children
 from tests.oracle import ffmpeg
 from tests.results import FARM
 
@@ -120,14 +120,8 @@ def long_clip(folder, setting):
 
 def speed(contestants, clip, runs):
     """Each one's least CPU seconds over several runs, taken in turn."""
-
-    def seconds(contestant):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        contestant.encode(clip, TIMED_CRF)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-    return numpy.min([[seconds(contestant) for contestant in contestants] for _ in range(runs)], axis=0)
+    rounds = [[time_children(each.encode, clip, TIMED_CRF).cpu for each in contestants] for _ in range(runs)]
+    return numpy.min(rounds, axis=0)
 
 
 def qualities(output, clip, setting, psnr_only):

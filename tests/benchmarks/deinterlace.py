@@ -5,7 +5,6 @@ Speed: CPU seconds on 1080i, of the filter alone and of a whole job at default o
 """
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,7 @@ import av
 from codec import cascade_filter
 from codec.cascade_decode import Picture
 from tests import clips
+from tests.benchmarks._timing import time_children
 from tests.filter_runs import MARKED, bwdif, filter_packets, filtered, interlace, planes_of
 from tests.hybrid_runs import numbered
 from tests.mpeg12_clips import ffmpeg_decoder
@@ -69,12 +69,6 @@ def bwdif_seconds(packets):
     return (time.process_time() - start - decoding) * len(packets) / count
 
 
-def child_seconds(function, *arguments, **options):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    function(*arguments, **options)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
-
-
 def speed(masters, folder):
     graph = "scale={}:{}".format(*HD)
     stream, _ = interlace(["-i", masters / "natural_crew_4cif.mp4"], graph, HD, HD_FRAMES, coding="-b:v 17M")
@@ -86,11 +80,11 @@ def speed(masters, folder):
     source = folder / "hd.m2v"
     source.write_bytes(stream * HD_LOOPS)
     farm = [sys.executable, "-m", "farm", "submit", source, "-o", folder / "out", "--workers", "0", "--crf", "25"]
-    ours = child_seconds(subprocess.run, farm, check=True, capture_output=True)
+    ours = time_children(subprocess.run, farm, check=True, capture_output=True).cpu
     x264 = "-vf bwdif=mode=send_frame -c:v libx264 -threads 1 -preset veryfast -tune psnr -crf 25"
-    theirs = child_seconds(
+    theirs = time_children(
         ffmpeg, "-filter_threads", 1, "-threads", 1, "-i", source, *x264.split(), folder / "x264.mp4"
-    )
+    ).cpu
     print(f"1080i, the whole job: {ours:.2f} s, bwdif with x264 veryfast {theirs:.2f}: {theirs / ours:.1f}x")
 
 

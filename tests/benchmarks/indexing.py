@@ -1,11 +1,11 @@
 """`farm index` against FFmpeg's quickest way to thumbnails, on 20 minutes of 5 Mb/s SD MPEG-2. Needs FARM_CORPUS."""
 
 import os
-import resource
 import shutil
 import tempfile
 from pathlib import Path
 
+from tests.benchmarks._timing import time_children
 from tests.oracle import ffmpeg
 from tests.results import manifest, run_farm
 
@@ -41,21 +41,14 @@ def theirs(source):
     return ffmpeg(*reading.split(), "-i", source, *writing.split()).count(b"\xff\xd9")
 
 
-def timed(command, source):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    pictures = command(source)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, pictures
-
-
 def main():
     with tempfile.TemporaryDirectory() as name:
         short, source = short_clip(Path(name)), Path(name) / "long.ts"
         print(f"Least CPU seconds of {RUNS} runs\n{'':12}{'farm':>7}{'FFmpeg':>8}{'ratio':>7}{'pictures':>14}")
         for label, streams in (("video alone", "0:v"), ("with MP2", "0")):
             ffmpeg("-stream_loop", LOOPS - 1, "-i", short, "-map", streams, "-c", "copy", source)
-            runs = [[timed(command, source) for command in (ours, theirs)] for _ in range(RUNS)]
-            (farm, rows), (other, pictures) = map(min, zip(*runs, strict=True))
+            runs = [[time_children(command, source) for command in (ours, theirs)] for _ in range(RUNS)]
+            (farm, _, rows), (other, _, pictures) = map(min, zip(*runs, strict=True))
             print(f"{label:12}{farm:7.2f}{other:8.2f}{other / farm:7.2f}{rows:7}{pictures:7}")
 
 

@@ -5,7 +5,6 @@ An argument, `quality` or `cost`, runs one half.
 
 import os
 import re
-import resource
 import shutil
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from pathlib import Path
 
 import numpy
 
+from tests.benchmarks._timing import time_children
 from tests.leaky_bucket import packets
 from tests.oracle import ffmpeg
 from tests.results import FARM, rows
@@ -52,10 +52,8 @@ def submit(clip, *flags):
     out = clip.parent / "out"
     shutil.rmtree(out, ignore_errors=True)
     command = [FARM, "submit", clip, "-o", out, "--workers", 0, "--shard-seconds", SHARD_SECONDS, *flags]
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return next((out / "media").iterdir()), after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    run = time_children(subprocess.run, list(map(str, command)), check=True, capture_output=True)
+    return next((out / "media").iterdir()), run.cpu
 
 
 def two_pass(clip, *options):

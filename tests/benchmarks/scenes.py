@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks._joined import HELD_OUT, f1, join
+from tests.benchmarks._timing import time_children
 from tests.results import rows, run_farm
 
 RUNS = 3  # in turn; the quickest counts
@@ -36,25 +36,21 @@ def theirs(clip):
     return json.loads(subprocess.check_output([sys.executable, "-c", RIVAL, clip], env=one_thread))
 
 
-def measure(detect, clip):
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    return detect(clip), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-
 def main():
     if not (corpus := os.environ.get("FARM_CORPUS")):
         print("skipped: FARM_CORPUS is not set")
         return
+    detectors = {"gopfarm": ours, "PySceneDetect": theirs}
     with tempfile.TemporaryDirectory() as folder:
         for name, (shots, codec, options) in CODINGS.items():
             clip = Path(folder, f"{codec}.ts")
             joined = join(Path(corpus), HELD_OUT, clip, 100, shots, codec, options)
             print(f"{name}: {joined.frames} frames, {len(joined.cuts)} cuts, {joined.flashes} added flashes")
-            rounds = [{"gopfarm": measure(ours, clip), "PySceneDetect": measure(theirs, clip)} for _ in range(RUNS)]
+            rounds = [{who: time_children(detect, clip) for who, detect in detectors.items()} for _ in range(RUNS)]
             results = {who: min(each[who] for each in rounds) for who in rounds[0]}
-            for who, (found, seconds) in results.items():
+            for who, (seconds, _, found) in results.items():
                 missed, false = len(set(joined.cuts) - set(found)), len(set(found) - set(joined.cuts))
-                speed = results["PySceneDetect"][1] / seconds
+                speed = results["PySceneDetect"].cpu / seconds
                 accuracy = f"F1 {f1(found, joined.cuts):.3f}, {missed} missed, {false} false"
                 print(f"  {who:14} {accuracy}; {seconds:.2f} CPU s, {speed:.1f}x", flush=True)
 

@@ -1,8 +1,6 @@
 """Whole commands on a million index rows, in a few long sources and in many short ones. It writes 2 GB at a time."""
 
-import resource
 import tempfile
-import time
 from pathlib import Path
 
 import av
@@ -10,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from codec.thumbnail import phash
+from tests.benchmarks._timing import time_children
 from tests.results import run_farm
 from tests.stand_in import name_of, write_archive
 
@@ -17,15 +16,10 @@ ROWS = 1_000_000
 FILTERED = "SELECT source, time FROM index WHERE mean_luma < 20.1 AND time > 10 ORDER BY ALL"
 
 
-def timed(*arguments, runs=3):
+def quickest(*arguments, runs=3):
     """The least wall and CPU seconds, and the output."""
-    walls, cpus = [], []
-    for _ in range(runs):
-        before, start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
-        result = run_farm(*arguments, check=True)
-        walls.append(time.perf_counter() - start)
-        cpus.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
-    return min(walls), min(cpus), result.stdout
+    timings = [time_children(run_farm, *arguments, check=True) for _ in range(runs)]
+    return min(run.wall for run in timings), min(run.cpu for run in timings), timings[-1].result.stdout
 
 
 def main():
@@ -44,7 +38,7 @@ def main():
                 ("similar --repeats", ("similar", out, "--repeats"), 1),
                 ("report", ("report", out), 1),
             ):
-                wall, cpu, answer = timed(*arguments, runs=runs)
+                wall, cpu, answer = quickest(*arguments, runs=runs)
                 assert label == "report" or name_of(3) in answer
                 print(f"{sources:7,}  {label:20} {wall:6.2f} {cpu:6.2f}", flush=True)
 

@@ -28,14 +28,15 @@ bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geomet
     const size_t stride = (size_t)geometry->stride, mbs = (size_t)geometry->mb_width * geometry->mb_height;
     const size_t luma_size = 4 * (size_t)geometry->plane_size,
                  chroma_size = stride * (geometry->mb_height * 8 + PAD + 2);
-    uint8_t *base = gf_arena_take(arena, 64 + luma_size + chroma_size + mbs * (sizeof *frame->ssd + 1));
+    const size_t per_mb = sizeof *frame->ssd + sizeof *frame->still;
+    uint8_t *base = gf_arena_take(arena, 64 + luma_size + chroma_size + mbs * per_mb);
     if (!base)
         return false;
     base += 64; /* a row's left padding lies at the end of the row before */
     frame->luma = base + PAD * stride;
     frame->chroma = base + luma_size + (PAD / 2 + 1) * stride;
     frame->ssd = (int32_t *)(base + luma_size + chroma_size);
-    frame->still = (uint8_t *)(frame->ssd + mbs);
+    frame->still = (bool *)(frame->ssd + mbs);
     return true;
 }
 

@@ -19,6 +19,21 @@ enum {
 /* About what chroma levels cost before the first of them: in a coded macroblock, and in one that was a skip. */
 enum { CHROMA_BITS = 2, UNSKIP_BITS = 10 };
 
+/* Fitted prices of syntax that is not counted exactly, in 1/256 bits. */
+enum {
+    BIT = 256,
+    RESIDUAL_PRICE = 3 * BIT / 2, /* of having any luma levels */
+    P_TYPE_PRICE = BIT,
+    DIRECT_TYPE_PRICE = BIT,
+    B_TYPE_PRICE = 3 * BIT,
+    SECOND_LIST_PRICE = BIT, /* what predicting from both lists adds to the type */
+    P_INTRA_TYPE_PRICE = 5 * BIT,
+    B_INTRA_TYPE_PRICE = 8 * BIT,
+};
+
+/* Fitted too: what each vote for intra adds to the prediction's SAD, and how many neighbours offer a start. */
+enum { INTRA_VOTE_SIXTEENTHS = 4, P_NEIGHBOURS = 3, B_NEIGHBOURS = 2 };
+
 /* A way to code the luma of a macroblock. */
 typedef struct {
     const uint8_t *prediction;
@@ -63,7 +78,7 @@ GF_INLINE int try_skip(gf_h264_slice *slice, trial *t, gf_h264_motion motion)
 GF_INLINE int64_t cost_with_residual(gf_h264_slice *slice, const trial *t, int bits)
 {
     const int64_t gain = gf_h264_quantise_luma(slice, t->residual, t->prediction, t->ssd);
-    bits += skip_bits(slice, false) + (t->residual->cbp ? 384 : 0);
+    bits += skip_bits(slice, false) + (t->residual->cbp ? RESIDUAL_PRICE : 0);
     for (int q = 0; q < 4; q++)
         bits += gf_cabac_cost(slice->contexts[gf_h264_cbp_context(slice, t->residual->cbp, q)], 0);
     return 16 * (int64_t)(t->ssd[0] + t->ssd[1] + t->ssd[2] + t->ssd[3]) - gain + gf_h264_price(slice, bits);
@@ -122,15 +137,15 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
 
 /* Intra is tried where the prediction's error is about as large as the block's own detail; sooner where the source or
  * the neighbours chose it. */
-static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial *t, int type_bits)
+static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial *t, int type_price)
 {
-    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, 256 * INTRA_LEAST_BITS)) {
+    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, BIT * INTRA_LEAST_BITS)) {
         const int sad = slice->block.sad(slice->source.luma, (gf_areas){t->prediction, t->prediction}, 16);
         const int votes =
             (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
         gf_h264_residual *spare = slice->residuals + (t->residual == slice->residuals);
-        if (sad * (16 + 4 * votes) > 16 * slice->block.activity(slice->source.luma) &&
-            gf_h264_try_intra(slice, spare, t->cost - gf_h264_price(slice, skip_bits(slice, false) + 256 * type_bits)))
+        if (sad * (16 + INTRA_VOTE_SIXTEENTHS * votes) > 16 * slice->block.activity(slice->source.luma) &&
+            gf_h264_try_intra(slice, spare, t->cost - gf_h264_price(slice, skip_bits(slice, false) + type_price)))
             return spare;
     }
     return commit(slice, t);
@@ -168,22 +183,22 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
 
     gf_h264_match match;
     slice->block.gradients(&slice->gradients, slice->source.luma);
-    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, 3), NULL, P_STEPS);
-    const int bits = 256 + 16 * gf_h264_vector_bits(match.mv, predicted);
+    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, P_NEIGHBOURS), NULL, P_STEPS);
+    const int bits = P_TYPE_PRICE + 16 * gf_h264_vector_bits(match.mv, predicted);
     if (match.mv.packed == motion.mv[0].packed) {
         try_residual(slice, &best, GF_H264_INTER, bits);
     } else {
         motion.mv[0] = match.mv;
         try_vectors(slice, &best, motion, match.prediction, bits);
     }
-    return commit_or_intra(slice, &best, 5);
+    return commit_or_intra(slice, &best, P_INTRA_TYPE_PRICE);
 }
 
 /* Spatial direct prediction (8.4.1.2.2). */
 GF_INLINE gf_h264_motion direct_motion(const gf_h264_slice *slice, gf_h264_lists unused)
 {
     const gf_h264_lists left_out = unused & ~(gf_h264_lists){unused[1], unused[0]};
-    const int32_t moves = slice->references[1]->still[slice->mb_index] - 1;
+    const int32_t moves = slice->references[1]->still[slice->mb_index] ? 0 : -1;
     return (gf_h264_motion){.lists = (slice->predicted.lists & moves) | (gf_h264_no_motion().lists & left_out)};
 }
 
@@ -199,7 +214,7 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     gf_h264_match matches[2], both;
     slice->block.gradients(&slice->gradients, slice->source.luma);
     for (int list = 0; list < 2; list++)
-        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, 2), NULL, B_STEPS);
+        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, B_NEIGHBOURS), NULL, B_STEPS);
     const int first = matches[1].cost < matches[0].cost;
     gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, BI_STEPS);
 
@@ -207,18 +222,18 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     gf_h264_motion motion = gf_h264_no_motion();
     motion.mv[first] = match->mv;
     int bits = 16 * gf_h264_vector_bits(match->mv, slice->predicted.mv[first]);
-    both.cost += (float)bits / 256 + 1;
+    both.cost += (float)bits / BIT + (float)SECOND_LIST_PRICE / BIT;
     if (both.cost < match->cost) {
         match = &both;
         motion.mv[!first] = both.mv;
-        bits += 256 + 16 * gf_h264_vector_bits(both.mv, slice->predicted.mv[!first]);
+        bits += SECOND_LIST_PRICE + 16 * gf_h264_vector_bits(both.mv, slice->predicted.mv[!first]);
     }
 
     /* Only what may win is transformed. */
     const float direct_cost = gf_h264_error_bits(slice, ssd);
     if (direct_cost < match->cost + CLOSE_BITS)
-        try_residual(slice, &best, GF_H264_DIRECT, 256);
+        try_residual(slice, &best, GF_H264_DIRECT, DIRECT_TYPE_PRICE);
     if (match->cost + CLOSE_BITS < direct_cost)
-        try_vectors(slice, &best, motion, match->prediction, bits + 3 * 256);
-    return commit_or_intra(slice, &best, 8);
+        try_vectors(slice, &best, motion, match->prediction, bits + B_TYPE_PRICE);
+    return commit_or_intra(slice, &best, B_INTRA_TYPE_PRICE);
 }

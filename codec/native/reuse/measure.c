@@ -3,6 +3,18 @@
 
 #include "reuse/window.h"
 
+/* Fitted factors. SADs and activities are sums over a macroblock's luma. */
+enum {
+    NOISE_SAD = 8,               /* a gain that noise alone could give, and that should not move a vector */
+    HALF_CODED_STEPS = 128,      /* the SAD, in quantiser steps, at which a residual overwrites half of an error */
+    GOOD_ENOUGH_STEPS = 24,      /* the SAD, in quantiser steps, below which no better vector changes the share */
+    REFINE_HALVES = 3,           /* a vector is refined above this many halves of that SAD */
+    SHARE_ACTIVITY_FLOOR = 200,  /* added to the activity, so that a flat block does not count as unpredictable */
+    DETAIL_ACTIVITY_FLOOR = 256, /* the same for a picture's total of detail */
+    BOTH_SLACK_DIVISOR = 8,      /* both references count if their mean is within this part of the best SAD */
+};
+static const float INTRA_SLOPE = 0.8f; /* how fast the share falls as the SAD nears the activity */
+
 typedef struct {
     const gf_block_dsp *block;
     const uint8_t *source, *origin;
@@ -21,7 +33,7 @@ GF_INLINE gf_areas areas_at(const probe *p, int x, int y)
 GF_INLINE void try_at(probe *p, int x, int y)
 {
     const int sad = p->block->sad(p->source, areas_at(p, x, y), p->stride);
-    const int better = -(sad + 8 < p->sad); /* noise alone should not move a vector */
+    const int better = -(sad + NOISE_SAD < p->sad);
     p->x ^= (p->x ^ x) & better;
     p->y ^= (p->y ^ y) & better;
     p->sad ^= (p->sad ^ sad) & better;
@@ -46,12 +58,11 @@ GF_INLINE void refine(probe *p, int step)
 }
 
 /* Of an error in the reference, the part that stays. A residual that is large beside the quantiser step is coded, and
- * overwrites the error; one that is as large as the detail itself makes the macroblock intra. The factors
- * are fitted. */
+ * overwrites the error; one that is as large as the detail itself makes the macroblock intra. */
 static float share_of(int sad, int activity, float step)
 {
-    const float size = (float)sad / (128 * step);
-    const float predictable = 1 - 0.8f * (float)sad / ((float)activity + 200);
+    const float size = (float)sad / (HALF_CODED_STEPS * step);
+    const float predictable = 1 - INTRA_SLOPE * (float)sad / ((float)activity + SHARE_ACTIVITY_FLOOR);
     return predictable > 0 ? predictable / (1 + size * size) : 0;
 }
 
@@ -64,7 +75,7 @@ float gf_measure(gf_window *window, int position, int row_step)
     const float step = (float)((1 << qp / 6) * (6 + qp % 6)) / 10;
     const ptrdiff_t stride = picture->stride;
     int64_t left_over = 0, detail = 0;
-    const int good_enough = (int)(step * 24); /* a SAD that no better vector would change the share for */
+    const int good_enough = (int)(step * GOOD_ENOUGH_STEPS);
     for (int y = (gf_min(row_step, mb_height) - 1) / 2; y < mb_height; y += row_step)
         for (int x = 0, i = y * mb_width; x < mb_width; x++, i++) {
             const ptrdiff_t offset = 16 * (y * stride + x);
@@ -91,7 +102,7 @@ float gf_measure(gf_window *window, int position, int row_step)
                     try_vector(p, x ? hint[-1].mv[list] : (gf_mv){0});
                     try_vector(p, y ? hint[-mb_width].mv[list] : (gf_mv){0});
                     try_vector(p, (gf_mv){0});
-                    if (p->sad > 3 * good_enough / 2)
+                    if (p->sad > REFINE_HALVES * good_enough / 2)
                         refine(p, 2);
                     hint->mv[list] = (gf_mv){{(int16_t)(2 * p->x), (int16_t)(2 * p->y)}};
                 }
@@ -104,12 +115,12 @@ float gf_measure(gf_window *window, int position, int row_step)
                 const int both =
                     window->block.sad_with(source, areas_at(&probes[1], probes[1].x, probes[1].y), stride, first);
                 sad = gf_min(both, gf_min(probes[0].sad, probes[1].sad));
-                forward = both <= sad + sad / 8 ? 0.5f : sad == probes[0].sad;
+                forward = both <= sad + sad / BOTH_SLACK_DIVISOR ? 0.5f : sad == probes[0].sad;
             }
             const float share = share_of(sad, activity, step);
             entry->dependence[i] = (gf_dependence){{share * forward, share * (1 - forward)}};
-            left_over += gf_min(sad, activity + 256);
-            detail += activity + 256;
+            left_over += gf_min(sad, activity + DETAIL_ACTIVITY_FLOOR);
+            detail += activity + DETAIL_ACTIVITY_FLOOR;
         }
     return (float)left_over / (float)detail;
 }
