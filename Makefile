@@ -5,18 +5,30 @@ NATIVE := CMakeLists.txt $(shell find codec/native -name '*.[ch]')
 
 .PHONY: setup sanitized test fuzz lint run bench
 
+INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation --editable
 # Compiled ahead, as an installed wheel is: start-up counts even where Python may not write bytecode itself.
+COMPILE := $(BIN)/python -m compileall -q farm jobs codec
+
 setup: .venv/.installed
-	@$(BIN)/python -m compileall -q farm jobs codec
+	@$(COMPILE)
 
 .venv/.tools:
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet scikit-build-core cmake ninja
-	touch $@
+	@echo "Creating .venv with the build tools..."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet scikit-build-core cmake ninja
+	@touch $@
 
+# Only what running needs.
+.venv/.runnable: .venv/.tools pyproject.toml $(NATIVE)
+	@echo "Installing gopfarm's libraries and compiling its C core; the first time takes a few minutes..."
+	@$(INSTALL) .
+	@touch $@
+
+# The same, and the tools for tests and lint.
 .venv/.installed: .venv/.tools pyproject.toml $(NATIVE)
-	$(BIN)/python -m pip install --quiet --no-build-isolation --editable '.[dev]'
-	touch $@
+	@echo "Installing gopfarm with its test tools and compiling its C core; the first time takes a few minutes..."
+	@$(INSTALL) '.[dev]'
+	@touch $@ .venv/.runnable
 
 sanitized: .venv/.tools
 	cmake -S . -B build/sanitized -G Ninja -DGOPFARM_TESTS=ON -DGOPFARM_SANITIZE=ON -DGOPFARM_WERROR=ON --log-level=WARNING
@@ -39,15 +51,17 @@ lint: setup
 	$(BIN)/lint-imports
 
 # make run [IN=folder] [OUT=folder] [ARGS='--crf 20']
-run: setup
+run: .venv/.runnable
+	@$(COMPILE)
 	@set -e; \
 	if [ -z "$$IN" ]; then IN=out/demo-archive; OUT="$${OUT:-out/demo}"; demo=--scenes; $(BIN)/python -m tests.demo_archive "$$IN"; fi; \
 	OUT="$${OUT:-out/$$(basename -- "$$IN")}"; status=0; \
+	echo "Running farm submit on $$IN, into $$OUT..." >&2; \
 	$(BIN)/farm submit -o "$$OUT" $$demo $(ARGS) -- "$$IN" || status=$$?; \
 	if [ $$status -le 1 ]; then $(BIN)/farm report -- "$$OUT"; fi; exit $$status
 
 # make bench [ONLY=name]
 BENCHMARKS := $(sort $(basename $(notdir $(wildcard tests/benchmarks/[a-z]*.py))))
 bench: setup
-	@$(BIN)/python -m pip install --quiet --no-build-isolation --editable '.[dev,bench]'
+	@$(INSTALL) '.[dev,bench]'
 	@set -e; for name in $(or $(ONLY),$(BENCHMARKS)); do echo "== $$name"; $(BIN)/python -m tests.benchmarks.$$name; done
