@@ -148,4 +148,5 @@ def test_random_damage(tmp_path, plain, seed):
 
 
 def test_real_captures(corpus):
-    assert sum(compare(path) for path in sorted(corpus.glob("wild/*.ts")) if "264" not in path.name) >= 5
+    read_in_c = {path.stem for path in corpus.glob("wild/*.ts") if "264" not in path.name and compare(path)}
+    assert read_in_c >= {"atsc_720p_2xac3", "bbb_1080p_mpeg2", "captions_scte20_480i", "soft_telecine_480"}
