@@ -35,7 +35,7 @@ sanitized: .venv/.tools
 	cmake --build build/sanitized
 
 test: setup sanitized
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # make fuzz [FUZZ_SECONDS=600] [ONLY=target]; needs Clang and its libFuzzer (apt: clang libclang-rt-14-dev)
 FUZZ_SECONDS ?= 600
@@ -54,7 +54,7 @@ lint: setup
 run: .venv/.runnable
 	@$(COMPILE)
 	@set -e; \
-	if [ -z "$$IN" ]; then IN=out/demo-archive; OUT="$${OUT:-out/demo}"; demo=--scenes; $(BIN)/python -m tests.demo_archive "$$IN"; fi; \
+	if [ -z "$$IN" ]; then IN=out/demo-archive; OUT="$${OUT:-out/demo}"; demo=--scenes; $(BIN)/python -m tests.support.demo_archive "$$IN"; fi; \
 	OUT="$${OUT:-out/$$(basename -- "$$IN")}"; status=0; \
 	echo "Running farm submit on $$IN, into $$OUT..." >&2; \
 	$(BIN)/farm submit -o "$$OUT" $$demo $(ARGS) -- "$$IN" || status=$$?; \

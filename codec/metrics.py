@@ -12,7 +12,7 @@ import av
 import av.filter
 import numpy as np
 
-from codec.engine import VMAF_MIN_SIDE, CodecError
+from codec.contract import VMAF_MIN_SIDE, CodecError
 
 _MIN_SIDE = {"ssim": 8, "vmaf": VMAF_MIN_SIDE}
 

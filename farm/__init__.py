@@ -3,18 +3,27 @@
 The public API is what `__all__` lists; docs/usage.md describes it.
 """
 
-__version__ = "0.1.0"
-
 from farm import _packages
 
 _packages.claim("codec", "jobs")
 
-from farm._api import cancel, index, resume, status, submit, verify  # noqa: E402
-from farm._results import Results, open  # noqa: E402
-from jobs.outcomes import FileResult  # noqa: E402
-from jobs.spec import UsageError  # noqa: E402
-from jobs.summary import Summary  # noqa: E402
-from jobs.verify import Verification  # noqa: E402
+from farm._api import (
+    cancel,
+    index,
+    resume,
+    status,
+    submit,
+    verify,
+)
+from farm._results import (
+    Results,
+    open,
+)
+from farm._version import __version__
+from jobs.errors import UsageError
+from jobs.results.outcomes import FileResult
+from jobs.results.summary import Summary
+from jobs.results.verification import Verification
 
 __all__ = [
     "FileResult",

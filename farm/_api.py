@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from jobs import control
-from jobs.request import Request, StrPath, location, make_request
-from jobs.storage import Store
-from jobs.summary import Summary, read_summary
-from jobs.verify import Verification, check_outputs
+from jobs.results.summary import Summary, read_summary
+from jobs.results.verification import Verification
+from jobs.run import control
+from jobs.spec.request import Request, StrPath, location, make_request
+from jobs.storage.opening import open_store
 
 _CANCEL_SECONDS = 60
 
@@ -57,31 +57,34 @@ def resume(
 ) -> Summary:
     """Go on with the job in the folder `output`, with the inputs and options that it was given."""
     values = {"workers": workers, "address": address, "detach": detach, "unit_timeout": unit_timeout}
-    return _run(control.last_request(Store(location(output))).run_with(values), progress)
+    return _run(control.last_request(open_store(location(output))).run_with(values), progress)
 
 
 def cancel(output: StrPath) -> Summary:
     """Stop the job that is running in `output`, if one is, and wait up to a minute for that. Finished shards stay."""
-    control.cancel(Store(location(output)), _CANCEL_SECONDS)
+    control.cancel(open_store(location(output)), _CANCEL_SECONDS)
     return status(output)
 
 
 def status(output: StrPath) -> Summary:
     """How the job in the folder `output` stands, whether it is running or not."""
-    return read_summary(Store(location(output)))
+    return read_summary(open_store(location(output)))
 
 
 def verify(output: StrPath) -> Verification:
     """Decode every output in the folder `output`, and check its frames, duration and checksum against the manifests."""
-    return check_outputs(Store(location(output)))
+    from jobs.run.verify import check_outputs
+
+    return check_outputs(open_store(location(output)))
 
 
 def _run(request: Request, progress: bool) -> Summary:
-    from farm._driver import run_job
-    from farm._progress import Lines, Progress, on_stderr
+    from farm._loop.driver import run_job
+    from farm._loop.executor import in_process
+    from farm._loop.progress import Lines, Progress, on_stderr
+    from farm._ray.detach import detach
+    from farm._ray.executor import on_ray
 
     if request.detach:
-        from farm._detach import detach
-
         return detach(request, (Lines() if progress else Progress()).say)
-    return run_job(request, on_stderr() if progress else Progress())
+    return run_job(request, on_stderr() if progress else Progress(), in_process if request.workers == 0 else on_ray)

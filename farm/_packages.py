@@ -40,7 +40,7 @@ def _stand_in(name: str, folder: str, theirs: ModuleSpec) -> None:
         return module
 
     def attribute(key: str) -> Any:
-        if key.startswith("_") or os.path.exists(os.path.join(folder, f"{key}.py")):
+        if key.startswith("_") or any(os.path.exists(os.path.join(folder, key + end)) for end in ("", ".py")):
             raise AttributeError(key)
         return getattr(load_theirs(), key)
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jobs.request import StrPath, location
-from jobs.storage import Store
+from jobs.spec.request import StrPath, location
+from jobs.storage.opening import open_store
 
 if TYPE_CHECKING:
     import numpy as np
@@ -18,7 +18,7 @@ class Results:
     def __init__(self, output: StrPath) -> None:
         from jobs.search.reader import Reader
 
-        self._reader = Reader(Store(location(output)))
+        self._reader = Reader(open_store(location(output)))
 
     def dataset(self, name: str) -> Any:
         """The manifest `name` as a pyarrow.dataset.Dataset."""

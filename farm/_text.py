@@ -2,7 +2,7 @@
 
 import re
 
-from jobs.storage import printable
+from jobs.storage.locations import printable
 
 
 def clock(seconds: float) -> str:

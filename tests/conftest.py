@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests import s3
-from tests.oracle import ffmpeg
+from tests.support import s3
+from tests.support.oracle import ffmpeg
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -32,7 +32,7 @@ def s3_server(pytestconfig):
 
 @pytest.fixture
 def bucket(s3_server):
-    """The s3:// URL of a new, empty bucket. tests/s3.py has `upload` and `download` for whole folders."""
+    """The s3:// URL of a new, empty bucket. tests/support/s3.py has `upload` and `download` for whole folders."""
     yield s3_server.bucket()
     s3_server.inject()
 
@@ -56,7 +56,7 @@ def sanitized():
 @pytest.fixture(scope="session")
 def cluster():
     """One embedded Ray cluster for all tests; `farm.submit` uses it instead of starting its own."""
-    from farm._embedded_ray import cluster
+    from farm._ray.local_cluster import cluster
 
     with cluster(2):
         yield

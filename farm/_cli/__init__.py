@@ -6,9 +6,9 @@ import sys
 from typing import NoReturn
 
 import farm
-from farm._executor import ONE_THREAD
-from farm._stopping import Terminated
+from farm._loop.stopping import Terminated
 from farm._text import one_line
+from farm._threads import ONE_THREAD
 
 
 def main() -> NoReturn:

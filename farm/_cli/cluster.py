@@ -1,15 +1,18 @@
 """`farm cluster`."""
 
+import ipaddress
+import socket
 from json import dumps
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from farm._cli.status import Json
-from jobs.spec import UsageError
-
-if TYPE_CHECKING:
-    from farm._nodes import Node, Settings
+from farm._ray import node_records
+from farm._ray.address import check_reachable
+from farm._ray.members import members
+from farm._ray.node_records import Node, Settings
+from jobs.errors import UsageError
 
 Cpus = Annotated[int | None, typer.Option(min=0, metavar="N", help="Cores to offer. Default: all.", show_default=False)]
 Block = Annotated[bool, typer.Option("--block", help="Stay in the foreground, as a container or service must.")]
@@ -30,12 +33,10 @@ def start(
     block: Block = False,
 ) -> None:
     """Start a cluster with this machine as its head."""
-    from farm import _nodes
-
-    for node in _nodes.running():
+    for node in node_records.running():
         if node.head:
             raise UsageError(f"a cluster is running here already, at {node.address}; `farm cluster stop` ends it")
-    _run(_nodes.Settings(None, _numeric(host), port, jobs_port, cpus), block)
+    _run(Settings(None, _numeric(host), port, jobs_port, cpus), block)
 
 
 def join(
@@ -45,20 +46,16 @@ def join(
     block: Block = False,
 ) -> None:
     """Add this machine to a cluster. It needs the head's ~/.ray/auth_token, or RAY_AUTH_TOKEN."""
-    from farm import _address, _nodes
-
-    facing = _address.check_reachable(address)
-    _run(_nodes.Settings(address, _numeric(host or facing), None, None, cpus), block)
+    facing = check_reachable(address)
+    _run(Settings(address, _numeric(host or facing), None, None, cpus), block)
 
 
 def status(json: Json = False) -> None:
     """Show the nodes of the cluster that this machine is part of."""
-    from farm import _nodes
-
-    local = _nodes.running()
+    local = node_records.running()
     state: dict[str, Any] = {"address": None, "jobs": None, "nodes": [], "local": [node._asdict() for node in local]}
     if local:
-        state |= {"address": local[0].address, "jobs": local[0].jobs, "nodes": _members(local[0].address)}
+        state |= {"address": local[0].address, "jobs": local[0].jobs, "nodes": members(local[0].address)}
     if json:
         print(dumps(state))
     else:
@@ -70,22 +67,20 @@ def status(json: Json = False) -> None:
 
 def stop() -> None:
     """Stop the nodes that `farm cluster` started on this machine, and no other Ray."""
-    from farm import _nodes
-
-    lines = [f"Stopped {'the head' if node.head else 'a node'} of {node.address}" for node in _nodes.stop()]
+    lines = [f"Stopped {'the head' if node.head else 'a node'} of {node.address}" for node in node_records.stop()]
     print("\n".join(lines) or "No node that `farm cluster` started is running here")
 
 
-def _run(settings: "Settings", block: bool) -> None:
-    from farm import _node, _nodes
-
+def _run(settings: Settings, block: bool) -> None:
     if block:
-        _node.serve(settings, _announce)
+        from farm._ray import node_process
+
+        node_process.serve(settings, _announce)
     else:
-        _announce(_nodes.launch(settings))
+        _announce(node_records.launch(settings))
 
 
-def _announce(node: "Node") -> None:
+def _announce(node: Node) -> None:
     print(f"{'Started a' if node.head else 'Joined the'} cluster at {node.address}", flush=True)
     if node.head:
         print(f"  run a job    farm submit INPUT -o OUT --address {node.address}")
@@ -94,9 +89,6 @@ def _announce(node: "Node") -> None:
 
 
 def _numeric(host: str) -> str:
-    import ipaddress
-    import socket
-
     try:
         address = str(socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)[0][4][0])
     except (OSError, UnicodeError) as error:
@@ -104,24 +96,3 @@ def _numeric(host: str) -> str:
     if ipaddress.ip_address(address).is_unspecified:
         raise UsageError(f"--host is {host}; give the address at which other machines reach this one")
     return address
-
-
-def _members(address: str) -> list[dict[str, Any]]:
-    from farm._address import connected
-
-    with connected(address):
-        import ray
-        from ray._private.state import available_resources_per_node
-
-        free = available_resources_per_node()  # type: ignore[no-untyped-call]
-        return [
-            {
-                "id": node["NodeID"],
-                "name": node["NodeManagerHostname"],
-                "host": node["NodeManagerAddress"],
-                "cpus": (cpus := node["Resources"].get("CPU", 0)),
-                "busy": cpus - free.get(node["NodeID"], {}).get("CPU", 0),
-            }
-            for node in ray.nodes()  # type: ignore[no-untyped-call]
-            if node["Alive"]
-        ]

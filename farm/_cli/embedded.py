@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from codec.contract import CodecError
 from farm._cli.status import Json
 from farm._text import one_line
-from jobs import spec
-from jobs.spec import UsageError
+from jobs.errors import SourceError, UsageError
+from jobs.spec import amounts
+from jobs.spec.options import ALLOCATIONS, JobSpec, check_choice, check_number
 
 if TYPE_CHECKING:
-    from jobs.ezd_files import Amount, Outcome
+    from jobs.run.ezd_commands import Amount, Outcome
 
 
 def _option(text: str, metavar: str, *names: str) -> Any:
@@ -48,7 +50,7 @@ def encode(
     json: Json = False,
 ) -> None:
     """Code a still or a video to an exact size."""
-    from jobs import ezd_files
+    from jobs.run import ezd_commands
 
     amount, base = _amount(size, bitrate), _amount(base_bytes, base_bitrate, "base-")
     if (amount is None) == (crf is None):
@@ -56,20 +58,20 @@ def encode(
     if base and not amount:
         raise UsageError("a base needs --bytes or --bitrate")
     if gop is not None:
-        spec.check_number("gop", gop, 1, 100_000, whole=True)
-    spec.check_choice("allocate", allocate, spec.ALLOCATIONS)
-    job = spec.JobSpec("embedded", crf=spec.JobSpec.crf if crf is None else crf, scale=scale, deinterlace=deinterlace)
-    options = ezd_files.Encoding(job, amount, base, gop, allocate == "equal")
-    _run(source, output, json, lambda: ezd_files.encode(source, output, options))
+        check_number("gop", gop, 1, 100_000, whole=True)
+    check_choice("allocate", allocate, ALLOCATIONS)
+    job = JobSpec("embedded", crf=JobSpec.crf if crf is None else crf, scale=scale, deinterlace=deinterlace)
+    options = ezd_commands.Encoding(job, amount, base, gop, allocate == "equal")
+    _run(source, output, json, lambda: ezd_commands.encode(source, output, options))
 
 
 def cut(source: Ezd, output: Output, size: Bytes = None, bitrate: Bitrate = None, json: Json = False) -> None:
     """Copy an .ezd file at a smaller size."""
-    from jobs import ezd_files
+    from jobs.run import ezd_commands
 
     if (amount := _amount(size, bitrate)) is None:
         raise UsageError("give --bytes or --bitrate")
-    _run(source, output, json, lambda: ezd_files.cut_to(source, output, amount))
+    _run(source, output, json, lambda: ezd_commands.cut_to(source, output, amount))
 
 
 def decode(
@@ -78,21 +80,20 @@ def decode(
     json: Json = False,
 ) -> None:
     """Decode an .ezd file to PNG, Y4M or MP4."""
-    from jobs import ezd_files
+    from jobs.run import ezd_commands
 
-    _run(source, source, json, lambda: ezd_files.decode(source, output))
+    _run(source, source, json, lambda: ezd_commands.decode(source, output))
 
 
 def info(source: Ezd, json: Json = False) -> None:
     """Show an .ezd file's length, and the smallest cut that does not drift."""
-    from jobs import ezd_files
+    from jobs.run import ezd_commands
 
-    _run(source, source, json, lambda: ezd_files.describe(source))
+    _run(source, source, json, lambda: ezd_commands.describe(source))
 
 
 def _amount(size: str | None, bitrate: str | None, prefix: str = "") -> "Amount | None":
-    from jobs import amounts
-    from jobs.ezd_files import Amount
+    from jobs.run.ezd_commands import Amount
 
     if size is not None and bitrate is not None:
         raise UsageError(f"give --{prefix}bytes or --{prefix}bitrate, not both")
@@ -107,9 +108,7 @@ def _amount(size: str | None, bitrate: str | None, prefix: str = "") -> "Amount 
 
 
 def _run(source: str, described: str, json: bool, work: "Callable[[], Outcome]") -> None:
-    from codec.embedded.cut import BudgetError
-    from codec.engine import CodecError
-    from jobs.records import SourceError
+    from codec.engines.embedded.cut import BudgetError
 
     try:
         outcome = work()

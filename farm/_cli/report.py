@@ -6,8 +6,8 @@ import typer
 
 from farm._cli.search import Out, open_reader
 from farm._text import one_line
-from jobs.request import location
-from jobs.storage import Store
+from jobs.spec.request import location
+from jobs.storage.opening import open_store
 
 
 def register(app: typer.Typer) -> None:
@@ -24,5 +24,5 @@ def report(
     from farm import _report
 
     reader = open_reader(output)
-    page = _report.write(reader, Store(reader.store.path("report") if to is None else location(to)))
+    page = _report.write(reader, open_store(reader.store.path("report") if to is None else location(to)))
     print(f"Open the report: {one_line(page)}")

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from codec.engine import COMPOSITIONS, DOMAINS, MERGES
+from codec.contract import COMPOSITIONS, DOMAINS, MERGES
 from farm._cli.foreground import run_in_foreground
 from farm._cli.status import Json, Out
-from jobs import spec
+from jobs.spec import options
 
-_DEFAULT = spec.JobSpec()
+_DEFAULT = options.JobSpec()
 _METHODS = "The hybrid engine's methods"
 _PICTURE = "Picture and sound"
 _RATE = "Size and quality"
@@ -47,9 +47,9 @@ def submit(
     inputs: Inputs = None,
     output: Output = None,
     job: Job = None,
-    engine: Annotated[str | None, _option("The transcoder.", spec.ENGINES, _DEFAULT.engine)] = None,
-    codec: Annotated[str | None, _option("The video codec.", spec.CODECS, _DEFAULT.codec)] = None,
-    container: Annotated[str | None, _option("The file format.", spec.CONTAINERS, _DEFAULT.container)] = None,
+    engine: Annotated[str | None, _option("The transcoder.", options.ENGINES, _DEFAULT.engine)] = None,
+    codec: Annotated[str | None, _option("The video codec.", options.CODECS, _DEFAULT.codec)] = None,
+    container: Annotated[str | None, _option("The file format.", options.CONTAINERS, _DEFAULT.container)] = None,
     crf: Annotated[float | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf, _RATE)] = None,
     bitrate: Annotated[str | None, _option("The video's mean bitrate, such as 1500k.", "RATE", panel=_RATE)] = None,
     size: Annotated[str | None, _option("The most for the whole file, such as 700MB.", "BYTES", panel=_RATE)] = None,
@@ -57,10 +57,10 @@ def submit(
     target_vmaf: Annotated[float | None, _option("The mean VMAF of each shard.", "N", panel=_RATE)] = None,
     allocate: Annotated[
         str | None,
-        _option("The best mean quality, or the same everywhere.", spec.ALLOCATIONS, _DEFAULT.allocate, _RATE),
+        _option("The best mean quality, or the same everywhere.", options.ALLOCATIONS, _DEFAULT.allocate, _RATE),
     ] = None,
     budget: Annotated[
-        str | None, _option("What a bitrate or size is for.", spec.BUDGETS, _DEFAULT.budget, _RATE)
+        str | None, _option("What a bitrate or size is for.", options.BUDGETS, _DEFAULT.budget, _RATE)
     ] = None,
     maxrate: Annotated[str | None, _option("The video's peak bitrate.", "RATE", panel=_RATE)] = None,
     bufsize: Annotated[str | None, _option("The decoder's buffer.", "BITS", "2 seconds of --maxrate", _RATE)] = None,
@@ -72,8 +72,10 @@ def submit(
     tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,
     scale: Annotated[str | None, _option("1, 1/2, 1/4, or a size such as 640x360.", "SIZE", _DEFAULT.scale)] = None,
     fps_divisor: Annotated[int | None, _option("Keep frames 0, N, 2N...", "N", _DEFAULT.fps_divisor)] = None,
-    deinterlace: Annotated[str | None, _option("When to deinterlace.", spec.DEINTERLACE, _DEFAULT.deinterlace)] = None,
-    audio: Annotated[str | None, _option("What to do with sound.", spec.AUDIO, _DEFAULT.audio)] = None,
+    deinterlace: Annotated[
+        str | None, _option("When to deinterlace.", options.DEINTERLACE, _DEFAULT.deinterlace)
+    ] = None,
+    audio: Annotated[str | None, _option("What to do with sound.", options.AUDIO, _DEFAULT.audio)] = None,
     resize: Annotated[str | None, _option("Where to halve pictures.", DOMAINS, _DEFAULT.resize, _METHODS)] = None,
     intra: Annotated[str | None, _option("Where to take intra blocks.", DOMAINS, _DEFAULT.intra, _METHODS)] = None,
     merge_vectors: Annotated[

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from farm._cli import tables
-from jobs.request import location
+from jobs.errors import UsageError
 from jobs.search import chapters
 from jobs.search.questions import QUESTIONS
-from jobs.spec import UsageError, check_choice, check_number
-from jobs.storage import Store, printable
+from jobs.spec.options import check_choice, check_number
+from jobs.spec.request import location
+from jobs.storage.locations import printable
+from jobs.storage.opening import open_store
 
 if TYPE_CHECKING:
     from jobs.search.reader import Reader
@@ -35,7 +37,7 @@ def register(app: typer.Typer) -> None:
 def open_reader(output: str) -> "Reader":
     from jobs.search.reader import Reader
 
-    return Reader(Store(location(output)))
+    return Reader(open_store(location(output)))
 
 
 def query(

@@ -8,8 +8,9 @@ import typer
 
 from farm._cli.search import Out, Source, open_reader
 from farm._text import one_line
-from jobs.spec import UsageError, check_number
-from jobs.storage import printable
+from jobs.errors import UsageError
+from jobs.spec.options import check_number
+from jobs.storage.locations import printable
 
 _PICTURES = (".jpg", ".jpeg", ".png", ".webp")
 _TILE_WIDTH = 160

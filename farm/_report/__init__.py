@@ -11,12 +11,14 @@ from importlib import resources
 from typing import Any
 from urllib.parse import quote
 
-import farm
 from farm._report import detail, workers
-from jobs.naming import source_id
+from farm._version import __version__
+from jobs.errors import UsageError
+from jobs.results.naming import source_id
+from jobs.results.summary import read_summary
 from jobs.search.reader import File, Reader
-from jobs.spec import UsageError
-from jobs.storage import Store, printable
+from jobs.storage.locations import printable
+from jobs.storage.store import Store
 
 _PAGE = "index.html"
 _S3_THREADS = 16
@@ -43,7 +45,7 @@ def write(reader: Reader, target: Store) -> str:
         files = list(pool.map(describe, reader.files.values()))
     job = {
         "name": printable(os.path.basename(os.path.normpath(reader.store.root))),
-        "version": farm.__version__,
+        "version": __version__,
         "pending": _pending(reader.store),
         "root": _way_back(target, reader.store),
         "files": files,
@@ -59,7 +61,7 @@ def write(reader: Reader, target: Store) -> str:
 
 def _pending(store: Store) -> int:
     try:
-        return farm.status(store.root).pending
+        return read_summary(store).pending
     except UsageError:  # the manifests were copied without the ledger
         return 0
 

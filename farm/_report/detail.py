@@ -9,10 +9,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from PIL import Image
 
+from jobs.errors import UsageError
 from jobs.search.pictures import Pictures
 from jobs.search.questions import PSNR_CEILING
 from jobs.search.reader import File, Reader, column
-from jobs.spec import UsageError
 
 _FILMSTRIP, _SCENES, _POINTS = 24, 200, 400
 _METRICS = {"psnr_y": 2, "ssim": 4, "vmaf": 1}  # and their decimals

@@ -9,11 +9,13 @@ import pyarrow as pa
 import pyarrow.dataset
 from pyarrow.fs import FileSelector
 
-from jobs import manifests
-from jobs.storage import MANY_SOURCES, STATE, WORK, Store
+from jobs.results import manifests
+from jobs.storage.locations import STATE, WORK
+from jobs.storage.store import Store
 
 _VERSION = 1
 _FOLDER = f"{STATE}/catalogue"
+MANY_SOURCES = 64  # from which on the manifests get a catalogue
 _FEWEST, _MOST = MANY_SOURCES, 256  # files in a volume
 _SMALL_BYTES, _SMALL_BYTES_WITH_THUMBNAILS = 256 << 10, 4 << 20
 

@@ -8,9 +8,9 @@ from urllib.parse import quote
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from jobs.errors import UsageError
 from jobs.search.chapters import timestamp
 from jobs.search.reader import File, Reader, column
-from jobs.spec import UsageError
 
 MAX_SIDE = 16383  # of a sheet; WebP's limit is the least
 _GAP, _CAPTION = 6, 18

@@ -7,10 +7,10 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from jobs import manifests
+from jobs.errors import UsageError
+from jobs.results import manifests
 from jobs.search.questions import QUESTIONS
 from jobs.search.reader import Reader
-from jobs.spec import UsageError
 
 _BATCH_ROWS = 1 << 14
 _SEALED: dict[str, Any] = {

@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jobs import manifests
-from jobs.naming import source_id
+from jobs.errors import UsageError
+from jobs.results import manifests
+from jobs.results.naming import source_id
 from jobs.search import catalogue
-from jobs.spec import UsageError, check_choice
-from jobs.storage import Store
+from jobs.spec.options import check_choice
+from jobs.storage.store import Store
 
 File = dict[str, Any]  # a row of the files manifest
 

@@ -8,10 +8,10 @@ import av
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
-from codec.thumbnail import phash
+from codec.index.thumbnail import phash
+from jobs.errors import UsageError
 from jobs.search.reader import Reader, column
-from jobs.spec import UsageError
-from jobs.storage import open_location
+from jobs.storage.source import open_location
 
 _BLACK = 24  # the brightest that a bar beside the picture gets
 

@@ -13,8 +13,8 @@ import imageio_ffmpeg
 import numpy
 
 from tests.benchmarks._timing import time_children
-from tests.oracle import ffmpeg
-from tests.results import FARM
+from tests.support.oracle import ffmpeg
+from tests.support.results import FARM
 
 CRFS = (20, 25, 30, 35)
 TIMED_CRF = 25

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import av
 
-from codec.mpeg12 import Decoder
-from tests.mpeg12_clips import demux, ffmpeg_decoder
-from tests.oracle import ffmpeg
+from codec.bindings.mpeg12 import Decoder
+from tests.support.mpeg12_clips import demux, ffmpeg_decoder
+from tests.support.oracle import ffmpeg
 
 RUNS = 7
 FRAMES = 240

@@ -13,14 +13,14 @@ from pathlib import Path
 
 import av
 
-from codec import cascade_filter
-from codec.cascade_decode import Picture
-from tests import clips
+from codec.bindings.ffmpeg_decoders import Picture
+from codec.engines import cascade_filter
 from tests.benchmarks._timing import time_children
-from tests.filter_runs import MARKED, bwdif, filter_packets, filtered, interlace, planes_of
-from tests.hybrid_runs import numbered
-from tests.mpeg12_clips import ffmpeg_decoder
-from tests.oracle import ffmpeg
+from tests.support import clips
+from tests.support.filter_runs import MARKED, bwdif, filter_packets, filtered, interlace, planes_of
+from tests.support.hybrid_runs import numbered
+from tests.support.mpeg12_clips import ffmpeg_decoder
+from tests.support.oracle import ffmpeg
 
 FRAMES = 30
 MASTERS = {

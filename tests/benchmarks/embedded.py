@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy
 
-from codec.embedded import container
-from jobs import ezd_files
-from jobs.ezd_files import Amount, Encoding
-from jobs.spec import JobSpec
-from tests.clips import lumas, psnr
-from tests.embedded_runs import psnrs, records, survey
-from tests.oracle import ffmpeg
+from codec.engines.embedded import container
+from jobs.run import ezd_commands
+from jobs.run.ezd_commands import Amount, Encoding
+from jobs.spec.options import JobSpec
+from tests.support.clips import lumas, psnr
+from tests.support.embedded_runs import psnrs, records, survey
+from tests.support.oracle import ffmpeg
 
 SPEC = JobSpec("embedded")
 RATE = 256_000
@@ -35,12 +35,12 @@ def timed(work, *arguments):
 
 
 def encode(source, size, base=None, gop=None, equal=True):
-    ezd_files.encode(str(source), "a.ezd", Encoding(SPEC, Amount(size), base and Amount(base), gop, equal))
+    ezd_commands.encode(str(source), "a.ezd", Encoding(SPEC, Amount(size), base and Amount(base), gop, equal))
     return exact("a.ezd", size)
 
 
 def cut(size):
-    ezd_files.cut_to("a.ezd", "b.ezd", Amount(size))
+    ezd_commands.cut_to("a.ezd", "b.ezd", Amount(size))
     return exact("b.ezd", size)
 
 
@@ -95,14 +95,14 @@ def speed(master):
     print("\nForeman CIF at 1 Mb/s, in multiples of real time; the bar is 1")
     seconds = 10
     row("encode to a size", f"{seconds / timed(encode, master, seconds * 125_000):.1f}")
-    row("encode at CRF 23", f"{seconds / timed(ezd_files.encode, str(master), 'b.ezd', Encoding(SPEC, None)):.1f}")
-    row("decode", f"{seconds / timed(ezd_files.decode, 'a.ezd', 'out.y4m'):.1f}")
+    row("encode at CRF 23", f"{seconds / timed(ezd_commands.encode, str(master), 'b.ezd', Encoding(SPEC, None)):.1f}")
+    row("decode", f"{seconds / timed(ezd_commands.decode, 'a.ezd', 'out.y4m'):.1f}")
     data = Path("a.ezd").read_bytes()
     header, count = survey(data).header, survey(data).header.frames * LONG_REPEATS
     with open("a.ezd", "wb") as out:
         container.write(out, header._replace(frames=count), list(records(data)) * LONG_REPEATS, [1] * count)
     size = os.path.getsize("a.ezd")
-    cutting = min(timed(ezd_files.cut_to, "a.ezd", "b.ezd", Amount(size * 3 // 4)) for _ in range(3))
+    cutting = min(timed(ezd_commands.cut_to, "a.ezd", "b.ezd", Amount(size * 3 // 4)) for _ in range(3))
     copying = min(timed(shutil.copyfile, "a.ezd", "b.ezd") for _ in range(3))
     row(
         f"cut {size / 1e6:.0f} MB to 3/4", f"{size / 1e6 / cutting:.0f} MB/s", f"{cutting / copying:.1f}x a copy's time"

@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks._timing import time_children
-from tests.oracle import ffmpeg
-from tests.results import manifest, run_farm
+from tests.support.oracle import ffmpeg
+from tests.support.results import manifest, run_farm
 
 SECONDS, LOOPS, RUNS = 4.8, 250, 3  # a loop is a whole number of GOPs, and of MP2 frames
 MASTERS = ("natural_crew_4cif.mp4", "football_486_422.mp4", "natural_flower_720p.264", "natural_bikes.mp4")

@@ -6,9 +6,9 @@ A time is the least CPU time of several runs in turn, and leaves out building th
 import os
 from pathlib import Path
 
-from codec.dc import DcReader
+from codec.index.dc import DcReader
 from tests.benchmarks.decoder import cpu_seconds
-from tests.mpeg12_clips import demux
+from tests.support.mpeg12_clips import demux
 
 RUNS = 25
 SINGLE = 0

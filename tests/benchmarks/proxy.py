@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from codec import proxy_equations as equations
-from codec.engine import COMPOSITIONS, FULL_SEARCH, Methods
-from codec.proxy_equations import DCT, H264_4X4
-from tests import h263_clips, hybrid_runs, proxy_runs
-from tests.clips import psnr
-from tests.oracle import ffmpeg
+from codec.contract import COMPOSITIONS, FULL_SEARCH, Methods
+from tests.support import h263_clips, hybrid_runs, proxy_runs
+from tests.support import proxy_equations as equations
+from tests.support.clips import psnr
+from tests.support.oracle import ffmpeg
+from tests.support.proxy_equations import DCT, H264_4X4
 
 RANGES = (0.5, 1.5, 2.5, 3.5)
 RESIZING = {  # the paper's Table 4 (full re-encode, then RANGES) and Table 6 (no search, intra, search)

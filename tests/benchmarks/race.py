@@ -12,7 +12,7 @@ from pathlib import Path
 import av
 
 from tests.benchmarks._contest import SETTINGS, X264, Farm, bd_rates, long_clip, short_clips, speed
-from tests.oracle import ffmpeg
+from tests.support.oracle import ffmpeg
 
 TIMED_SECONDS = 300  # so that neither side's start-up counts
 

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy
 
 from tests.benchmarks._timing import time_children
-from tests.leaky_bucket import packets
-from tests.oracle import ffmpeg
-from tests.results import FARM, rows
+from tests.support.leaky_bucket import packets
+from tests.support.oracle import ffmpeg
+from tests.support.results import FARM, rows
 
 BITRATE, FPS, SHARD_SECONDS, CRF = 300_000, 25, 5, 27
 MIXES = {  # master: frames

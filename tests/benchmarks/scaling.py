@@ -9,12 +9,14 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from farm._driver import run_job
-from farm._embedded_ray import cluster
-from farm._progress import Progress
-from jobs.request import make_request
+from farm._loop.driver import run_job
+from farm._loop.executor import in_process
+from farm._loop.progress import Progress
+from farm._ray.executor import on_ray
+from farm._ray.local_cluster import cluster
+from jobs.spec.request import make_request
 from tests.benchmarks import _contest
-from tests.oracle import ffmpeg
+from tests.support.oracle import ffmpeg
 
 
 class Stages(Progress):
@@ -38,7 +40,8 @@ def recording(folder, minutes):
 def run(source, workers):
     with tempfile.TemporaryDirectory() as out:
         stages, started = Stages(), time.monotonic()
-        summary = run_job(make_request(source, out, None, workers, {"deinterlace": "off"}, False), stages)
+        request = make_request(source, out, None, workers, {"deinterlace": "off"}, False)
+        summary = run_job(request, stages, on_ray if workers else in_process)
         assert summary.done == 1, summary.files
         return time.monotonic() - started, stages, summary
 

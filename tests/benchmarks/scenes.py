@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tests.benchmarks._joined import HELD_OUT, f1, join
 from tests.benchmarks._timing import time_children
-from tests.results import rows, run_farm
+from tests.support.results import rows, run_farm
 
 RUNS = 3  # in turn; the quickest counts
 CODINGS = {  # the number of shots, the encoder and its options

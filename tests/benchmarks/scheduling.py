@@ -14,17 +14,18 @@ from typing import NamedTuple
 from unittest import mock
 
 import farm
-from farm._embedded_ray import cluster
-from jobs import flow as flow_module
-from jobs.flow import flow
-from jobs.records import Complexity, ShardIndex, ShardResult, StitchResult
+from farm._ray.local_cluster import cluster
+from jobs.model.records import Complexity, ShardIndex, ShardResult, StitchResult
+from jobs.run import flow as flow_module
+from jobs.run import units
+from jobs.run.flow import flow
 
 SHARDS = 10
 
 
 def empty_media():
     """Replace the media modules in this process."""
-    if isinstance(sys.modules.get("jobs.plan"), SimpleNamespace):
+    if isinstance(units.Plan, SimpleNamespace):
         return
     shards = [SimpleNamespace(first_frame=number, frames=1, to_bytes=bytes) for number in range(SHARDS)]
     plan = SimpleNamespace(shards=shards, frames_in=SHARDS, frames_out=SHARDS, duration=1, warnings=(), to_bytes=bytes)
@@ -37,10 +38,9 @@ def empty_media():
         Path(path).touch()
         return StitchResult(sum(1 for _ in shards))
 
-    sys.modules["jobs.plan"] = SimpleNamespace(plan_source=lambda *_: plan, Plan=stored, Shard=stored)
-    sys.modules["jobs.index"] = SimpleNamespace(index_shard=lambda *_: ShardIndex((), Complexity((8,), "I", (1,), 8)))
-    sys.modules["jobs.transcode"] = SimpleNamespace(transcode_shard=lambda *_: ShardResult((), 1, 0))
-    sys.modules["jobs.stitch"] = SimpleNamespace(stitch=stitch)
+    units.plan_source, units.Plan, units.Shard, units.stitch = lambda *_: plan, stored, stored, stitch
+    units.index_shard = lambda *_: ShardIndex((), Complexity((8,), "I", (1,), 8))
+    units.transcode_shard = lambda *_: ShardResult((), 1, 0)
 
 
 class Empty(NamedTuple):
@@ -87,7 +87,7 @@ def main(files=1000, workers=2):
         few, many = run(files // 10, workers), run(files, workers)
         print(f"ten times the files took {many / few:.1f} times as long")
         print("A Ray call for each unit, as real shards have:")
-        with mock.patch("farm._pools._BATCH_UNITS", 1):
+        with mock.patch("farm._ray.pools._BATCH_UNITS", 1):
             run(100, workers)
 
 

@@ -7,10 +7,10 @@ import av
 import numpy as np
 from PIL import Image
 
-from codec.thumbnail import phash
+from codec.index.thumbnail import phash
 from tests.benchmarks._timing import time_children
-from tests.results import run_farm
-from tests.stand_in import name_of, write_archive
+from tests.support.results import run_farm
+from tests.support.stand_in import name_of, write_archive
 
 ROWS = 1_000_000
 FILTERED = "SELECT source, time FROM index WHERE mean_luma < 20.1 AND time > 10 ORDER BY ALL"

@@ -90,7 +90,7 @@ def in_process(source, out, options):
 def av1_encoder():
     import av
 
-    from codec import svt_av1
+    from codec.engines import svt_av1
 
     old_threads = threads() - {os.getpid()}
     encoder = av.CodecContext.create("libsvtav1", "w")

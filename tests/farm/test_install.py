@@ -10,7 +10,7 @@ from pathlib import Path
 import av
 import pytest
 
-from tests.results import media
+from tests.support.results import media
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,7 +63,7 @@ def test_a_script_keeps_its_own_jobs_module(installed, archive, tmp_path, import
     (tmp_path / "script.py").write_text(
         f"import {imports}\n"
         f"print(farm.submit(jobs.TAPES, 'out', workers={workers}).done)\n"
-        "from codec.binding import cpu_flags\n"
+        "from codec.bindings.core import cpu_flags\n"
         "cpu_flags()\n"
         "print(farm.__file__)"
     )

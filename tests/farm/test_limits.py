@@ -4,11 +4,11 @@ import json
 import resource
 
 import farm
-from jobs.demux import MAX_FRAME_BYTES, MAX_STREAMS
-from jobs.scan import MAX_GOP_FRAMES
-from tests import clips
-from tests.clips import MPEG2, clip
-from tests.results import run_farm
+from jobs.planning.frame_table import MAX_GOP_FRAMES
+from jobs.sources.demux import MAX_FRAME_BYTES, MAX_STREAMS
+from tests.support import clips
+from tests.support.clips import MPEG2, clip
+from tests.support.results import run_farm
 
 
 def submit(folder, limit, value, *options):

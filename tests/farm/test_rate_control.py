@@ -7,14 +7,15 @@ import numpy
 import pytest
 
 import farm
-from jobs import amounts, overhead
-from jobs.committer import Committer
-from jobs.rate_units import RateUnit
-from jobs.request import make_request
-from tests.clips import MPEG2, lumas, psnr
-from tests.leaky_bucket import lowest_level, packets
-from tests.oracle import ffmpeg
-from tests.results import media, rows
+from jobs.outputs import overhead
+from jobs.run.committer import Committer
+from jobs.run.rate_units import RateUnit
+from jobs.spec import amounts
+from jobs.spec.request import make_request
+from tests.support.clips import MPEG2, lumas, psnr
+from tests.support.leaky_bucket import lowest_level, packets
+from tests.support.oracle import ffmpeg
+from tests.support.results import media, rows
 
 H264 = [{"engine": "hybrid"}, {"engine": "cascade", "tune": "psnr"}]
 OTHERS = [{"codec": "hevc"}, {"codec": "av1"}, {"codec": "h263"}, {"codec": "h263", "engine": "cascade"}]
@@ -83,7 +84,7 @@ def test_size_is_the_whole_files(mix, tmp_path, options):
 
 
 def test_size_counts_sound_that_was_encoded_ahead(mix, tmp_path, monkeypatch):
-    monkeypatch.setattr("jobs.sound_unit.LEAST_SECONDS", 0)
+    monkeypatch.setattr("jobs.run.sound_unit.LEAST_SECONDS", 0)
     path = output(mix, tmp_path, size=300_000)
     assert 297_000 <= path.stat().st_size <= 300_000 and len(ffmpeg("-i", path, "-vn", "-f", "u8", "-")) > 70_000
 

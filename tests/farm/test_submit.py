@@ -8,13 +8,13 @@ import shutil
 import pytest
 
 import farm
-from farm._driver import run_job
-from farm._progress import Progress
-from jobs import units
-from jobs.records import StitchResult
-from jobs.request import make_request
-from tests.oracle import ffmpeg
-from tests.results import manifest, media, rows
+from farm._loop.driver import run_job
+from farm._loop.progress import Progress
+from jobs.model.records import StitchResult
+from jobs.run import units
+from jobs.spec.request import make_request
+from tests.support.oracle import ffmpeg
+from tests.support.results import manifest, media, rows
 
 OPTIONS = {"shard_seconds": 1}
 
@@ -206,8 +206,8 @@ def test_a_damaged_shard_or_a_changing_source_fails_only_its_file(archive, out, 
 
 
 def test_an_output_that_lacks_a_frame_is_not_published(archive, out, monkeypatch):
-    from jobs.stitch import stitch
+    from jobs.outputs.stitch import stitch
 
-    monkeypatch.setattr("jobs.stitch.stitch", lambda *arguments: StitchResult(stitch(*arguments).frames_out - 1))
+    monkeypatch.setattr("jobs.run.units.stitch", lambda *arguments: StitchResult(stitch(*arguments).frames_out - 1))
     [file] = submit(archive / "a.ts", out).files
     assert file.error == "the output has 74 frames where the plan has 75" and not media(out)

@@ -6,9 +6,9 @@ import shutil
 import pytest
 
 import farm
-from jobs import manifests
-from jobs.storage import Store
-from tests.results import run_farm
+from jobs.results import manifests
+from jobs.storage.opening import open_store
+from tests.support.results import run_farm
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,9 @@ def out(finished, tmp_path):
 
 
 def rewrite_manifest(finished, out, **changes):
-    manifests.replace_files(Store(str(out)), [dataclasses.replace(finished.files[0], **changes), *finished.files[1:]])
+    manifests.replace_files(
+        open_store(str(out)), [dataclasses.replace(finished.files[0], **changes), *finished.files[1:]]
+    )
 
 
 def test_whole_outputs_pass(out):

@@ -3,8 +3,8 @@
 import functools
 
 from tests.fuzz import framed
-from tests.mpeg12_clips import KINDS, demux, encode
-from tests.mpeg12_syntax import random_stream
+from tests.support.mpeg12_clips import KINDS, demux, encode
+from tests.support.mpeg12_syntax import random_stream
 
 WIDTH, HEIGHT = 48, 32
 ORDER = (0, 3, 1, 2, 4)

@@ -1,8 +1,8 @@
 import numpy as np
 
-from codec.embedded.picture import GREY, YUV420, YUV444, Coder
+from codec.engines.embedded.picture import GREY, YUV420, YUV444, Coder
 from tests.fuzz import framed
-from tests.oracle import ffmpeg
+from tests.support.oracle import ffmpeg
 
 FORMATS = {GREY: "gray", YUV420: "yuv420p", YUV444: "yuv444p"}
 HALF, WHOLE = 31, 62  # bases, as ezd.c reads them

@@ -1,5 +1,5 @@
 from tests.fuzz import framed, settings
-from tests.h263_clips import encode, split
+from tests.support.h263_clips import encode, split
 
 PATTERN = "testsrc2=size=128x96,scroll=h=0.03:v=0.02"
 STREAMS = (

@@ -5,8 +5,8 @@ import io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codec.embedded import container
-from codec.embedded.cut import cut, survey
+from codec.engines.embedded import container
+from codec.engines.embedded.cut import cut, survey
 
 PAYLOAD = bytes(range(256)) * 20
 LEVEL = st.sampled_from([0, 1, 254, 255]) | st.integers(0, 255)

@@ -1,6 +1,6 @@
-from tests.mpeg12_syntax import random_stream
-from tests.oracle import ffmpeg
-from tests.transport_streams import multiplexed
+from tests.support.mpeg12_syntax import random_stream
+from tests.support.oracle import ffmpeg
+from tests.support.transport_streams import multiplexed
 
 CODINGS = ("mpeg2video -bf 2", "mpeg1video", "mpeg2video -omit_video_pes_length 0")
 

@@ -9,7 +9,7 @@
 #define GF_LIKELY(x) __builtin_expect(!!(x), 1)
 #define GF_UNLIKELY(x) __builtin_expect(!!(x), 0)
 
-/* codec/binding.py turns the negative ones into exceptions. */
+/* codec/bindings/core.py turns the negative ones into exceptions. */
 typedef enum {
     GF_OK = 0,
     GF_NO_MEMORY = -1,

@@ -1,5 +1,5 @@
 /* The hybrid engine for one shard: a source, a chain of sinks that ends in the look-ahead, and a writer.
- * codec/hybrid.py mirrors these structures. */
+ * codec/engines/hybrid.py mirrors these structures. */
 #ifndef GF_HYBRID_HYBRID_H
 #define GF_HYBRID_HYBRID_H
 

@@ -1,4 +1,4 @@
-/* Descriptions for smaller pictures and across dropped ones. codec/proxy_equations.py states the same in NumPy. */
+/* Descriptions for smaller pictures and across dropped ones. tests/support/proxy_equations.py states the same in NumPy. */
 #ifndef GF_PROXY_VECTORS_H
 #define GF_PROXY_VECTORS_H
 

@@ -3,8 +3,8 @@ import pytest
 
 import farm
 from farm._cli import _dispatch
-from tests.footage import NASTY, film, pan, write
-from tests.oracle import ffmpeg
+from tests.support.footage import NASTY, film, pan, write
+from tests.support.oracle import ffmpeg
 
 
 @pytest.fixture(scope="session")

@@ -3,13 +3,14 @@ import pytest
 from PIL import Image
 
 import farm
-from jobs.naming import source_id
+from jobs.results.naming import source_id
 from jobs.search import catalogue
-from jobs.storage import MANY_SOURCES, Store
-from tests.clips import clip
-from tests.results import manifest
-from tests.s3 import upload
-from tests.stand_in import name_of, write_archive, write_part
+from jobs.search.catalogue import MANY_SOURCES
+from jobs.storage.opening import open_store
+from tests.support.clips import clip
+from tests.support.results import manifest
+from tests.support.s3 import upload
+from tests.support.stand_in import name_of, write_archive, write_part
 
 
 def assert_answers_are_the_manifests(out):
@@ -19,7 +20,7 @@ def assert_answers_are_the_manifests(out):
 
 
 def test_a_volume_counts_only_while_its_files_are_unchanged(tmp_path):
-    store = Store(str(write_archive(tmp_path, 340, 3)))
+    store = open_store(str(write_archive(tmp_path, 340, 3)))
     assert len(catalogue.fewest_keys(store, "index")) == 2
     assert_answers_are_the_manifests(tmp_path)
     assert farm.open(tmp_path).query("SELECT count(thumbnail) AS n FROM index").to_pylist() == [{"n": 1020}]
@@ -41,7 +42,7 @@ def test_a_volume_counts_only_while_its_files_are_unchanged(tmp_path):
 def test_a_damaged_file_is_not_hidden_by_the_catalogue(tmp_path):
     write_archive(tmp_path, MANY_SOURCES, 1)
     (tmp_path / "manifests/index/empty.arrow").write_bytes(b"spoilt" * 9)
-    catalogue.update(Store(str(tmp_path)))
+    catalogue.update(open_store(str(tmp_path)))
     with pytest.raises((farm.UsageError, OSError), match=r"empty\.arrow"):
         farm.open(tmp_path).query("SELECT max(time) FROM index")
 
@@ -52,7 +53,7 @@ def test_a_job_of_many_sources_leaves_a_catalogue(tmp_path):
     for number in range(MANY_SOURCES):
         (tmp_path / f"in/{number}.m2v").write_bytes(data)
     assert farm.index(tmp_path / "in", tmp_path / "out", workers=0).ok
-    assert len(catalogue.fewest_keys(Store(str(tmp_path / "out")), "index")) == 1
+    assert len(catalogue.fewest_keys(open_store(str(tmp_path / "out")), "index")) == 1
     assert_answers_are_the_manifests(tmp_path / "out")
 
 
@@ -60,7 +61,7 @@ def test_a_job_of_many_sources_leaves_a_catalogue(tmp_path):
 def test_look_ups_fetch_no_thumbnails(sources, rows, command, bucket, s3_server, tmp_path):
     out = write_archive(tmp_path / "out", sources, rows)
     upload(out / "manifests", f"{bucket}/manifests")
-    catalogue.update(Store(bucket))
+    catalogue.update(open_store(bucket))
     Image.linear_gradient("L").save(tmp_path / "still.png")
     for arguments in (("query", bucket, "black"), ("similar", bucket, tmp_path / "still.png")):
         s3_server.inject()

@@ -7,11 +7,11 @@ import pytest
 from PIL import Image, ImageOps
 
 import farm
-from tests.clips import psnr
-from tests.footage import NASTY, film, pan
-from tests.oracle import ffmpeg
-from tests.results import rows
-from tests.s3 import download, upload
+from tests.support.clips import psnr
+from tests.support.footage import NASTY, film, pan
+from tests.support.oracle import ffmpeg
+from tests.support.results import rows
+from tests.support.s3 import download, upload
 
 
 def shows(image, picture):

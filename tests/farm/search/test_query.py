@@ -11,10 +11,10 @@ import pyarrow as pa
 import pytest
 
 import farm
-from jobs import manifests
-from tests.footage import NASTY
-from tests.oracle import ffmpeg
-from tests.results import manifest, rows, run_farm
+from jobs.results import manifests
+from tests.support.footage import NASTY
+from tests.support.oracle import ffmpeg
+from tests.support.results import manifest, rows, run_farm
 
 
 @pytest.fixture

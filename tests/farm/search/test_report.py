@@ -7,16 +7,16 @@ import pytest
 
 import farm
 from farm._report import workers
-from jobs import manifests
-from jobs.outcomes import FileResult
+from jobs.results import manifests
+from jobs.results.outcomes import FileResult
 from jobs.search.reader import Reader
-from jobs.storage import Store
-from tests import browser
-from tests.clips import psnr
-from tests.footage import NASTY, film
-from tests.oracle import ffmpeg
-from tests.results import rows
-from tests.stand_in import STARTED, name_of, write_archive, write_part
+from jobs.storage.opening import open_store
+from tests.support import browser
+from tests.support.clips import psnr
+from tests.support.footage import NASTY, film
+from tests.support.oracle import ffmpeg
+from tests.support.results import rows
+from tests.support.stand_in import STARTED, name_of, write_archive, write_part
 
 VIDEO = "document.querySelector('video')"
 GREENS = f"""(() => {{
@@ -97,7 +97,7 @@ def test_what_cannot_be_played_shows_thumbnails(kind, tab, visit, library, tmp_p
         ffmpeg(*sources, "-t", 1, "-s", "176x144", "-c:v", "h263", "-f", "3gp", "-c:a", "aac", out / "media/film.mp4")
     if kind == "ezd":
         files = [FileResult(**row | {"output": "media/film.ezd"}) for row in rows(out, "files")]
-        manifests.replace_files(Store(str(out)), files)
+        manifests.replace_files(open_store(str(out)), files)
     visit(out)
     open_file(tab, "film.ts")
     tab.wait("document.querySelector('#player p')")
@@ -125,7 +125,7 @@ def test_the_timeline_merges_many_shards_and_leaves_out_pauses(tmp_path):
     starts = STARTED + np.arange(20_000) * 10**6 + (np.arange(20_000) >= 15_000) * 86400 * 10**6
     work = {"index_worker": pa.repeat("w", 20_000), "index_started": starts, "index_ended": starts + 10**6}
     write_part(write_archive(tmp_path, 0, 1), "shards", "a.ts", 20_000, node=pa.repeat("n", 20_000), **work)
-    timeline = json.loads(json.dumps(workers.timeline(Reader(Store(str(tmp_path))))))
+    timeline = json.loads(json.dumps(workers.timeline(Reader(open_store(str(tmp_path))))))
     assert timeline == {"lanes": ["n w"], "bars": [[0, 0, 20_000, 0]], "seconds": 20_000}
 
 

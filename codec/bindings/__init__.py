@@ -1,0 +1,1 @@
+"""The ways into native code: our C core and FFmpeg's decoders."""

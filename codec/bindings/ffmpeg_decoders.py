@@ -1,0 +1,124 @@
+"""FFmpeg's decoders, made to give one picture for each display number."""
+
+import heapq
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, cast
+
+import av
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
+from av.video.codeccontext import VideoCodecContext
+
+from codec.contract import HIDDEN, Packet, UnsupportedError, Video
+
+MAX_PIXELS = 8192 * 8192
+MAX_REORDER = 17  # how far a frame's coded position may be from its display position
+
+
+class Picture(NamedTuple):
+    image: av.VideoFrame
+    frame: int
+    damaged: bool
+
+
+def open_decoder(video: Video, **options: str) -> VideoCodecContext:
+    decoder = cast(VideoCodecContext, av.CodecContext.create(video.codec, "r"))
+    decoder.thread_count = 1
+    decoder.width, decoder.height = video.width, video.height
+    decoder.bits_per_coded_sample = video.bits_per_coded_sample
+    if video.pixel_format:
+        decoder.pix_fmt = video.pixel_format
+    if video.extradata:
+        decoder.extradata = video.extradata
+    if video.codec_tag:
+        decoder.codec_tag = video.codec_tag
+    if video.codec == "h264":
+        options["strict"] = "strict"  # or it guesses the reorder depth, and drops a frame at each wrong guess
+    decoder.options = {"max_pixels": str(MAX_PIXELS), **options}
+    try:
+        decoder.open()
+    except av.FFmpegError as error:
+        raise UnsupportedError(f"the {video.codec} decoder refuses the stream: {error.strerror}") from error
+    return decoder
+
+
+def decode(decoder: VideoCodecContext, packet: Packet | None, palette: bytes = b"") -> list[av.VideoFrame]:
+    """The pictures that are ready, each with its packet's number as `pts`. None drains the decoder."""
+    coded = None
+    if packet is not None:
+        coded = av.Packet(len(packet.data))  # unlike a wrapped buffer, this has the padding that decoders read
+        coded.update(packet.data)
+        coded.pts, coded.is_keyframe = packet.frame, packet.key
+        if palette:
+            side_data = PacketSideData(packet_sidedata_type_from_literal("palette"), len(palette))  # type: ignore[call-arg]
+            side_data.update(palette)
+            coded.set_sidedata(side_data)
+    try:
+        return decoder.decode(coded)
+    except av.FFmpegError as error:
+        if isinstance(error, MemoryError):
+            raise
+        return []
+
+
+def forget_colour(image: av.VideoFrame) -> None:
+    """The scaler refuses reserved and rare colour descriptions, even where it has no colour to convert."""
+    image.color_primaries = image.color_trc = 2
+    image.colorspace = 0 if image.format.is_rgb or image.format.has_palette else 2
+
+
+def pictures(video: Video, packets: Iterable[Packet], frames: range, margin: int = 0) -> Iterator[Picture]:
+    """A picture for each of `frames`, and for up to `margin` frames on each side where the packets hold them."""
+    expected = frames.start
+    last = None
+    for image, number in _numbered(_decoded(video, packets), 4 if video.exact_order else MAX_REORDER):
+        if number < frames.start:
+            last = image
+            if number >= frames.start - margin and expected == frames.start:
+                yield Picture(image, number, False)
+        elif number >= expected:
+            for missing in range(expected, min(number, frames.stop)):
+                nearer = last is not None and missing - expected < number - missing
+                yield Picture(last if last and nearer else image, missing, True)
+            expected, last = number + 1, image
+            if number < frames.stop + margin:
+                yield Picture(image, number, image.is_corrupt)
+            if expected >= frames.stop + margin:
+                return
+    for missing in range(expected, frames.stop):
+        last = last or _black(video)
+        yield Picture(last, missing, True)
+
+
+def _decoded(video: Video, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]:
+    decoder = open_decoder(video)
+    size = None
+    for packet in packets:
+        if video.codec in ("mpeg1video", "mpeg2video") and packet.data.startswith(b"\0\0\1\xb3"):
+            if size not in (None, packet.data[4:7]):  # at a new size the decoder would forget its last picture
+                yield from decode(decoder, None)
+                decoder = open_decoder(video)
+            size = packet.data[4:7]
+        yield from decode(decoder, packet, video.palette)
+    yield from decode(decoder, None)
+
+
+def _numbered(images: Iterable[av.VideoFrame], window: int) -> Iterator[tuple[av.VideoFrame, int]]:
+    """The decoder knows the display order best, so its pictures take their numbers in rising order."""
+    waiting: deque[av.VideoFrame] = deque()
+    numbers: list[int] = []
+    for image in images:
+        if image.pts is not None and image.pts != HIDDEN:
+            waiting.append(image)
+            heapq.heappush(numbers, image.pts)
+        if len(waiting) > window:
+            yield waiting.popleft(), heapq.heappop(numbers)
+    while waiting:
+        yield waiting.popleft(), heapq.heappop(numbers)
+
+
+def _black(video: Video) -> av.VideoFrame:
+    image = av.VideoFrame(video.width, video.height, "yuv420p")
+    for plane, value in zip(image.planes, (0 if video.colour.full_range else 16, 128, 128), strict=True):
+        plane.update(bytes([value]) * plane.buffer_size)
+    return image

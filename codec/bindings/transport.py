@@ -1,0 +1,122 @@
+"""The MPEG-1/2 frames of a transport stream that is regular, as native/transport/split.h defines it."""
+
+import ctypes
+import struct
+from collections.abc import Iterator
+from ctypes import c_bool, c_int, c_size_t, c_uint8, c_void_p
+from typing import Any, BinaryIO
+
+from codec.bindings import core
+
+_PACKET, _PIDS = 188, 8192
+_STRIDES = (188, 192, 204)
+_BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
+_STEP = 1 << 16  # of the room for a short range
+_EARLY = 4 << 20  # FFmpeg finds the program maps of so many bytes as it opens a file
+_FRAME = struct.Struct("6qd")  # gf_ts_frame
+
+# Its bytes, position, PTS (or -1), size, whether it is an I picture, and its mean quantiser.
+Frame = tuple[bytes, int, int, int, int, float]
+
+
+class Irregular(Exception):
+    """FFmpeg must read this."""
+
+
+class _Census(ctypes.Structure):  # gf_ts_census
+    _fields_ = (("has_pes", c_uint8 * _PIDS), ("has_table", c_uint8 * _PIDS), ("hashes", ctypes.c_uint32 * _PIDS))
+
+
+class _Splitter(ctypes.Structure):  # gf_ts_splitter
+    _fields_ = (
+        ("pid", c_int),
+        ("stride", c_int),
+        ("outline", c_bool),
+        ("census", c_void_p),
+        ("video", c_void_p),
+        ("frames", c_void_p),
+        ("used", c_size_t),
+    )
+
+
+class Reader:
+    """Reads one PID, a range at a time. Raises Irregular. As in FFmpeg, a packet starts a stride before its end."""
+
+    def __init__(self, file: BinaryIO, pid: int) -> None:
+        self._file: Any = file
+        self._splitter = _Splitter(pid)
+        self._census = _Census()
+        self._room = 0
+
+    def frames(self, start: int, stop: int | None = None, outline: bool = False) -> Iterator[Frame]:
+        """From the frame at `start`, to the one at `stop`."""
+        self._splitter.outline, self._splitter.census = outline, None
+        if not self._splitter.stride:
+            self._synchronise(start)
+        lead = self._splitter.stride - _PACKET
+        return self._split(start + lead, None if stop is None else stop + lead)
+
+    def outlines(self) -> Iterator[Frame]:
+        """All frames, with their headers but only the first five bytes of each picture's slices."""
+        self._splitter.outline, self._splitter.census = True, ctypes.addressof(self._census)
+        early = b""
+        for frame in self._split(self._synchronise(0), None):
+            if not early and frame[1] >= _EARLY - 2 * _BLOCK:
+                early = bytes(self._census.has_table)
+            yield frame
+        if early and early != bytes(self._census.has_table):
+            raise Irregular
+
+    def other_pids(self) -> set[int]:
+        """Those on which `outlines` met PES packets."""
+        return {pid for pid, met in enumerate(bytes(self._census.has_pes)) if met}
+
+    def _synchronise(self, start: int) -> int:
+        """Learns the stride, and returns the first sync byte."""
+        self._file.seek(start)
+        data = self._file.read(16 * max(_STRIDES))
+        for at in range(max(_STRIDES)):
+            for stride in _STRIDES:
+                if data[at::stride].startswith(b"\x47" * 12):
+                    self._splitter.stride = stride
+                    return start + at
+        raise Irregular
+
+    def _reserve(self, size: int) -> None:
+        if size > _MAX_BLOCK:
+            raise Irregular
+        if size > self._room:
+            sizes = size, size, (size // _PACKET + 1) * _FRAME.size
+            self._data, self._video, self._frames = (memoryview(bytearray(each)) for each in sizes)
+            self._splitter.video, self._splitter.frames = _address(self._video), _address(self._frames)
+            self._room = size
+
+    def _split(self, position: int, stop: int | None) -> Iterator[Frame]:
+        split = core.function("gf_ts_split", c_int, ctypes.POINTER(_Splitter), c_void_p, c_size_t, c_bool)
+        splitter, stride = self._splitter, self._splitter.stride
+        self._reserve(_BLOCK if stop is None else min(_BLOCK, max(stop - position, 0) // _STEP * _STEP + 2 * _STEP))
+        self._file.seek(position)
+        held = 0
+        while True:
+            data, video, room = self._data, self._video, self._room - self._room % stride
+            end = room if stop is None else min(room, stop - position)
+            while held < end and (count := self._file.readinto(data[held:end])):
+                held += count
+            last = held < room
+            count = split(splitter, _address(data), held, last)
+            if count < 0:
+                raise Irregular
+            origin = position + _PACKET - stride
+            for at, pts, size, first, end, intra, quantiser in _FRAME.iter_unpack(self._frames[: count * _FRAME.size]):
+                yield video[first:end].tobytes(), origin + at, pts, size, intra, quantiser
+            if last:
+                return
+            used = splitter.used
+            if 2 * used < held:  # or much would be split twice
+                self._reserve(2 * self._room if not used or self._room < _MAX_BLOCK else 0)
+            self._data[: held - used] = data[used:held]
+            position, held = position + used, held - used
+
+
+def _address(buffer: memoryview) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(buffer))

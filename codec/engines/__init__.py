@@ -1,0 +1,1 @@
+"""The engines, each of which keeps to `codec.contract`."""

@@ -1,0 +1,1 @@
+"""The readers that make the index: DC images, thumbnails and cuts."""

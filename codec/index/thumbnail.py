@@ -1,0 +1,103 @@
+"""What the index keeps of a picture: a JPEG at 1/8 size, a perceptual hash and the mean luma."""
+
+import ctypes
+import functools
+from ctypes import POINTER, c_char_p, c_float, c_int, c_uint64, c_void_p
+from typing import NamedTuple
+
+import av
+from av.video.plane import VideoPlane
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+
+from codec.bindings import core
+from codec.bindings.ffmpeg_decoders import forget_colour
+from codec.contract import Colour
+
+_SIDE = 16  # of the grey image that is hashed
+_AREA = Interpolation.AREA | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+
+
+class _Matrix(NamedTuple):
+    name: Colorspace
+    red: float  # its share of the luma
+    blue: float
+
+
+_BT601 = _Matrix(Colorspace.ITU601, 0.299, 0.114)
+_MATRICES = {  # ITU-T H.273, table 4
+    1: _Matrix(Colorspace.ITU709, 0.2126, 0.0722),
+    4: _Matrix(Colorspace.FCC, 0.30, 0.11),
+    7: _Matrix(Colorspace.SMPTE240M, 0.212, 0.087),
+    9: _Matrix(Colorspace.BT2020, 0.2627, 0.0593),
+}
+
+
+class Thumbnail(NamedTuple):
+    jpeg: bytes
+    phash: int
+    mean_luma: float
+
+
+class _CThumbnail(ctypes.Structure):  # gf_thumbnail
+    _fields_ = (("hash", c_uint64), ("mean_luma", ctypes.c_double), ("jpeg", c_void_p), ("size", ctypes.c_size_t))
+
+
+class Thumbnailer:
+    """Makes the thumbnails of one video, keeping its scaler between pictures."""
+
+    def __init__(self, colour: Colour) -> None:
+        self._matrix, self._full_range = _MATRICES.get(colour.matrix, _BT601), colour.full_range
+        self._scaler = VideoReformatter()
+
+    def from_planes(self, width: int, height: int, luma: bytes, cb: bytes, cr: bytes) -> Thumbnail:
+        """From a DC image: 4:4:4 planes without padding, in the source's range."""
+        return _describe(width, height, (luma, cb, cr), _to_jpeg(self._matrix, self._full_range))
+
+    def from_picture(self, image: av.VideoFrame) -> Thumbnail:
+        """From a decoded picture at full size."""
+        forget_colour(image)
+        small = self._scaler.reformat(
+            image, -(-image.width // 8), -(-image.height // 8), "yuv444p", interpolation=_AREA, threads=1,
+            src_colorspace=self._matrix.name, dst_colorspace=Colorspace.ITU601,
+            src_color_range=ColorRange.JPEG if self._full_range else ColorRange.MPEG, dst_color_range=ColorRange.JPEG,
+        )  # fmt: skip
+        return _describe(small.width, small.height, tuple(map(_unpadded, small.planes)), _to_jpeg(_BT601, True))
+
+
+def phash(image: av.VideoFrame) -> int:
+    """The hash of a picture of any size, to compare with the index's by the number of bits that differ."""
+    grey = VideoReformatter().reformat(image, _SIDE, _SIDE, "gray", interpolation=_AREA, threads=1)
+    return int(core.function("gf_thumbnail_hash", c_uint64, c_char_p)(_unpadded(grey.planes[0])))
+
+
+def _describe(width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]") -> Thumbnail:
+    if any(len(plane) != width * height for plane in planes):
+        raise ValueError(f"a plane does not have {width}x{height} samples")
+    made, pointer = _CThumbnail(), POINTER(_CThumbnail)
+    make = core.function("gf_thumbnail_make", c_int, c_char_p, c_char_p, c_char_p, c_int, c_int, c_void_p, pointer)
+    try:
+        core.check(make(*planes, width, height, to_jpeg, made), "making a thumbnail")
+        return Thumbnail(ctypes.string_at(made.jpeg, made.size), made.hash, made.mean_luma)
+    finally:
+        core.function("gf_thumbnail_release", None, pointer)(made)
+
+
+@functools.cache
+def _to_jpeg(matrix: _Matrix, full_range: bool) -> "ctypes.Array[c_float]":
+    """For each plane of full-range BT.601, the weights of the source's Y, Cb and Cr, and a constant."""
+    black, luma_gain, chroma_gain = (0, 1.0, 1.0) if full_range else (16, 255 / 219, 255 / 224)
+
+    def effect(cb: float, cr: float) -> tuple[float, float, float]:
+        red, blue = 2 * (1 - matrix.red) * cr, 2 * (1 - matrix.blue) * cb
+        green = -(matrix.red * red + matrix.blue * blue) / (1 - matrix.red - matrix.blue)
+        luma = _BT601.red * (red - green) + _BT601.blue * (blue - green) + green
+        return luma, (blue - luma) / (2 * (1 - _BT601.blue)), (red - luma) / (2 * (1 - _BT601.red))
+
+    rows = zip((luma_gain, 0, 0), effect(chroma_gain, 0), effect(0, chroma_gain), (0, 128, 128), strict=True)
+    weights = [(y, cb, cr, zero - black * y - 128 * (cb + cr)) for y, cb, cr, zero in rows]
+    return (c_float * 12)(*(weight for row in weights for weight in row))
+
+
+def _unpadded(plane: VideoPlane) -> bytes:
+    samples, stride = bytes(plane), plane.line_size
+    return b"".join([samples[at : at + plane.width] for at in range(0, plane.height * stride, stride)])

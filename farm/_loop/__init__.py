@@ -1,0 +1,1 @@
+"""The run loop, which knows nothing of Ray."""

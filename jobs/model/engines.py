@@ -1,0 +1,72 @@
+"""Which engine takes a file, and with what settings."""
+
+import math
+from fractions import Fraction
+
+from codec.contract import H263_SIZES, Engine, Settings, Video
+from codec.engines import cascade, hybrid
+from codec.engines.embedded import engine
+from jobs.errors import SourceError
+from jobs.spec.options import H263_SCALES, JobSpec
+
+
+def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
+    if "x" in spec.scale:
+        width, height = map(int, spec.scale.split("x"))
+        aspect = video.sample_aspect * Fraction(video.width * height, video.height * width)
+    else:  # 4:2:0 needs even sides
+        width, height = (max(2, int(side * Fraction(spec.scale)) & ~1) for side in (video.width, video.height))
+        aspect = video.sample_aspect
+    return Settings(
+        width=width,
+        height=height,
+        sample_aspect=_in_16_bits(aspect),
+        codec=spec.codec,
+        crf=crf,
+        fps_divisor=spec.fps_divisor,
+        deinterlace=spec.deinterlace == "on" or (spec.deinterlace == "auto" and video.interlaced),
+        deinterlace_all=spec.deinterlace == "on",
+        preset=spec.preset,
+        tune=spec.tune,
+        methods=spec.methods,
+        allocate=spec.allocate,
+        base_share=spec.base_share,
+    )
+
+
+def _in_16_bits(ratio: Fraction) -> Fraction:
+    return 1 / _in_16_bits(1 / ratio) if ratio > 1 else max(ratio.limit_denominator(65535), Fraction(1, 65535))
+
+
+def _check_h263_size(width: int, height: int) -> None:
+    if (width, height) not in H263_SIZES:
+        nearest = min(H263_SIZES, key=lambda size: abs(math.log(size[0] * size[1] / (width * height))))
+        raise SourceError(
+            f"H.263 cannot carry {width}x{height}; use --scale {nearest[0]}x{nearest[1]} with --engine auto, "
+            f"or another codec (its sizes are {', '.join(H263_SCALES)})"
+        )
+
+
+def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, str]:
+    """The engine's name and the reason. `irregularity` is what the plan saw that only the cascade can follow."""
+    settings = settings_for(video, spec, spec.crf)
+    if spec.codec == "h263":
+        _check_h263_size(settings.width, settings.height)
+    if spec.engine in ("cascade", "embedded"):
+        return spec.engine, "asked for"
+    obstacle = hybrid.obstacle(video, settings) or irregularity
+    if spec.engine == "hybrid":
+        if obstacle:
+            raise SourceError(f"the hybrid engine cannot take this file: {obstacle}; use --engine auto or cascade")
+        return "hybrid", "asked for"
+    if not obstacle and (spec.preset or spec.tune):
+        obstacle = "a preset or tune was asked for"
+    return ("cascade", obstacle) if obstacle else ("hybrid", f"it can reuse this {video.codec} stream")
+
+
+def load(name: str) -> Engine:
+    if name == "hybrid":
+        return hybrid.transcode
+    if name == "embedded":
+        return engine.transcode
+    return cascade.transcode

@@ -1,0 +1,170 @@
+"""Plans and shards, and the bytes that they are stored as: a tag, a version, and zlib over JSON and arrays."""
+
+import json
+import struct
+import sys
+import zlib
+from array import array
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from codec.contract import Colour, Video
+from jobs.errors import SourceError
+
+VERSION = 1
+UNUSED = -(1 << 31)  # in `Shard.numbers`: the engine is not given this packet
+SECOND_FIELD = UNUSED + 1  # the packet completes the one before it
+_HEADER = struct.Struct("<4sH")
+
+
+class Splice(NamedTuple):
+    """From this byte of a transport stream until the next splice, packets of each `old` PID are read as `new`."""
+
+    position: int
+    old: "array[int]"
+    new: "array[int]"
+
+
+class Track(NamedTuple):
+    """A stream of a source."""
+
+    format: str  # FFmpeg's name for the demuxer
+    number: int
+    id: int
+    deep: bool = False  # some streams are found only by a deep probe
+    splices: tuple[Splice, ...] = ()
+
+
+class Entry(NamedTuple):
+    """How to find a shard's first coded frame: seek, meet the landmark, which is a coded frame, and count on."""
+
+    ordinal: int  # of the first frame, in coded order from the file's start
+    seek_position: int  # bytes, some way before the landmark
+    seek_time: int | None  # the landmark's timestamp
+    position: int | None  # of the landmark
+    size: int
+    skip: int  # frames from the landmark to the first
+
+
+class Clock(NamedTuple):
+    """A stretch of the source in which a timestamp, in seconds, plus `offset` is a time of the output."""
+
+    position: int  # the byte where it starts
+    start: float
+    offset: float
+
+
+@dataclass(frozen=True)
+class Shard:
+    index: int
+    first_frame: int
+    frames: int
+    video: Video
+    engine: str
+    track: Track
+    entry: Entry
+    sequence: bytes  # the MPEG-1/2 sequence header in force at the entry
+    intra_only: bool  # true of the whole file
+    timescale: int  # ticks a second
+    times: "array[int]"  # ticks, of each frame and of the shard's end
+    # For each coded frame that the shard reads, lead-in included:
+    numbers: "array[int]"
+    sizes: "array[int]"
+    positions: "array[int]"
+    quantisers: "array[float]"  # 0 where unknown
+    types: str  # I, P, B or ?; i for an I picture that needs others; - for no picture; + for a second field
+
+    @property
+    def span(self) -> range:
+        return range(self.first_frame, self.first_frame + self.frames)
+
+    def kept(self, fps_divisor: int) -> range:
+        """The frames that reach the output."""
+        return self.span[-self.first_frame % fps_divisor :: fps_divisor]
+
+    def time(self, frame: int) -> float:
+        return self.times[frame - self.first_frame] / self.timescale
+
+    def to_bytes(self) -> bytes:
+        return _pack(b"GFSH", self)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Shard":
+        return _unpack(b"GFSH", data)  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Plan:
+    video: Video
+    engine: str  # empty in a plan for the index alone
+    engine_reason: str
+    frames_in: int
+    frames_out: int
+    duration: float
+    warnings: tuple[str, ...]
+    shards: tuple[Shard, ...]
+    audio: tuple[int, ...]  # the numbers of the streams that go with the video
+    clocks: tuple[Clock, ...]
+    subtitles: tuple[int, ...] = ()
+
+    def to_bytes(self) -> bytes:
+        return _pack(b"GFPL", self)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Plan":
+        return _unpack(b"GFPL", data)  # type: ignore[no-any-return]
+
+
+_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour)}
+
+
+def _pack(tag: bytes, record: object) -> bytes:
+    blobs = bytearray()
+
+    def encode(value: Any) -> Any:
+        name = type(value).__name__
+        if name in _RECORDS:
+            keys = getattr(value, "_fields", None) or [field.name for field in fields(value)]
+            return {"$": name} | {key: encode(getattr(value, key)) for key in keys}
+        if isinstance(value, tuple):
+            return [encode(item) for item in value]
+        if isinstance(value, Fraction):
+            return {"$": "fraction", "value": str(value)}
+        if isinstance(value, bytes | array):
+            start = len(blobs)
+            blobs.extend(value if isinstance(value, bytes) else _little_endian(value).tobytes())
+            return {"$": "blob", "type": getattr(value, "typecode", ""), "start": start, "end": len(blobs)}
+        return value
+
+    text = json.dumps(encode(record), separators=(",", ":")).encode()
+    return _HEADER.pack(tag, VERSION) + zlib.compress(text + b"\n" + blobs, 1)
+
+
+def _unpack(tag: bytes, data: bytes) -> Any:
+    def decode(record: dict[str, Any]) -> Any:
+        name = record.pop("$")
+        if name == "fraction":
+            return Fraction(record["value"])
+        if name == "blob":
+            blob = blobs[record["start"] : record["end"]]
+            return _little_endian(array(record["type"], blob)) if record["type"] else blob
+        return _RECORDS[name](**{key: tuple(item) if isinstance(item, list) else item for key, item in record.items()})
+
+    try:
+        found, version = _HEADER.unpack_from(data)
+        if found == tag and version > VERSION:
+            raise SourceError(f"the stored plan has version {version}; a newer gopfarm wrote it")
+        if found != tag:
+            raise ValueError("it has the wrong tag")
+        text, _, blobs = zlib.decompress(data[_HEADER.size :]).partition(b"\n")
+        return json.loads(text, object_hook=decode)
+    except (struct.error, zlib.error, ValueError) as error:
+        raise SourceError(f"the stored plan is damaged: {error}") from error
+
+
+def _little_endian(values: "array[int]") -> "array[int]":
+    if sys.byteorder == "big":
+        values = values[:]
+        values.byteswap()
+    return values

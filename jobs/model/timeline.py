@@ -1,0 +1,99 @@
+"""One timeline for a file: a time for each frame, in ticks, that always rises."""
+
+import itertools
+from array import array
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from jobs.model.plan_format import Clock
+
+NO_STAMP = -(1 << 63)
+BROADCAST = ("mpegts", "mpeg", "pva", "wtv")  # whose clocks may jump, and whose timestamps may be wrong
+MAX_GAP_SECONDS = 10
+_PRIMING_SECONDS = 0.05  # so little sound before the first picture is an encoder's delay
+_MIN_TIMESCALE = 48000
+_LOOK_AHEAD = 8  # timestamps
+_LEAST_SOUND_RATE = 4000  # bytes a second
+
+
+class Timeline(NamedTuple):
+    timescale: int
+    times: "array[int]"  # one more than there are frames
+    clocks: tuple[Clock, ...]
+    gaps: tuple[int, ...]  # frames that come late
+    resets: tuple[int, ...]  # frames at which the source's clock jumps
+
+
+def build(
+    stamps: Sequence[int],
+    fields: Sequence[float],
+    positions: Sequence[int],
+    time_base: Fraction,
+    frame_rate: Fraction,
+    broadcast: bool,
+    sound_starts: Sequence[float] = (),
+) -> Timeline:
+    """Frames, given in display order, follow each other at `frame_rate` until their timestamps say otherwise.
+
+    Time zero is the first picture, or the earliest of `sound_starts` (source seconds) that is a little before it.
+    """
+    multiple = -(-_MIN_TIMESCALE // (2 * frame_rate.numerator))
+    timescale, field = 2 * frame_rate.numerator * multiple, frame_rate.denominator * multiple
+    times = array("q", map(round, itertools.accumulate((count * field for count in fields), initial=0.0)))
+    least = min(2 * field, -(-timescale // 500))  # Matroska counts milliseconds
+    tolerance = field // 2 if broadcast else min(field // 2, least)
+    numerator, denominator = (time_base * timescale).as_integer_ratio()
+    stamped = array("i", (frame for frame, stamp in enumerate(stamps) if stamp != NO_STAMP))
+    # How far the source's clock is ahead of a steady rate. It is level in a regular file.
+    leads = array("q", (_clamp(stamps[frame] * numerator // denominator - times[frame]) for frame in stamped))
+
+    def recurs(lead: int, at: int) -> bool:
+        return any(abs(other - lead) <= tolerance for other in leads[at + 1 : at + 1 + _LOOK_AHEAD])
+
+    level = leads[0] if leads else 0
+    if broadcast:
+        settled = next((lead for at, lead in enumerate(leads[:_LOOK_AHEAD]) if recurs(lead, at)), level)
+        if not 0 <= settled - level <= timescale:  # more than a short gap, so the first timestamp is wrong
+            level = settled
+    earlier = [level / timescale - start for start in sound_starts if leads]
+    shift = round(timescale * max((by for by in earlier if _PRIMING_SECONDS < by <= MAX_GAP_SECONDS), default=0))
+    at = 0
+    clocks = [Clock(0, 0.0, (shift - level) / timescale)]
+    gaps, resets = [], []
+    for frame in range(len(stamps)):
+        if at < len(stamped) and stamped[at] == frame:
+            step = leads[at] - level
+            if abs(step) > tolerance and frame and not (broadcast and recurs(level, at)):
+                falls = times[frame] + shift + step < times[frame - 1] + least
+                # A slide show has long gaps too, but there the bytes of its sound lie between the pictures.
+                sound = (positions[frame] - positions[frame - 1]) / _LEAST_SOUND_RATE
+                leaps = broadcast and step / timescale > max(MAX_GAP_SECONDS, min(sound, 3600))
+                if falls and not broadcast and -step < timescale:  # a repeated timestamp; the clock itself is sound
+                    step = times[frame - 1] + least - times[frame] - shift
+                    falls = False
+                level += step
+                if falls or leaps:
+                    resets.append(frame)
+                    start = (times[frame] + shift) / timescale
+                    clocks.append(Clock(positions[frame], start, (shift - level) / timescale))
+                else:
+                    shift += step
+                    if broadcast and step > field:
+                        gaps.append(frame)
+            at += 1
+        times[frame] += shift
+    times[-1] += shift
+    return Timeline(timescale, times, tuple(clocks), tuple(gaps), tuple(resets))
+
+
+def _clamp(ticks: int) -> int:
+    return max(-(1 << 60), min(ticks, 1 << 60))
+
+
+def spans(frames: Sequence[int], limit: int = 8) -> str:
+    """Rising frame numbers for a message: `frames 3-5, 9`."""
+    runs = [[frame for _, frame in run] for _, run in itertools.groupby(enumerate(frames), lambda x: x[1] - x[0])]
+    text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:limit])
+    more = sum(map(len, runs[limit:]))
+    return f"frame{'s' * (len(frames) > 1)} {text}" + (f" and {more} more" if more else "")

@@ -1,0 +1,1 @@
+"""From shards and tracks to a finished file."""

@@ -1,0 +1,156 @@
+"""Joins a file's transcoded shards and its sound into the finished MP4 or Matroska file."""
+
+import heapq
+import io
+import itertools
+import os
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from operator import itemgetter
+from typing import Any, BinaryIO
+
+import av
+from av.container import OutputContainer
+from av.video.stream import VideoStream
+
+from jobs.errors import SourceError
+from jobs.model import engines, shard_file
+from jobs.model.plan_format import Plan
+from jobs.model.records import StitchResult
+from jobs.model.shard_file import StoredFrame
+from jobs.outputs import ezd_file, interleave
+from jobs.sources import demux, tags
+from jobs.spec.options import EZD, JobSpec
+from jobs.storage.source import Source
+
+Sound = Mapping[
+    int, Iterable[bytes]
+]  # the pieces that jobs.outputs.sound_pieces has encoded, by the number of their source stream
+
+MUXERS = {"mp4": "mp4", "3gp": "3gp", "mkv": "matroska"}
+_USUAL_DEPTH = 3  # of reordering, in frames
+_RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu", "h263": "h263"}
+
+
+def stitch(
+    source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO], path: str, sound: Sound | None = None
+) -> StitchResult:
+    """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`."""
+    stored = _checked(shards, plan, spec)
+    if spec.container == EZD:
+        ezd_file.stitch(plan, spec, stored, path)
+        return StitchResult(plan.frames_out, ezd_file.left_out(plan))
+    first = next(stored)
+    warnings: list[str] = []
+    options = {"fflags": "+bitexact"}
+    if spec.container == "mp4":
+        options |= {"movflags": "+faststart", "movie_timescale": str(plan.shards[0].timescale)}
+    with (
+        writing(spec),
+        av.open(os.path.abspath(path), "w", MUXERS[spec.extension], container_options=options) as output,
+    ):
+        stream = _add_video(output, first[0].data, plan, spec, warnings)
+        packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
+        mux(output, packets, source, plan, spec, warnings, sound)
+    return StitchResult(plan.frames_out, tuple(warnings))
+
+
+@contextmanager
+def writing(spec: JobSpec) -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        if isinstance(error, OSError):  # the disk's fault, not the source's
+            raise
+        raise SourceError(f"cannot write the {spec.extension} file: {error.strerror}") from error
+
+
+def mux(
+    output: OutputContainer,
+    packets: Iterable[tuple[float, "av.Packet[Any]"]],
+    source: Source,
+    plan: Plan,
+    spec: JobSpec,
+    warnings: list[str],
+    sound: Sound | None = None,
+) -> None:
+    """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
+    with ExitStack() as stack:
+        track = plan.shards[0].track
+        if plan.audio or plan.subtitles or track.format not in demux.SEEKS_BY_BYTE:
+            container = stack.enter_context(demux.open_planned(source, track))
+            tags.carry(container, output, plan, warnings)
+        if plan.audio or plan.subtitles:
+            others = interleave.carry(container, output, plan, spec.audio == "copy", warnings, sound or {})
+            packets = heapq.merge(packets, others, key=itemgetter(0))
+        for _, packet in packets:
+            output.mux_one(packet)
+
+
+def decode_times(times: list[int], depth: int, previous: int) -> list[int]:
+    """Decoding times for a shard whose frames are shown at the rising `times`, up to `depth` places out of order.
+
+    They rise from `previous`, the last one of the shard before, and none is after its frame's display time.
+    """
+    lead = [previous + (times[0] - previous) * (step + 1) // (depth + 1) for step in range(depth)]
+    return (lead + times)[: len(times)]
+
+
+def _checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[list[StoredFrame]]:
+    for shard, file in itertools.zip_longest(plan.shards, files):
+        if shard is None or file is None:
+            raise SourceError(f"the plan has {len(plan.shards)} shards, but {'fewer' if shard else 'more'} were given")
+        frames = shard_file.read(file, shard.index)
+        kept = shard.kept(spec.fps_divisor)
+        if sorted(frame.frame for frame in frames) != list(kept):
+            raise SourceError(f"shard {shard.index} holds {len(frames)} frames, not each of the {len(kept)} planned")
+        yield frames
+
+
+def _add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, warnings: list[str]) -> VideoStream:
+    """Only a stream made from a template has its aspect ratio and colour written to the container."""
+    settings = engines.settings_for(plan.video, spec, spec.crf)
+    with av.open(io.BytesIO(first), "r", _RAW_FORMATS[spec.codec]) as raw:
+        stream = output.add_stream_from_template(raw.streams.video[0], opaque=True)
+    context, colour = stream.codec_context, plan.video.colour
+    context.width, context.height = settings.width, settings.height
+    context.sample_aspect_ratio = settings.sample_aspect
+    context.color_primaries, context.color_trc = colour.primaries, colour.transfer
+    context.colorspace, context.color_range = colour.matrix, 2 if colour.full_range else 1
+    context.framerate = plan.video.frame_rate / spec.fps_divisor
+    stream.time_base = Fraction(1, plan.shards[0].timescale)
+    if (spec.codec, spec.container) == ("hevc", "mp4"):
+        context.codec_tag = "hvc1"  # Apple's players take no other
+    if (spec.codec, spec.container) == ("av1", "mkv") and settings.sample_aspect != 1:
+        warnings.append(f"the sample aspect ratio of {settings.sample_aspect} is left out; MP4 would keep it")
+    if plan.video.rotation:
+        stream.set_display_rotation(plan.video.rotation)
+    return stream
+
+
+def _video_packets(
+    shards: Iterable[list[StoredFrame]], stream: VideoStream, plan: Plan, spec: JobSpec
+) -> Iterator[tuple[float, "av.Packet[Any]"]]:
+    divisor, timescale = spec.fps_divisor, plan.shards[0].timescale
+    time_base = Fraction(1, timescale)
+    times = array("q")
+    for shard in plan.shards:
+        times += shard.times[-shard.first_frame % divisor : -1 : divisor]
+    times.append(plan.shards[-1].times[-1])
+    # A depth that grows part-way leaves the decoding times, and so the length that MP4 readers report, a frame short.
+    depth = _USUAL_DEPTH if spec.codec == "h264" and len(plan.shards) > 1 and plan.frames_out > plan.duration else 0
+    done, previous = 0, None
+    for frames in shards:
+        depth = max(depth, *(done + at - frame.frame // divisor for at, frame in enumerate(frames)))
+        if previous is None:
+            previous = times[0] - (depth + 1) * (times[1] - times[0])
+        decoding = decode_times(times[done : done + len(frames)].tolist(), depth, previous)
+        for frame, dts in zip(frames, decoding, strict=True):
+            number = frame.frame // divisor
+            packet: av.Packet[Any] = av.Packet(frame.data)
+            packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, frame.key
+            packet.pts, packet.dts, packet.duration = times[number], dts, times[number + 1] - times[number]
+            yield dts / timescale, packet
+        done, previous = done + len(frames), decoding[-1]

@@ -1,0 +1,232 @@
+"""Plans a source: its frames and their times, its engine, and its shards."""
+
+import bisect
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+import av
+
+from codec.bindings.ffmpeg_decoders import MAX_REORDER
+from codec.contract import HIDDEN, CodecError, Video
+from jobs.errors import NotVideo, SourceError
+from jobs.model import engines, timeline
+from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
+from jobs.model.timeline import Timeline
+from jobs.planning import frame_table, irregularities, stream_choice, transport_table
+from jobs.planning.frame_table import Key, Order, Table
+from jobs.sources import demux, framing, streams
+from jobs.sources.coded import Coded
+from jobs.spec.options import JobSpec
+from jobs.storage.source import Source
+
+_START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
+_MAX_HOLD_SECONDS = 86400
+_MAX_SOUND_LEAD = 0.035  # seconds
+
+
+def plan_source(source: Source, spec: JobSpec, index_only: bool = False) -> Plan:
+    """Raises NotVideo or SourceError."""
+    try:
+        try:
+            return _plan(source, spec, index_only, False, ())
+        except stream_choice.LateStreams as late:
+            splices = stream_choice.find_splices(source, spec) if late.format == "mpegts" else ()
+        return _plan(demux.spliced(source, splices), spec, index_only, True, splices)
+    except (av.FFmpegError, OSError) as error:
+        raise SourceError(f"cannot read the file: {error.strerror or error}") from error
+    except CodecError as error:
+        raise SourceError(str(error)) from error
+
+
+def _plan(
+    source: Source, spec: JobSpec, index_only: bool, deep: bool = False, splices: tuple[Splice, ...] = ()
+) -> Plan:
+    with ExitStack() as stack:
+        try:
+            container = stack.enter_context(demux.open_media(source, deep=deep))
+        except av.FFmpegError as error:
+            raise streams.unopenable(source, error) from error
+        if streams.is_motion_jpeg(container):
+            container = stack.enter_context(demux.open_media(source, "mjpeg"))
+        chosen = stream_choice.select(source, container, spec, deep, splices)
+        stream, track, video = chosen.video, chosen.track, streams.describe(chosen.video)
+        errors: dict[str, int] = {}
+        met: set[int] = set()
+        packets = demux.coded(demux.packets(container, [stream, *chosen.doubtful], errors), stream, met)
+        tabulate = partial(_tabulate, video=video, track=track, spec=spec)
+        if demux.may_be_regular(track, video):
+            table = transport_table.scan(source, container, chosen, packets, met, tabulate)
+        else:
+            table = tabulate(packets)
+        stream_choice.confirm(chosen, container, met)
+        time_base = stream.time_base or 1 / video.frame_rate
+        order = frame_table.display_order(table, video, track.format, time_base, stream.codec_context.has_b_frames)
+        if not order.shown:
+            raise SourceError(f"the {video.codec} stream holds no picture that can be decoded")
+        if len(order.shown) == 1 and track.format in ("gif", "apng", "mjpeg"):
+            raise NotVideo("a still image")
+        line = _timeline(table, order, video, track, time_base, streams.starts(chosen.audio))
+        subtitles, warnings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
+        warnings += [f"part of the file cannot be read, after byte {at:,}: {cause}" for cause, at in errors.items()]
+        warnings += irregularities.damage(table, order, line, video.codec)
+        warnings += irregularities.shortfall(source, stream, track, table, line)
+        aspects = irregularities.aspects(table, order, video)
+        warnings += aspects.warnings
+        if len(table.picture_sizes) > 1:
+            warnings.append("the picture size changes; all pictures are scaled to the first size")
+        video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order)
+        audio_numbers = tuple(each.index for each in chosen.audio)
+    if audio_numbers and _is_slide_show(line):
+        with demux.open_media(source, track.format, deep=deep) as container:
+            _hold_last_picture(line, streams.sound_end(container, audio_numbers))
+    if track.format in ("mov", "matroska") and not index_only:
+        with demux.open_media(source, track.format, quick=True) as container:
+            video = replace(video, rotation=streams.rotation(container, track.number))
+    if video.pixel_format == "pal8":
+        with demux.open_media(source, track.format) as container:
+            palettes = streams.first_palettes(container, track.number)
+        video = replace(video, palette=palettes[0] if palettes else b"")
+        warnings += ["the palette changes, but the first one is used throughout"] * (len(palettes) > 1)
+    engine, reason = ("", "") if index_only else engines.choose(video, spec, _irregularity(table, order))
+    count = len(order.shown)
+    return Plan(
+        video=video,
+        engine=engine,
+        engine_reason=reason,
+        frames_in=count,
+        frames_out=-(-count // spec.fps_divisor),
+        duration=line.times[-1] / line.timescale,
+        warnings=tuple(warnings),
+        shards=tuple(_shards(table, order, line, video, engine, track, spec)),
+        audio=audio_numbers,
+        clocks=line.clocks,
+        subtitles=subtitles,
+    )
+
+
+def _tabulate(packets: Iterable[Coded], video: Video, track: Track, spec: JobSpec) -> Table:
+    frames = framing.frames(packets, video.codec, video.extradata)
+    return frame_table.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
+
+
+def _timeline(
+    table: Table, order: Order, video: Video, track: Track, time_base: Fraction, sound_starts: list[float]
+) -> Timeline:
+    lengths: Sequence[float] = table.fields
+    rates = [framing.frame_rate(shape) for _, shape in table.headers] if video.codec in framing.MPEG12 else []
+    if len(set(rates)) > 1:  # in fields of the stream's rate
+        ends = [index for index, _ in table.headers[1:]] + [len(lengths)]
+        scales = [float(video.frame_rate / (rate or video.frame_rate)) for rate in rates]
+        lengths = [count * scales[bisect.bisect_right(ends, index)] for index, count in enumerate(lengths)]
+    fields = array("d", map(lengths.__getitem__, order.shown))
+    positions = array("q", map(table.positions.__getitem__, order.shown))
+    broadcast = track.format in timeline.BROADCAST
+    line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
+    if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
+        lead = min(_MAX_SOUND_LEAD, float(1 / video.frame_rate) / 2)
+        line = line._replace(clocks=tuple(clock._replace(offset=clock.offset - lead) for clock in line.clocks))
+    return line
+
+
+def _is_slide_show(line: Timeline) -> bool:
+    """One picture, or fewer than one a second."""
+    gaps = len(line.times) - 2
+    return line.times[-2] - line.times[0] >= gaps * line.timescale
+
+
+def _hold_last_picture(line: Timeline, sound_end: float | None) -> None:
+    if sound_end is not None and (end := sound_end + line.clocks[-1].offset) < _MAX_HOLD_SECONDS:
+        line.times[-1] = max(line.times[-1], round(end * line.timescale))
+
+
+def _as_scanned(video: Video, table: Table, order: Order) -> Video:
+    """Corrects what the first headers said by what the whole stream shows."""
+    for size in table.picture_sizes:
+        streams.check_size(*size)
+    if not video.width or not video.height:
+        width, height = max(table.picture_sizes, default=(0, 0))
+        if not width or not height:
+            raise SourceError("the picture size is not given anywhere")
+        video = replace(video, width=width, height=height)
+    count = len(order.shown)
+    if video.codec in framing.MPEG12:
+        interlaced = table.interlaced * 100 >= count  # a few stray flags do not make a film interlaced
+    else:
+        interlaced = video.interlaced or table.interlaced > 0
+    fields = sum(map(table.fields.__getitem__, order.shown))
+    rate = video.frame_rate * Fraction(2 * count, fields).limit_denominator(5)  # soft telecine shows 4 frames as 5
+    return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact)
+
+
+def _irregularity(table: Table, order: Order) -> str | None:
+    if table.beyond_baseline:
+        return "the H.263 stream is not baseline"
+    return "an edit list hides frames" if table.hidden and HIDDEN in order.numbers else None
+
+
+def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec) -> list[int]:
+    """The keys, by their place in `keys`, that start the shards after the first: those nearest to equal lengths."""
+    times, count, divisor = line.times, len(order.shown), spec.fps_divisor
+    usable = [at for at, key in enumerate(keys) if key.entry.ordinal and 0 < order.numbers[key.entry.ordinal] < count]
+    starts = [order.numbers[keys[at].entry.ordinal] for at in usable]
+    length = spec.shard_seconds * line.timescale
+    cuts, first, low = [], 0, 0
+    while (parts := round((times[-1] - times[first]) / length)) > 1:
+        low = bisect.bisect_right(starts, first + -first % divisor, low)  # every shard has a frame to write
+        target = times[first] + (times[-1] - times[first]) / parts
+        after = bisect.bisect_left(starts, target, low, key=times.__getitem__)
+        near = [at for at in (after - 1, after) if low <= at < len(starts)]
+        if not near:
+            break
+        low = min(near, key=lambda at: abs(times[starts[at]] - target))
+        first = starts[low]
+        if first + -first % divisor >= count or times[-1] - times[first] < length / 4:
+            break
+        cuts.append(usable[low])
+    return cuts
+
+
+def _shards(
+    table: Table, order: Order, line: Timeline, video: Video, engine: str, track: Track, spec: JobSpec
+) -> Iterator[Shard]:
+    """A shard starts at a key's display number. The leading B pictures of an open GOP belong to the shard before."""
+    keys, count = table.keys, len(order.shown)
+    margin = int(bool(engine) and engines.settings_for(video, spec, spec.crf).deinterlace)
+    cuts = _cuts(keys, order, line, spec)
+    firsts = [0, *(order.numbers[keys[at].entry.ordinal] for at in cuts), count]
+    intra_only = not table.types.translate(None, b"I-+")
+    for index, at in enumerate([-1, *cuts]):
+        first, stop = firsts[index], firsts[index + 1]
+        if at >= 0 and (margin or not keys[at].clean or not order.exact):
+            at -= 1
+        key = keys[at] if at >= 0 else _START
+        begin = key.entry.ordinal
+        end = max(order.shown[max(first - margin, 0) : stop + margin]) + 1
+        if not order.exact:
+            end = min(end + 2 * MAX_REORDER, len(table.sizes))
+        end += table.types[end : end + 1] == b"+"
+        numbers = order.numbers[begin:end]
+        if at >= 0 and video.codec in framing.MPEG12:  # these B pictures refer to a picture before the entry
+            numbers = array("i", (UNUSED if SECOND_FIELD < number < numbers[0] else number for number in numbers))
+        yield Shard(
+            index=index,
+            first_frame=first,
+            frames=stop - first,
+            video=video,
+            engine=engine,
+            track=track,
+            entry=key.entry,
+            sequence=key.sequence,
+            intra_only=intra_only,
+            timescale=line.timescale,
+            times=line.times[first : stop + 1],
+            numbers=numbers,
+            sizes=table.sizes[begin:end],
+            positions=table.positions[begin:end],
+            quantisers=table.quantisers[begin:end],
+            types=table.types[begin:end].decode(),
+        )

@@ -1,0 +1,78 @@
+"""Which of a source's streams the output takes, and what is left out."""
+
+from typing import NamedTuple
+
+from av.container import InputContainer
+from av.stream import Stream
+from av.subtitles.stream import SubtitleStream
+from av.video.stream import VideoStream
+
+from jobs.model import subtitle_formats
+from jobs.model.plan_format import Splice, Track
+from jobs.sources import demux, programs, splices, streams, tags
+from jobs.spec.options import JobSpec
+from jobs.storage.source import Source
+
+_WITHOUT_STREAM_LIST = ("mpegts", "mpeg")  # where a stream may first appear anywhere
+
+
+class LateStreams(Exception):
+    """The start of the file does not show all that it holds, so it needs a deep probe."""
+
+    def __init__(self, format: str) -> None:
+        self.format = format
+
+
+class Selection(NamedTuple):
+    video: VideoStream
+    track: Track
+    audio: list[Stream]
+    doubtful: list[Stream]  # subtitles, and sound of unknown kind: only their packets show that they are there
+    warnings: list[str]
+
+
+def select(
+    source: Source, container: InputContainer, spec: JobSpec, deep: bool, splices: tuple[Splice, ...]
+) -> Selection:
+    """Raises LateStreams, unless the container was opened `deep`."""
+    format = container.format.name.split(",")[0]
+    offered = programs.read(source, container, spec.program is not None)
+    if format in _WITHOUT_STREAM_LIST and not deep:
+        lacks_program = format == "mpegts" and spec.program not in (None, *offered)
+        if lacks_program or not any(map(streams.is_known, container.streams.video)):
+            raise LateStreams(format)
+        if offered and find_splices(source, spec, programs.BLOCK):
+            raise LateStreams(format)
+    video = streams.choose_video(container, offered, spec.program)
+    others, warnings = streams.companions(container, video, offered, spec.program)
+    warnings += tags.left_out(container, spec.extension)
+    others = [each for each in others if each.type != "audio" or spec.audio != "none"]
+    audio = [each for each in others if streams.is_known(each)]
+    track = Track(format, video.index, video.id, deep, splices)
+    return Selection(video, track, audio, [each for each in others if each not in audio], warnings)
+
+
+def find_splices(source: Source, spec: JobSpec, limit: int | None = None) -> tuple[Splice, ...]:
+    """`--program` takes the program alone, without those that it is joined to."""
+    return splices.find(source, limit) if spec.program is None else ()
+
+
+def confirm(selection: Selection, container: InputContainer, met: set[int]) -> None:
+    """After the whole file is read, and the doubtful streams in `met` have had packets. Raises LateStreams."""
+    track = selection.track
+    late_sound = any(each.type == "audio" and each.index in met for each in selection.doubtful)
+    if track.format in _WITHOUT_STREAM_LIST and not track.deep and (late_sound or demux.has_new_streams(container)):
+        raise LateStreams(track.format)
+
+
+def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[int, ...], list[str]]:
+    """The numbers of the subtitle tracks to carry, and warnings for all that is left out."""
+    by_obstacle: dict[str | None, list[Stream]] = {}
+    for stream in selection.doubtful:
+        obstacle: str | None = "no sound can be decoded"
+        if isinstance(stream, SubtitleStream):
+            obstacle = subtitle_formats.obstacle(stream, spec.extension) if stream.index in met else "it is empty"
+        by_obstacle.setdefault(obstacle, []).append(stream)
+    carried = tuple(stream.index for stream in by_obstacle.pop(None, []))
+    warnings = [text for why, refused in by_obstacle.items() for text in streams.left_out(refused, why or "")]
+    return carried, selection.warnings + warnings

@@ -1,0 +1,151 @@
+"""The Arrow manifests. docs/manifests.md describes their columns."""
+
+import functools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from jobs.results.outcomes import FileResult
+from jobs.storage.locations import WORK
+from jobs.storage.store import Store
+
+FORMAT_VERSION = 1
+_BATCH_BYTES = 4 << 20  # large enough to scan quickly, small enough to bound a worker's memory
+
+_TEXT, _COUNT, _REAL, _MOMENT = pa.string(), pa.int64(), pa.float64(), pa.timestamp("us", "UTC")
+_COLUMNS = {
+    "files": {
+        "source": _TEXT,
+        "output": _TEXT,
+        "status": _TEXT,
+        "engine": _TEXT,
+        "engine_reason": _TEXT,
+        "error": _TEXT,
+        "warnings": pa.list_(_TEXT),
+        "frames_in": _COUNT,
+        "frames_out": _COUNT,
+        "bytes_in": _COUNT,
+        "bytes_out": _COUNT,
+        "sha256": _TEXT,
+        "duration": _REAL,
+        "source_codec": _TEXT,
+        "width": pa.int32(),
+        "height": pa.int32(),
+        "shards": _COUNT,
+        "cpu_seconds": _REAL,
+        "aspect": _REAL,
+        "rotation": pa.int32(),
+    },
+    "shards": {
+        "source": _TEXT,
+        "shard": _COUNT,
+        "first_frame": _COUNT,
+        "frames": _COUNT,
+        "frames_out": _COUNT,
+        "source_bytes": _COUNT,
+        "complexity": _REAL,
+        "crf": _REAL,
+        "target_bytes": _COUNT,
+        "trials": pa.int32(),
+        "bytes": _COUNT,
+        "attempts": pa.int32(),
+        "node": _TEXT,
+        "worker": _TEXT,
+        "cpu_seconds": _REAL,
+        "started": _MOMENT,
+        "ended": _MOMENT,
+        "index_worker": _TEXT,
+        "index_cpu_seconds": _REAL,
+        "index_started": _MOMENT,
+        "index_ended": _MOMENT,
+    },
+    "index": {
+        "source": _TEXT,
+        "frame": _COUNT,
+        "time": _REAL,
+        "byte_offset": _COUNT,
+        "width": pa.int32(),
+        "height": pa.int32(),
+        "thumbnail": pa.binary(),
+        "phash": pa.uint64(),
+        "mean_luma": _REAL,
+    },
+    "quality": {
+        "source": _TEXT,
+        "frame": _COUNT,
+        "time": _REAL,
+        "type": _TEXT,
+        "bytes": _COUNT,
+        "qp": _REAL,
+        "psnr_y": _REAL,
+        "ssim": _REAL,
+        "vmaf": _REAL,
+    },
+    "scenes": {
+        "source": _TEXT,
+        "scene": _COUNT,
+        "first_frame": _COUNT,
+        "frames": _COUNT,
+        "start": _REAL,
+        "end": _REAL,
+        "thumbnail": pa.binary(),
+    },
+}
+NAMES = tuple(_COLUMNS)
+PER_SOURCE = tuple(name for name in _COLUMNS if name != "files")
+
+
+@functools.cache
+def schema(manifest: str) -> pa.Schema:
+    return pa.schema(_COLUMNS[manifest], metadata={"manifest": manifest, "format_version": str(FORMAT_VERSION)})
+
+
+def part_key(manifest: str, part: str) -> str:
+    return f"manifests/{manifest}/{part}.arrow"
+
+
+def encode(manifest: str, rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Rows as one Arrow record batch without its schema, for `write`. A column that a row lacks is null."""
+    columns = [pa.array([row.get(name) for row in rows], kind) for name, kind in _COLUMNS[manifest].items()]
+    return bytes(pa.RecordBatch.from_arrays(columns, schema=schema(manifest)).serialize())
+
+
+def decode(manifest: str, data: bytes) -> pa.RecordBatch:
+    return pa.ipc.read_record_batch(pa.py_buffer(data), schema(manifest))
+
+
+def write(manifest: str, batches: Iterable[bytes], path: str) -> None:
+    """Write encoded batches as an Arrow IPC file, joining small ones."""
+    options = pa.ipc.IpcWriteOptions(use_threads=False)
+    with open(path, "wb") as out, pa.ipc.new_file(out, schema(manifest), options=options) as writer:
+        waiting, size = [], 0
+        for data in batches:
+            waiting.append(decode(manifest, data))
+            size += len(data)
+            if size >= _BATCH_BYTES:
+                writer.write_batch(pa.concat_batches(waiting))
+                waiting, size = [], 0
+        if waiting:
+            writer.write_batch(pa.concat_batches(waiting))
+
+
+def create(store: Store) -> None:
+    """Give each manifest a file with no rows, so that it has its columns before any source is done."""
+    for manifest in PER_SOURCE:
+        if store.size(part_key(manifest, "empty")) is None:
+            _replace(store, manifest, "empty", [])
+
+
+def replace_files(store: Store, results: Sequence[FileResult]) -> None:
+    step = 10_000
+    chunks = (results[start : start + step] for start in range(0, len(results), step))
+    _replace(store, "files", "files", (encode("files", [result.as_dict() for result in chunk]) for chunk in chunks))
+
+
+def _replace(store: Store, manifest: str, part: str, batches: Iterable[bytes]) -> None:
+    key = f"{WORK}/{manifest}-{os.urandom(6).hex()}"
+    with store.staged(key) as path:
+        write(manifest, batches, path)
+    store.move(key, part_key(manifest, part))

@@ -1,0 +1,55 @@
+"""How units and files end. These are the only records that travel from a worker to the driver and its ledger."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from jobs.storage.store import Stored
+
+
+class Success(NamedTuple):
+    values: dict[str, Any]  # plain JSON
+    objects: dict[str, Stored]  # what the unit wrote, by role
+    attempts: int = 1
+    node: str = ""
+    worker: str = ""
+    started: float = 0.0  # Unix time
+    ended: float = 0.0
+    cpu_seconds: float = 0.0
+
+
+class Failure(NamedTuple):
+    # failed and skipped end the file; retry asks for another attempt; halt ends the run and keeps its finished shards
+    kind: Literal["failed", "skipped", "retry", "halt"]
+    cause: str
+
+
+Outcome = Success | Failure
+
+
+@dataclass(frozen=True, slots=True)
+class FileResult:
+    """What became of one input: a row of the `files` manifest."""
+
+    source: str
+    status: str
+    output: str | None = None
+    engine: str | None = None
+    engine_reason: str | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    frames_in: int | None = None
+    frames_out: int | None = None
+    bytes_in: int = 0
+    bytes_out: int | None = None
+    sha256: str | None = None
+    duration: float | None = None
+    source_codec: str | None = None
+    width: int | None = None
+    height: int | None = None
+    shards: int | None = None
+    cpu_seconds: float | None = None
+    aspect: float | None = None
+    rotation: int | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"warnings": list(self.warnings)}

@@ -1,0 +1,81 @@
+"""The state of a job in a few figures, taken from its ledger."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from jobs.errors import UsageError
+from jobs.results.ledger import Ledger
+from jobs.results.outcomes import FileResult
+from jobs.storage.store import Store
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How a job stands. Frames, bytes and duration are those of the files that are done."""
+
+    output: str
+    state: str  # running, interrupted or finished
+    done: int
+    failed: int
+    skipped: int
+    pending: int
+    unchanged: int  # done or skipped by an earlier run, and so left alone by this one
+    frames_in: int
+    frames_out: int
+    bytes_in: int
+    bytes_out: int
+    duration: float
+    seconds: float
+    files: tuple[FileResult, ...] = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        """The job has finished and no file failed."""
+        return self.state == "finished" and not self.failed
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return vars(self) | {"files": [result.as_dict() for result in self.files]}
+
+
+def summarise(ledger: Ledger, names: Iterable[str], unchanged: int, seconds: float, running: bool = False) -> Summary:
+    entries = [ledger.entries[name] for name in sorted(names)]
+    files = tuple(entry.result for entry in entries if entry.result)
+    done = [result for result in files if result.status == "done"]
+    pending = len(entries) - len(files)
+    return Summary(
+        output=ledger.store.root,
+        state="running" if running else "interrupted" if pending or not ledger.discovered else "finished",
+        done=len(done),
+        failed=sum(result.status == "failed" for result in files),
+        skipped=sum(result.status == "skipped" for result in files),
+        pending=pending,
+        unchanged=unchanged,
+        frames_in=sum(result.frames_in or 0 for result in done),
+        frames_out=sum(result.frames_out or 0 for result in done),
+        bytes_in=sum(result.bytes_in for result in done),
+        bytes_out=sum(result.bytes_out or 0 for result in done),
+        duration=sum(result.duration or 0.0 for result in done),
+        seconds=round(seconds, 3),
+        files=files,
+    )
+
+
+def read_ledger(store: Store) -> tuple[Ledger, bool]:
+    """With whether a job is running there; only then may the ledger hold no run."""
+    try:
+        running = store.locked()
+        ledger = Ledger(store)
+    except OSError as error:
+        raise UsageError(f"{store.root}: cannot read this folder: {error.strerror}") from None
+    if not ledger.run and not running:
+        raise UsageError(f"{store.root} holds no job; name the folder that was given to -o")
+    return ledger, running
+
+
+def read_summary(store: Store) -> Summary:
+    """The summary of every source that any run in this folder has taken up."""
+    ledger, running = read_ledger(store)
+    unchanged = sum(entry.run < ledger.runs for entry in ledger.entries.values() if entry.result)
+    return summarise(ledger, ledger.entries, unchanged, ledger.seconds, running)

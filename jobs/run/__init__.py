@@ -1,0 +1,1 @@
+"""Units, flows, the committer, and what starts, steers and checks a run."""

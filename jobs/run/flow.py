@@ -1,0 +1,30 @@
+"""The path of one source through a job, as rounds of units."""
+
+from collections.abc import Generator, Sequence
+
+from jobs.results.outcomes import Outcome, Success
+from jobs.run.sound_unit import sound_units
+from jobs.run.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
+
+# Yields units that may run side by side, is sent their results in the same order, and returns the last result.
+# A flow does no I/O and decides only from results, so a resumed job asks for the same units again.
+# The flow of a source that fails is closed.
+Flow = Generator[Sequence[Unit], list[Success], Outcome]
+
+
+class Barrier(tuple[Unit, ...]):
+    """A round with no units, which ends when every other source of the run is at a barrier too, or has ended."""
+
+
+def prepare(task: Task) -> Generator[Sequence[Unit], list[Success], tuple[Success, list[Success]]]:
+    """The rounds that open every flow. Returns the results of planning and of indexing."""
+    [planned] = yield [PlanUnit(task)]
+    return planned, (yield [IndexUnit(task, shard) for shard in shards_of(planned)])
+
+
+def flow(task: Task) -> Flow:
+    planned, indexed = yield from prepare(task)
+    shards = [] if task.index_only else [TranscodeUnit(task, shard, task.spec.crf) for shard in shards_of(planned)]
+    coded = yield [*shards, *sound_units(task, planned)]
+    [finished] = yield [FinishUnit(task, planned, indexed, coded[: len(shards)], coded[len(shards) :])]
+    return finished

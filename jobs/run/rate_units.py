@@ -1,0 +1,140 @@
+"""The units of a job with a budget, a quality target or a peak rate."""
+
+import json
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from codec.rate.pictures import Profile, dither
+from jobs.model import engines
+from jobs.model.plan_format import Plan, Shard
+from jobs.outputs.overhead import overhead
+from jobs.results.outcomes import Success
+from jobs.run.units import ShardRef, Task, store_shard
+from jobs.shards import peak_rate
+
+EXACT_ENGINE = "embedded"  # which is given bytes in place of a CRF
+VMAF_TOP = 104  # VMAF levels off near 100, but its distance from this falls about as a squared error does
+
+
+class SurveyUnit(NamedTuple):
+    """Seed the model of each shard from the index, and weigh all that the output holds besides coded video."""
+
+    task: Task
+    planned: Success
+    indexed: list[Success]
+    sound: list[Success]
+
+    @property
+    def stage(self) -> str:
+        return "survey"
+
+    @property
+    def key(self) -> str:
+        return "survey"
+
+    @property
+    def frames(self) -> int:
+        return 0
+
+    def run(self, prefix: str) -> Success:
+        task, spec = self.task, self.task.spec
+        plan = Plan.from_bytes(task.store.get(self.planned.objects["plan"]))
+        settings = engines.settings_for(plan.video, spec, spec.crf)
+        # Where the source does not tell its quantisers, take those that make it as hard as the usual source.
+        bits = 8 * sum(unit.values["source_bytes"] for unit in self.indexed)
+        quantiser = 4 * (max(bits, 1) / (plan.frames_in * plan.video.width * plan.video.height)) ** -0.7
+        shards = []
+        for shard, indexed in zip(plan.shards, self.indexed, strict=True):
+            samples = len(shard.kept(spec.fps_divisor)) * settings.width * settings.height
+            seed = _profile(task, shard, indexed, quantiser).seed(samples, spec.allocate == "equal")
+            shards.append([shard.time(shard.span.stop) - shard.time(shard.first_frame), *seed])
+        values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
+        whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
+        sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
+        return Success(values | {"overhead": overhead(task.source, plan, spec, sound) if whole_file else 0}, {})
+
+
+class Recipe(NamedTuple):
+    """How to code a shard."""
+
+    crf: float
+    target_bytes: int | None = None
+    offsets: tuple[float, ...] = ()  # to the QP, for each run of pictures; none leaves them to the source's profile
+
+
+class RateUnit(NamedTuple):
+    """Transcode a shard by a recipe, coarser wherever that is needed to keep to the peak rate."""
+
+    task: Task
+    shard: ShardRef
+    indexed: Success
+    recipe: Recipe
+    quantiser: float = 1.0  # of the source's pictures that do not tell theirs
+    last: bool = False  # of the file's shards
+    again: bool = False
+
+    @property
+    def stage(self) -> str:
+        return "transcode"
+
+    @property
+    def key(self) -> str:
+        crf, target_bytes, offsets = self.recipe
+        return f"rate-{self.shard.number}-{crf!r}-{target_bytes}-{zlib.crc32(json.dumps(offsets).encode()):08x}"
+
+    @property
+    def frames(self) -> int:
+        return 0 if self.again else self.shard.frames  # progress counts a shard once
+
+    def run(self, prefix: str) -> Success:
+        task, spec = self.task, self.task.spec
+        shard = self.shard.load(task.store)
+        offsets = np.zeros(len(shard.kept(spec.fps_divisor)))
+        shaped = spec.allocate == "equal" and peak_rate.takes_offsets(spec) and shard.engine != EXACT_ENGINE
+        if shaped:
+            profile = _profile(task, shard, self.indexed, self.quantiser)
+            by_run = self.recipe.offsets or profile.first_offsets()
+            offsets += profile.by_picture(by_run)
+        if spec.aim and (shard.engine == "hybrid" or spec.codec == "h263"):
+            offsets += dither(len(offsets))
+        target_bytes = self.recipe.target_bytes if shard.engine == EXACT_ENGINE else None
+        wanted = peak_rate.Quality(self.recipe.crf, offsets, target_bytes)
+        coding = peak_rate.code_within(task.source, shard, spec, wanted, self.last)
+        result, squeeze = coding.result, float(np.median(coding.quality.qps() - wanted.qps()))
+        errors = [255**2 / 10 ** (row.psnr_y / 10) for row in result.rows]
+        losses = [VMAF_TOP - (row.vmaf or 0) for row in result.rows] if spec.target_vmaf else errors
+        values: dict[str, Any] = {"distortion": sum(losses) / len(losses), "load": coding.load, "squeeze": squeeze}
+        values["target_bytes"] = self.recipe.target_bytes
+        if shaped:
+            values["levelled"], values["unevenness"] = profile.corrected(by_run, errors)
+        success = store_shard(task, prefix, coding.crf, result, coding.video)
+        return success._replace(values=success.values | values)
+
+
+class NoteUnit(NamedTuple):
+    """Put a decision into the ledger."""
+
+    task: Task
+    key: str
+    values: dict[str, Any]
+
+    @property
+    def stage(self) -> str:
+        return "note"
+
+    @property
+    def frames(self) -> int:
+        return 0
+
+    def run(self, prefix: str) -> Success:
+        return Success(self.values, {})
+
+
+def _profile(task: Task, shard: Shard, indexed: Success, quantiser: float) -> Profile:
+    spent = json.loads(task.store.get(indexed.objects["complexity"]))
+    samples = shard.video.width * shard.video.height
+    pictures = zip(spent["bits"], spent["quantisers"], strict=True)
+    costs = [bits * (own or quantiser) / samples for bits, own in pictures]
+    return Profile(costs, spent["types"], [frame - shard.first_frame for frame in shard.kept(task.spec.fps_divisor)])

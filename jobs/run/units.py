@@ -1,0 +1,321 @@
+"""The units of work. Each is a pure function of its fields, whose media goes to the store under names of its own."""
+
+import errno
+import hashlib
+import io
+import json
+import os
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from codec.contract import CodecError
+from jobs.errors import NotVideo, SourceError
+from jobs.model.plan_format import Plan, Shard
+from jobs.model.records import ShardResult
+from jobs.outputs.stitch import stitch
+from jobs.planning.plan import plan_source
+from jobs.results import manifests
+from jobs.results.outcomes import Failure, Outcome, Success
+from jobs.shards import scenes
+from jobs.shards.index import index_shard
+from jobs.shards.transcode import transcode_shard
+from jobs.spec.options import JobSpec
+from jobs.storage.locations import WORK, printable
+from jobs.storage.source import Source
+from jobs.storage.store import Store, Stored
+
+
+class Task(NamedTuple):
+    """One source, and what to make of it."""
+
+    id: str
+    source: Source
+    spec: JobSpec
+    index_only: bool
+    store: Store
+
+    @property
+    def folder(self) -> str:
+        return f"{WORK}/{self.id}"
+
+
+class Unit(Protocol):
+    @property
+    def task(self) -> Task: ...
+
+    @property
+    def stage(self) -> str: ...
+
+    @property
+    def key(self) -> str:
+        """Tells this unit from all others of its task. The ledger recalls results by it."""
+
+    @property
+    def frames(self) -> int:
+        """How many source frames it covers; 0 for a unit of the whole file."""
+
+    def run(self, prefix: str) -> Success:
+        """Do the work, writing only objects whose keys start with `prefix`."""
+
+
+class ShardRef(NamedTuple):
+    """The little that the driver keeps of a shard."""
+
+    number: int
+    first_frame: int
+    frames: int
+    stored: Stored
+
+    def load(self, store: Store) -> Shard:
+        return Shard.from_bytes(store.get(self.stored))
+
+
+class PlanUnit(NamedTuple):
+    task: Task
+
+    @property
+    def stage(self) -> str:
+        return "plan"
+
+    @property
+    def key(self) -> str:
+        return "plan"
+
+    @property
+    def frames(self) -> int:
+        return 0
+
+    def run(self, prefix: str) -> Success:
+        task = self.task
+        plan = plan_source(task.source, task.spec, task.index_only)
+        shards, packed = [], bytearray()
+        for shard in plan.shards:
+            data = shard.to_bytes()
+            shards.append([shard.first_frame, shard.frames, len(data), zlib.crc32(data), len(packed)])
+            packed += data
+        objects = {
+            "plan": task.store.put(f"{prefix}.plan", plan.to_bytes()),
+            "shards": task.store.put(f"{prefix}.shards", memoryview(packed)),
+        }
+        values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "audio": list(plan.audio)}
+        return Success(values | {"shards": shards}, objects)
+
+
+def shards_of(planned: Success) -> list[ShardRef]:
+    key = planned.objects["shards"].key
+    return [
+        ShardRef(number, first_frame, frames, Stored(key, *extent))
+        for number, (first_frame, frames, *extent) in enumerate(planned.values["shards"])
+    ]
+
+
+class IndexUnit(NamedTuple):
+    task: Task
+    shard: ShardRef
+
+    @property
+    def stage(self) -> str:
+        return "index"
+
+    @property
+    def key(self) -> str:
+        return f"index-{self.shard.number}"
+
+    @property
+    def frames(self) -> int:
+        return self.shard.frames
+
+    def run(self, prefix: str) -> Success:
+        task = self.task
+        index = index_shard(task.source, self.shard.load(task.store), task.spec)
+        complexity = index.complexity
+        values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "warnings": index.warnings}
+        objects = {
+            "rows": _put_rows(task, f"{prefix}.rows", "index", index.rows),
+            "complexity": task.store.put(f"{prefix}.json", json.dumps(vars(complexity)).encode()),
+        }
+        if index.scenes is not None:
+            objects["scenes"] = task.store.put(f"{prefix}.scenes", index.scenes)
+        return Success(values, objects)
+
+
+class TranscodeUnit(NamedTuple):
+    task: Task
+    shard: ShardRef
+    crf: float
+
+    @property
+    def stage(self) -> str:
+        return "transcode"
+
+    @property
+    def key(self) -> str:
+        return f"transcode-{self.shard.number}-{self.crf!r}"
+
+    @property
+    def frames(self) -> int:
+        return self.shard.frames
+
+    def run(self, prefix: str) -> Success:
+        task, video = self.task, io.BytesIO()
+        result = transcode_shard(task.source, self.shard.load(task.store), task.spec, self.crf, video)
+        return store_shard(task, prefix, self.crf, result, video)
+
+
+def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: io.BytesIO) -> Success:
+    values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "warnings": result.warnings}
+    objects = {
+        "video": task.store.put(f"{prefix}.video", video.getbuffer()),
+        "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
+    }
+    return Success(values, objects)
+
+
+class FinishUnit(NamedTuple):
+    """Stitch the output and join the shards' rows. Its objects are named for where the committer moves them."""
+
+    task: Task
+    planned: Success
+    indexed: list[Success]
+    coded: list[Success]  # empty when only indexing
+    sound: Sequence[Success] = ()  # the tracks that are encoded already
+
+    @property
+    def stage(self) -> str:
+        return "finish"
+
+    @property
+    def key(self) -> str:
+        return "finish"
+
+    @property
+    def frames(self) -> int:
+        return 0
+
+    def run(self, prefix: str) -> Success:
+        task, store = self.task, self.task.store
+        plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
+        units = [self.planned, *self.indexed, *self.coded, *self.sound]
+        warnings = [*plan.warnings, *(warning for unit in units for warning in unit.values.get("warnings", ()))]
+        values: dict[str, Any] = {
+            "frames_in": plan.frames_in,
+            "duration": float(plan.duration),
+            "source_codec": plan.video.codec,
+            "width": plan.video.width,
+            "height": plan.video.height,
+            "aspect": float(plan.video.sample_aspect * plan.video.width / plan.video.height),
+            "rotation": plan.video.rotation,
+            "shards": len(self.indexed),
+            "cpu_seconds": sum(unit.cpu_seconds for unit in units),
+        }
+        objects = {}
+        if not task.index_only:
+            objects["output"], sha256, stitch_warnings = self._stitch(plan, f"{prefix}.{task.spec.extension}")
+            warnings += stitch_warnings
+            values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
+            values |= {"bytes_out": objects["output"].size, "sha256": sha256}
+        tables: dict[str, Iterable[bytes]] = {
+            "shards": [manifests.encode("shards", list(self._shard_rows()))],
+            "index": (store.get(unit.objects["rows"]) for unit in self.indexed),
+        }
+        if self.coded:
+            tables["quality"] = (store.get(unit.objects["rows"]) for unit in self.coded)
+        if task.spec.scenes:
+            tables["scenes"] = [self._scene_rows(plan)]
+        for manifest, batches in tables.items():
+            with store.staged(f"{prefix}.{manifest}") as path:
+                manifests.write(manifest, batches, path)
+                objects[manifest], _ = _measure(path, f"{prefix}.{manifest}")
+        if task.source.changed():
+            raise SourceError("the file changed while it was being read; submit again when it is complete")
+        return Success(values | {"warnings": [printable(warning) for warning in dict.fromkeys(warnings)]}, objects)
+
+    def _stitch(self, plan: Plan, key: str) -> tuple[Stored, str, tuple[str, ...]]:
+        task = self.task
+        shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
+        sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
+        with task.store.staged(key) as path:
+            result = stitch(task.source, plan, task.spec, shards, path, sound)
+            if result.frames_out != plan.frames_out:
+                raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
+            return *_measure(path, key), result.warnings
+
+    def _scene_rows(self, plan: Plan) -> bytes:
+        store = self.task.store
+        notes = (store.get(unit.objects["scenes"]) for unit in self.indexed)
+        batches = (manifests.decode("index", store.get(unit.objects["rows"])) for unit in self.indexed)
+        index = ((row["frame"], row["thumbnail"]) for batch in batches for row in batch.to_pylist())
+        return _encode_rows(self.task, "scenes", scenes.join(notes, index, plan.frames_in, float(plan.duration)))
+
+    def _shard_rows(self) -> Iterator[dict[str, Any]]:
+        for shard, indexed in zip(shards_of(self.planned), self.indexed, strict=True):
+            coded = self.coded[shard.number] if self.coded else None
+            last = coded or indexed
+            row = {"source": self.task.source.name, "shard": shard.number, "first_frame": shard.first_frame}
+            row |= {"frames": shard.frames, "attempts": last.attempts, "node": last.node}
+            row |= {"source_bytes": indexed.values["source_bytes"], "complexity": indexed.values["complexity"]}
+            if coded:
+                row |= {"frames_out": coded.values["frames"], "bytes": coded.values["bytes"]}
+                row |= {name: coded.values.get(name) for name in ("crf", "target_bytes", "trials")}
+            yield row | _timing(last, "") | _timing(indexed, "index_")
+
+
+def execute(unit: Unit, attempt: int, worker: str) -> Outcome:
+    """Run one attempt at `unit` in this process. Whatever goes wrong comes back as a Failure."""
+    started, cpu = time.time(), time.process_time()
+    try:
+        success = unit.run(f"{unit.task.folder}/{unit.key}-{os.urandom(6).hex()}")
+    except Exception as error:
+        failure = _failure(error, unit)
+        return failure._replace(cause=printable(failure.cause))
+    return success._replace(
+        attempts=attempt,
+        node=os.uname().nodename,
+        worker=worker,
+        started=started,
+        ended=time.time(),
+        cpu_seconds=time.process_time() - cpu,
+    )
+
+
+def _failure(error: Exception, unit: Unit) -> Failure:
+    if type(error.__context__) is OSError and error.__context__.errno == errno.EIO:  # the storage's fault, may pass
+        return Failure("retry", str(error))
+    if isinstance(error, NotVideo):
+        return Failure("skipped", str(error))
+    if isinstance(error, SourceError | CodecError):
+        return Failure("failed", str(error))
+    if isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        return Failure("halt" if full else "retry", f"{unit.key}: {error}")
+    return Failure("retry" if isinstance(error, MemoryError) else "failed", f"{unit.key}: {error!r}")
+
+
+def _put_rows(task: Task, key: str, manifest: str, rows: Iterable[NamedTuple]) -> Stored:
+    return task.store.put(key, _encode_rows(task, manifest, rows))
+
+
+def _encode_rows(task: Task, manifest: str, rows: Iterable[NamedTuple]) -> bytes:
+    return manifests.encode(manifest, [{"source": task.source.name, **row._asdict()} for row in rows])
+
+
+def _measure(path: str, key: str) -> tuple[Stored, str]:
+    """A local file's size and checksum, and its SHA-256."""
+    digest, crc32, size = hashlib.sha256(), 0, 0
+    with open(path, "rb", buffering=0) as file:
+        while block := file.read(1 << 18):
+            digest.update(block)
+            crc32 = zlib.crc32(block, crc32)
+            size += len(block)
+    return Stored(key, size, crc32), digest.hexdigest()
+
+
+def _timing(unit: Success, prefix: str) -> dict[str, Any]:
+    return {
+        f"{prefix}worker": unit.worker,
+        f"{prefix}cpu_seconds": unit.cpu_seconds,
+        f"{prefix}started": round(unit.started * 1e6),
+        f"{prefix}ended": round(unit.ended * 1e6),
+    }

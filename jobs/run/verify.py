@@ -1,0 +1,143 @@
+"""Checks a job's outputs against its manifests, by checksum and by decoding."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, BinaryIO
+
+import av
+import pyarrow as pa
+
+from jobs.errors import UsageError
+from jobs.outputs import ezd_file
+from jobs.results import manifests
+from jobs.results.ledger import FOLDER, Ledger
+from jobs.results.naming import source_id
+from jobs.results.summary import summarise
+from jobs.results.verification import Verification
+from jobs.sources import demux
+from jobs.spec.options import EZD
+from jobs.storage.store import Store
+
+_DURATION_SLACK = 0.005  # seconds; Matroska rounds times to milliseconds
+
+
+def check_outputs(store: Store) -> Verification:
+    key = manifests.part_key("files", "files")
+    if store.size(key) is None:
+        raise UsageError(f"{store.root} holds no job's manifests; name the folder that was given to -o")
+    try:
+        rows = [row for row in _table(store, key).to_pylist() if row["status"] == "done" and row["output"]]
+    except (ValueError, KeyError, OSError) as error:
+        return Verification(store.root, 0, 0, ((key, f"the manifest cannot be read: {error}"),))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # hashing and decoding release the GIL
+        results = list(pool.map(lambda row: _check(store, row), rows))
+    problems = (*(problem for _, found in results for problem in found), *_unfinished(store))
+    return Verification(store.root, len(rows), sum(frames for frames, _ in results), problems)
+
+
+def _unfinished(store: Store) -> Iterator[tuple[str, str]]:
+    """The manifest lacks the files that are still to do, and after a kill some that are done."""
+    summary = summarise(ledger := Ledger(store), ledger.entries, 0, 0, store.locked())
+    if ledger.run and summary.state != "finished":
+        advice = "wait for it" if summary.state == "running" else "`farm resume` goes on with it"
+        yield FOLDER, f"the job is {summary.state}, so not all of it is checked; {advice}"
+
+
+def _table(store: Store, key: str) -> Any:
+    with store.open(key) as file:
+        table = pa.ipc.open_file(pa.py_buffer(file.read())).read_all()
+    table.validate(full=True)
+    return table
+
+
+def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]]]:
+    key, frames = row["output"], 0
+    problems = []
+    try:
+        size = store.size(key)
+        if size is None:
+            return 0, [(key, "it is missing")]
+        with store.open(key) as file:
+            if size != row["bytes_out"]:
+                problems.append(f"it has {size:,} bytes, not {row['bytes_out']:,}")
+            elif _sha256(file) != row["sha256"]:
+                problems.append("its SHA-256 is not the manifest's, so it has been altered")
+            file.seek(0)
+            frames, end, faults = (_decode_ezd if key.endswith(f".{EZD}") else _decode)(file)
+        problems += faults
+        if frames != row["frames_out"]:
+            problems.append(f"it has {frames:,} frames, not {row['frames_out']:,}")
+        if abs(end - row["duration"]) > _DURATION_SLACK:
+            problems.append(f"its video lasts {end:.3f} s, not {row['duration']:.3f} s")
+    except OSError as error:
+        problems.append(f"it cannot be read: {error.strerror or error}")
+    return frames, [*((key, problem) for problem in problems), *_check_rows(store, row)]
+
+
+def _sha256(file: BinaryIO) -> str:
+    digest = hashlib.sha256()
+    while block := file.read(1 << 20):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def _check_rows(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, expected in (("quality", row["frames_out"]), ("shards", row["shards"]), ("index", None)):
+        key = manifests.part_key(name, source_id(row["source"]))
+        try:
+            count = _table(store, key).num_rows
+        except (ValueError, OSError) as error:
+            yield key, f"the {name} rows of {row['source']} cannot be read: {error}"
+        else:
+            if expected not in (count, None):
+                yield key, f"it has {count:,} rows for {row['source']}, not {expected:,}"
+
+
+def _decode_ezd(file: BinaryIO) -> tuple[int, float, list[str]]:
+    return ezd_file.decode(file)
+
+
+def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
+    """The number of pictures, the time at which the last one ends, and the faults met in picture and sound."""
+    frames, end, last = 0, 0.0, float("-inf")
+    faults: dict[str, str] = {}  # the first of each kind
+    try:
+        with demux.open_file(file) as container:
+            streams = [s for s in (*container.streams.video[:1], *container.streams.audio) if s.codec_context]
+            for stream in streams:
+                stream.codec_context.thread_count = 1
+            for packet in container.demux(*streams) if streams else ():
+                is_video = packet.stream.type == "video"
+                if is_video and packet.pts is not None:
+                    end = max(end, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+                try:
+                    decoded = packet.decode()
+                except av.FFmpegError:
+                    if is_video or packet.stream.codec_context.name == "aac":  # copied sound has its source's damage
+                        faults.setdefault("decode", f"its {packet.stream.type} cannot be decoded near frame {frames}")
+                    continue
+                for image in decoded:
+                    if isinstance(image, av.VideoFrame):
+                        if image.is_corrupt:
+                            faults.setdefault("corrupt", f"frame {frames} is damaged")
+                        if image.time is None or image.time <= last:
+                            faults.setdefault("time", f"its times do not rise at frame {frames}")
+                        frames, last = frames + 1, image.time or 0.0
+    except av.FFmpegError as error:
+        faults["read"] = f"it cannot be decoded: {error.strerror}"
+    return frames, _edited_end(file) or end, list(faults.values())
+
+
+def _edited_end(file: BinaryIO) -> float:
+    """The end of an MP4 file's first track, by its edit list; else 0. Its packets' lengths are of decoding times."""
+    file.seek(0)
+    head = file.read(1024)
+    movie, edits = head.find(b"mvhd") + 4, head.find(b"elst") + 4
+    if head[4:8] != b"ftyp" or not 4 <= movie < edits < len(head) - 64:
+        return 0.0
+    at, size = movie + 12 + 8 * head[movie], 8 if head[edits] else 4  # by the boxes' versions
+    timescale, count = int.from_bytes(head[at : at + 4], "big"), int.from_bytes(head[edits + 4 : edits + 8], "big")
+    entries = range(edits + 8, len(head), 2 * size + 4)[:count]
+    return sum(int.from_bytes(head[at : at + size], "big") for at in entries) / (timescale or 1)

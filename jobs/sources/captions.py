@@ -1,0 +1,161 @@
+"""Closed captions, taken from a shard's source packets and put into its coded frames as A/53 SEI messages.
+
+They are a stream of bytes that happens to ride on pictures, so they must outlive a picture that is dropped, and must
+not be repeated with one that is repeated. Doing this outside the engines gives all of them the same captions.
+"""
+
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from codec.contract import CodedFrame, Engine, Packet, Settings, Video
+from jobs.sources.coded import Bits
+from jobs.sources.framing import MPEG12
+from jobs.sources.framing_h264 import nal_length_size, nal_units
+
+CARRIERS = ("h264", "hevc")  # the output codecs that hold captions
+_A53 = b"GA94\3"
+_T35 = b"\xb5\x00\x31" + _A53  # user_data_registered_itu_t_t35, as ATSC A/72 fills it
+_DVD = b"CC\x01\xf8"
+_VALID = 0xFC  # cc_valid, with cc_type 0: a pair of CEA-608 bytes from field 1
+_MAX_TRIPLETS = 31  # in one cc_data()
+_USER_DATA = re.compile(rb"\x00\x00\x01\xb2(.*?)(?=\x00\x00\x01|\Z)", re.DOTALL)
+_SLICE = re.compile(rb"\x00\x00\x01[\x01-\xaf]")
+_PICTURE_CODING = re.compile(rb"\x00\x00\x01\xb5[\x80-\x8f]..(.)", re.DOTALL)
+_FIRST_SLICE = {  # nal_unit_type 1 or 5; below 32
+    "h264": re.compile(rb"\x00?\x00\x00\x01[\x01\x21\x41\x61\x25\x45\x65]"),
+    "hevc": re.compile(rb"\x00?\x00\x00\x01[\x00-\x3f]"),
+}
+_SEI_HEADER = {"h264": b"\x06", "hevc": b"\x4e\x01"}
+_ENGINES_OWN = re.compile(rb"\x00?\x00\x00\x01(\x06|\x4e\x01)\x04\xff*.%s.*?(?=\x00?\x00\x00\x01|\Z)" % _T35, re.DOTALL)
+
+
+def carrying(engine: Engine) -> Engine:
+    """`engine`, with every caption of the shard's frames in its output, once and in order."""
+
+    def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
+        if settings.codec not in CARRIERS or not video.exact_order:  # then only the decoder knows which frame is which
+            yield from engine(video, packets, frames, settings)
+            return
+        step = settings.fps_divisor
+        found: dict[int, bytes] = {}
+        unread = set(frames)
+
+        def watched() -> Iterator[Packet]:
+            previous = None
+            for packet in packets:
+                if packet.frame != previous:  # until then a second field may follow
+                    unread.discard(previous)
+                previous = packet.frame
+                if packet.frame in frames and (triplets := read(packet.data, video)):
+                    found[packet.frame] = found.get(packet.frame, b"") + triplets
+                yield packet
+
+        def covered(frame: CodedFrame) -> range:
+            """It and the dropped frames in whose place it is shown. The first also takes those before it."""
+            return range(frame.frame if frame.frame - step in frames else frames.start, frame.frame + step)
+
+        def captioned(frame: CodedFrame) -> CodedFrame:
+            triplets = b"".join(found.get(number, b"") for number in covered(frame))
+            return frame._replace(data=_with(triplets, frame.data, settings.codec)) if found else frame
+
+        waiting: deque[CodedFrame] = deque()  # few, since each may hold two luma planes
+        for frame in engine(video, watched(), frames, settings):
+            waiting.append(frame)
+            while waiting and unread.isdisjoint(covered(waiting[0])):
+                yield captioned(waiting.popleft())
+        yield from map(captioned, waiting)
+
+    return transcode
+
+
+def noticed(packets: Iterable[Packet], video: Video, settings: Settings, warnings: set[str]) -> Iterator[Packet]:
+    """`packets`. It adds a warning if they hold captions that the output will lack."""
+    loss = None
+    if settings.codec not in CARRIERS:
+        loss = "closed captions are left out: only H.264 and HEVC hold them"
+    elif not video.exact_order and settings.fps_divisor > 1:
+        loss = "the closed captions of dropped frames are left out, as the source does not tell its frames' order"
+    for packet in packets:
+        if loss and loss not in warnings and read(packet.data, video):
+            warnings.add(loss)
+        yield packet
+
+
+def read(data: bytes, video: Video) -> bytes:
+    """A coded frame's captions, as cc_data triplets."""
+    if video.codec in MPEG12:
+        return _from_user_data(data)
+    if video.codec in CARRIERS and _T35 in data:
+        header = _SEI_HEADER[video.codec]
+        units = nal_units(data, nal_length_size(video.codec, video.extradata), 1 << 16)
+        return b"".join(_from_sei(unit[len(header) :]) for unit in units if unit.startswith(header))
+    return b""
+
+
+def _from_user_data(data: bytes) -> bytes:
+    """A/53 where it is present, since streams carry the others as a second copy for older receivers."""
+    first_slice = _SLICE.search(data)
+    if first_slice is None or data.find(b"\0\0\1\xb2", 0, first_slice.start()) < 0:
+        return b""
+    blocks: list[bytes] = _USER_DATA.findall(data)
+    coding = _PICTURE_CODING.search(data)
+    top_first = coding is None or bool(coding[1][0] & 0x80)
+    return (
+        b"".join(_cc_data(block[len(_A53) :]) for block in blocks if block.startswith(_A53))
+        or b"".join(_scte20(block[2:], top_first) for block in blocks if block[:2] in (b"\3\1", b"\3\x81"))
+        or b"".join(_dvd(block[len(_DVD) :]) for block in blocks if block.startswith(_DVD))
+    )
+
+
+def _cc_data(data: bytes) -> bytes:
+    """ATSC A/53 part 4, cc_data()."""
+    if not data or not data[0] & 0x40:  # process_cc_data_flag
+        return b""
+    return data[2 : 2 + 3 * min(data[0] & 31, (len(data) - 2) // 3)]
+
+
+def _scte20(data: bytes, top_first: bool) -> bytes:
+    bits, triplets = Bits(data[:102]), bytearray()
+    for _ in range(min(bits.read(5), (8 * len(data) - 5) // 26)):
+        field = bits.read(4) & 3  # in display order, after cc_priority
+        bits.read(5)  # line_offset
+        pair = int(f"{bits.read(16):016b}"[::-1], 2).to_bytes(2, "little")  # the lowest bit comes first
+        bits.read(1)
+        if field:
+            triplets += bytes([_VALID | ((field == 2) == top_first)]) + pair
+    return bytes(triplets)
+
+
+def _dvd(data: bytes) -> bytes:
+    """A DVD keeps a whole GOP's captions in its header, for each field in turn. Its counts are often wrong."""
+    triplets = bytearray()
+    for turn, at in enumerate(range(1, len(data) - 2, 3)):
+        if data[at] < 0xFE:
+            break
+        triplets += bytes([_VALID | (turn % 2 == data[0] >> 7)]) + data[at + 1 : at + 3]
+    return bytes(triplets)
+
+
+def _from_sei(unit: bytes) -> bytes:
+    """ITU-T H.264, 7.3.2.3."""
+    data, triplets, at = unit.partition(b"\0\0\1")[0].replace(b"\0\0\3", b"\0\0"), b"", 0
+    while header := re.match(rb"(\xff*[^\xff])(\xff*[^\xff])", data[at : at + 512]):
+        start = at + header.end()
+        at = start + sum(header[2])
+        if header[1] == b"\4" and data.startswith(_T35, start):
+            triplets += _cc_data(data[start + len(_T35) : at])
+    return triplets
+
+
+def _with(triplets: bytes, data: bytes, codec: str) -> bytes:
+    """The coded frame with these captions in place of any that it had."""
+    first_slice = _FIRST_SLICE[codec].search(data)
+    assert first_slice is not None
+    head = _ENGINES_OWN.sub(b"", data[: first_slice.start()])
+    for at in range(0, len(triplets), 3 * _MAX_TRIPLETS):
+        part = triplets[at : at + 3 * _MAX_TRIPLETS]
+        payload = _T35 + bytes([0xC0 | len(part) // 3, 0xFF]) + part + b"\xff"
+        escaped = re.sub(rb"\x00\x00(?=[\x00-\x03])", b"\0\0\3", bytes([4, len(payload)]) + payload + b"\x80")
+        head += b"\0\0\0\1" + _SEI_HEADER[codec] + escaped
+    return head + data[first_slice.start() :]

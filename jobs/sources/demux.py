@@ -1,0 +1,267 @@
+"""Opens a source with FFmpeg, which may read nothing else, and reads the whole of a stream or a shard's part."""
+
+import itertools
+import re
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from typing import Any, BinaryIO
+
+import av
+import av.logging
+from av.container import InputContainer
+from av.stream import Discard, Stream
+
+from codec.bindings import transport
+from codec.bindings.ffmpeg_decoders import MAX_PIXELS
+from codec.contract import Packet, Video
+from jobs.errors import SourceError
+from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, Track
+from jobs.sources import framing
+from jobs.sources.coded import Coded
+from jobs.sources.splices import applied
+from jobs.storage.source import Source
+
+MAX_STREAMS = 256
+MAX_FRAME_BYTES = 64 << 20  # of a raw stream, where nothing but the next start code ends a frame
+ELEMENTARY = ("mpegvideo", "h264", "hevc", "h263", "h261", "m4v", "vc1", "mjpeg", "obu")
+SEEKS_BY_BYTE = ("mpegts", "mpeg", *ELEMENTARY[:-1])
+_MAX_ERRORS_IN_A_ROW = 32
+_OPTIONS = {
+    "protocol_whitelist": "none",  # no protocol has that name, so playlists and references open nothing
+    "fflags": "-genpts",  # which buffers without bound where timestamps are missing
+    "max_streams": str(4 * MAX_STREAMS),  # FFmpeg's own refusal names no cause
+    "skip_estimate_duration_from_pts": "1",
+}
+_QUICK_PROBE = {"probesize": "16384", "analyzeduration": "1"}
+_DEEP_PROBE = {
+    "probesize": str(1 << 60),
+    "analyzeduration": str(1 << 60),
+    "fflags": "-genpts+nobuffer",  # or it keeps all that it reads
+    "scan_all_pmts": "1",
+}
+_RAW_START = re.compile(rb"\x00{2,3}\x01[\xb0\xb3\x06\x09\x27\x40\x46\x47\x67]")  # MPEG-1, 2 and 4, H.264, HEVC
+
+
+class _Nameless:
+    """A file without its name, so that FFmpeg goes by content."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.tell, self._file = file.tell, file
+        self._raw: bool | None = None
+        self._unframed = 0  # bytes read since a start code
+
+    def read(self, size: int) -> bytes:
+        data = self._file.read(size)
+        if self._raw is None:
+            self._raw = bool(_RAW_START.match(data))
+        if self._raw:
+            self._unframed = 0 if b"\0\0\1" in data else self._unframed + len(data)
+            if self._unframed > MAX_FRAME_BYTES:  # FFmpeg would gather it all in memory
+                start = self.tell() - self._unframed
+                raise SourceError(f"the frame near byte {start:,} is past the limit of {MAX_FRAME_BYTES >> 20} MB")
+        return data
+
+    def seek(self, offset: int, whence: int) -> int:
+        return -1 if whence == 0 and offset < 0 else self._file.seek(offset, whence)
+
+
+@contextmanager
+def open_media(
+    source: Source, format: str | None = None, quick: bool = False, deep: bool = False
+) -> Iterator[InputContainer]:
+    """`quick` reads less, and so may miss streams and their parameters.
+
+    `deep` first reads a whole TS or PS file, to find the streams that start part-way.
+    """
+    options = _DEEP_PROBE if deep else _QUICK_PROBE if quick else {}
+    with source.open() as file, open_file(file, format, options) as container:
+        if deep:
+            container.seek(0, unsupported_byte_offset=True)
+        yield container
+
+
+def open_planned(source: Source, track: Track) -> AbstractContextManager[InputContainer]:
+    """With all of its streams, numbered as the plan saw them."""
+    return open_media(spliced(source, track.splices), track.format, deep=track.deep)
+
+
+def open_file(file: BinaryIO, format: str | None = None, options: dict[str, str] | None = None) -> InputContainer:
+    reader: Any = _Nameless(file)
+    container: InputContainer = av.open(
+        reader, "r", format=format, options={"max_pixels": str(MAX_PIXELS), "threads": "1"},
+        container_options=_OPTIONS | (options or {}), metadata_errors="replace", buffer_size=1 << 17,
+    )  # fmt: skip
+    return container
+
+
+def spliced(source: Source, splices: Sequence[Splice]) -> Source:
+    if not splices:
+        return source
+    return applied(source, splices)
+
+
+def has_new_streams(container: InputContainer) -> bool:
+    """Whether picture, sound or subtitles have appeared since it was opened. PyAV shows them only in its log."""
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.INFO)
+    try:
+        listing = container.dumps_format()  # type: ignore[attr-defined]
+    finally:
+        av.logging.set_level(level)
+    numbers = re.findall(r"Stream #0:(\d+)\S*: (?:Video|Audio|Subtitle)", listing)
+    return any(int(number) >= len(container.streams) for number in numbers)
+
+
+def packets(container: InputContainer, streams: Sequence[Stream], errors: dict[str, int]) -> Iterator["av.Packet[Any]"]:
+    """The streams' packets. Reading goes on after damage; `errors` gets each cause and the byte where it first came."""
+    wanted = {stream.index for stream in streams}
+    for stream in container.streams:
+        stream.discard = Discard.default if stream.index in wanted else Discard.all
+    in_a_row = position = 0
+    while in_a_row < _MAX_ERRORS_IN_A_ROW:
+        try:
+            for packet in container.demux(*streams):
+                if packet.size:
+                    in_a_row, position = 0, packet.pos or position
+                    yield packet
+            return
+        except av.FFmpegError as error:
+            if isinstance(error, MemoryError):
+                raise
+            in_a_row += 1
+            errors.setdefault(error.strerror or "unknown error", position)
+        except IndexError:  # PyAV, at the end of a file in which new streams appeared
+            return
+
+
+def coded(packets: Iterable["av.Packet[Any]"], stream: Stream, met: set[int]) -> Iterator[Coded]:
+    """The packets of `stream`. The numbers of other streams that have any are added to `met`."""
+    number = stream.index
+    for packet in packets:
+        if packet.stream_index != number:
+            met.add(packet.stream_index)
+            continue
+        yield Coded(
+            bytes(packet), packet.pos, packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt, packet.is_discard
+        )
+
+
+def may_be_regular(track: Track, video: Video) -> bool:
+    """Whether to try `codec.bindings.transport`, which is faster than FFmpeg, and gives the same frames or none."""
+    return track.format == "mpegts" and video.codec in framing.MPEG12 and not track.deep
+
+
+def read_frames(source: Source, shard: Shard, numbers: set[int]) -> Generator[Packet, None, None]:
+    """Those of the shard's frames that have these numbers, in coded order. The others may not be read at all."""
+    left = set(numbers)
+    if may_be_regular(shard.track, shard.video) and "+" not in shard.types:
+        with source.open() as file, suppress(transport.Irregular):
+            reader = transport.Reader(file, shard.track.id)
+            for at, number in enumerate(shard.numbers):
+                if number in left:
+                    frame = next(_regular(reader, shard, at, at + 1))
+                    left.remove(number)
+                    yield Packet(_headed(frame.data, b"" if at else shard.sequence), number, frame.key)
+    if left:
+        with closing(read_shard(source, shard)) as packets:
+            yield from (packet for packet in packets if packet.frame in left)
+
+
+def read_shard(source: Source, shard: Shard) -> Generator[Packet, None, None]:
+    """The shard's frames in coded order, lead-in included. An MPEG-1/2 shard opens with a sequence header."""
+    sequence = shard.sequence
+    with closing(_as_planned(source, shard)) as pieces:
+        for at, number in enumerate(shard.numbers):
+            if number == SECOND_FIELD:
+                continue
+            first = next(pieces)
+            data = first.data
+            second = next(pieces).data if shard.types[at + 1 : at + 2] == "+" else b""
+            if number == UNUSED:
+                continue
+            if second and shard.video.codec in framing.MPEG12:
+                data, second = data.removesuffix(framing.SEQUENCE_END) + second, b""
+            yield Packet(_headed(data, sequence), number, first.key)
+            sequence = b""
+            if second:  # FFmpeg decodes some H.264 fields differently if they are joined
+                yield Packet(second, number)
+
+
+def _headed(data: bytes, sequence: bytes) -> bytes:
+    return data if data.startswith(sequence[:4]) else sequence + data
+
+
+def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
+    """Checks each frame against the size that the plan saw.
+
+    Where seeking does not lead to the same frames, they are counted from the file's start, which is slow but sure.
+    """
+    done = 0
+    if may_be_regular(shard.track, shard.video):
+        with source.open() as file, suppress(transport.Irregular):
+            for frame in _regular(transport.Reader(file, shard.track.id), shard, 0, len(shard.sizes)):
+                done += 1
+                yield frame
+    ways = [(True, False, True), (False, False, True), (False, False, False)]
+    for quick, deep, seek in ways + [(False, True, True), (False, True, False)] * shard.track.deep:
+        with closing(_from_entry(source, shard, quick, deep, seek)) as frames:
+            for frame in itertools.islice(frames, done, None):
+                if len(frame.data) != shard.sizes[done]:
+                    break
+                done += 1
+                yield frame
+    raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
+
+
+def _regular(reader: transport.Reader, shard: Shard, first: int, stop: int) -> Iterator[Coded]:
+    """A run of the shard's coded frames. Raises Irregular at the first that is not where and what the plan says."""
+    positions = shard.positions
+    frames = reader.frames(positions[first], positions[stop] if stop < len(positions) else None)
+    for at in range(first, stop):
+        frame = next(frames, None)
+        shares_packet = positions[at] == positions[at - 1] if at else shard.entry.skip
+        if frame is None or shares_packet or (frame[1], frame[3]) != (positions[at], shard.sizes[at]):
+            raise transport.Irregular
+        yield Coded(frame[0], frame[1], None, None, bool(frame[4]))
+
+
+def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: bool) -> Generator[Coded, None, None]:
+    """Frames from the shard's entry on, or none if this way does not find it."""
+    entry, track, video = shard.entry, shard.track, shard.video
+    try:
+        with open_media(spliced(source, track.splices), track.format, quick, deep) as container:
+            streams = [stream for stream in container.streams.video if stream.id == track.id]
+            if len(streams) > 1:
+                streams = [stream for stream in streams if stream.index == track.number]
+            if not streams:
+                return
+
+            def frames() -> Iterator[Coded]:
+                found = coded(packets(container, streams[:1], {}), streams[0], set())
+                return framing.frames(found, video.codec, video.extradata) if video.codec in framing.REPACKED else found
+
+            if not seek or entry.ordinal == 0:
+                yield from itertools.islice(frames(), entry.ordinal, None)
+                return
+            if track.format in SEEKS_BY_BYTE:
+                container.seek(entry.seek_position, unsupported_byte_offset=True)
+            elif entry.seek_time is not None:
+                margin = 0 if quick else int(5 / (streams[0].time_base or 1))
+                container.seek(entry.seek_time - margin, stream=streams[0])
+            yield from itertools.islice(_from_landmark(frames(), entry), entry.skip, None)
+    except av.FFmpegError as error:
+        if not seek:
+            raise SourceError(f"cannot read the file again: {error.strerror}") from error
+
+
+def _from_landmark(frames: Iterable[Coded], entry: Entry) -> Iterator[Coded]:
+    for frame in frames:
+        if entry.position is None:
+            here, there = (frame.dts if frame.pts is None else frame.pts), entry.seek_time
+        else:
+            here, there = frame.position, entry.position
+        if here == there and len(frame.data) == entry.size:
+            yield frame
+            yield from frames
+        elif entry.position is not None and here is not None and here > entry.position:
+            return

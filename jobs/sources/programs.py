@@ -1,0 +1,73 @@
+"""The programs of a transport stream, which PyAV does not show."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from av.container import InputContainer
+
+from jobs.storage.source import Source
+
+BLOCK = 8 << 20  # more than FFmpeg reads as it opens a file
+PACKET_SIZES = (188, 192, 204)
+_SECTION_START = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3]...[\xc1-\xff]\x00\x00", re.DOTALL)
+
+
+class ProgramMap(NamedTuple):
+    """ITU-T H.222.0, 2.4.4.8."""
+
+    number: int
+    pid: int  # that carries the map
+    streams: tuple[tuple[int, int], ...]  # each one's PID and stream_type
+
+
+def read(source: Source, container: InputContainer, asked: bool) -> dict[int, set[int]]:
+    """The PIDs of each program. Empty for other formats, and where there is no choice and none was `asked` for."""
+    streams = container.streams
+    if container.format.name != "mpegts" or (max(len(streams.video), len(streams.audio)) < 2 and not asked):
+        return {}
+    unplaced = {stream.id for stream in streams.video}
+    programs: dict[int, set[int]] = {}
+    for position, program in maps(source):
+        if position >= BLOCK and not unplaced:  # a program may begin part-way
+            break
+        pids = dict(program.streams).keys()
+        programs.setdefault(program.number, set()).update(pids)
+        unplaced -= pids
+    return programs
+
+
+def maps(source: Source) -> Iterator[tuple[int, ProgramMap]]:
+    """Every program map section, after the byte at which its packet starts."""
+    with source.open() as file:
+        for offset in range(0, source.size, BLOCK):
+            data = file.read(BLOCK)
+            for match in _SECTION_START.finditer(data):
+                if section := _section(data, match.start()):
+                    yield offset + match.start(), _parse(section, pid_at(data, match.start()))
+
+
+def pid_at(data: bytes | bytearray, packet: int) -> int:
+    return int.from_bytes(data[packet + 1 : packet + 3], "big") & 0x1FFF
+
+
+def _section(data: bytes, start: int) -> bytes:
+    """Without its CRC; empty if it is not all there."""
+    section = data[start + 5 : start + 188]
+    end = 3 + (int.from_bytes(section[1:3], "big") & 0xFFF) - 4
+    stride = next((size for size in PACKET_SIZES if data[start + size : start + size + 1] == b"\x47"), 188)
+    for at in range(start + stride, min(start + 2000 * stride, len(data) - 3), stride):
+        if len(section) >= end:
+            break
+        if data[at + 1] == data[start + 1] & 0x1F and data[at + 2] == data[start + 2]:
+            section += data[at + 4 : at + 188]
+    return section[:end] if len(section) >= end > 0 else b""
+
+
+def _parse(section: bytes, pid: int) -> ProgramMap:
+    streams = []
+    at = 12 + (int.from_bytes(section[10:12], "big") & 0xFFF)
+    while at + 5 <= len(section):
+        streams.append((pid_at(section, at), section[at]))
+        at += 5 + (int.from_bytes(section[at + 3 : at + 5], "big") & 0xFFF)
+    return ProgramMap(int.from_bytes(section[3:5], "big"), pid, tuple(streams))

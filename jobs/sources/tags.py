@@ -1,0 +1,61 @@
+"""What a container says of the whole recording: its chapters, descriptive tags and time code."""
+
+import itertools
+from collections.abc import Iterator
+from fractions import Fraction
+from operator import itemgetter
+
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+
+from jobs.model.plan_format import Plan
+from jobs.spec.options import EZD
+
+_TAGS = ("title", "artist", "date", "creation_time", "comment", "description", "copyright")
+_MOST_IN_3GP = 255  # chapters
+_MILLISECOND = Fraction(1, 1000)
+
+
+def carry(container: InputContainer, output: OutputContainer, plan: Plan, warnings: list[str]) -> None:
+    tags = {name.lower(): value for name, value in container.metadata.items()}
+    output.metadata.update({name: tags[name] for name in _TAGS if name in tags})
+    end = round(1000 * plan.duration)
+
+    def placed(ticks: int, unit: Fraction | None) -> int:
+        return min(max(round(1000 * (float(ticks * (unit or 0)) + plan.clocks[0].offset)), 0), end)
+
+    given = container.chapters()
+    spans = [(placed(x["start"], x["time_base"]), placed(x["end"], x["time_base"]), x["metadata"]) for x in given]
+    spans = sorted((span for span in spans if span[0] < end), key=itemgetter(0))
+    lead = []
+    if spans and output.format.name != "matroska":  # MP4's run end to end from zero, and each needs a title
+        titles = {start: {"title": ""} | names for start, _, names in spans}
+        lead = [] if 0 in titles else [(0, spans[0][0], {"title": ""})]
+        spans = [(start, stop, titles[start]) for start, stop in itertools.pairwise([*titles, end])]
+    if output.format.name == "3gp":
+        spans = spans[: _MOST_IN_3GP - len(lead)]
+    output.set_chapters([
+        {"id": number, "start": start, "end": max(start, stop), "time_base": _MILLISECOND, "metadata": names}
+        for number, (start, stop, names) in enumerate(lead + spans, 1)
+    ])  # fmt: skip
+    if lost := len(given) - len(spans):
+        warnings.append(f"chapters left out, as they are after the video's end or the container has no room: {lost}")
+
+
+def holds_them(stream: Stream) -> bool:
+    """Whether this is a track in which QuickTime and MP4 keep the time code or the chapters' names."""
+    container = stream.container
+    if stream.type != "data" or not container.format.name.startswith("mov"):
+        return False
+    return "timecode" in stream.metadata or (getattr(stream, "name", None) == "bin_data" and bool(container.chapters()))
+
+
+def left_out(container: InputContainer, extension: str) -> Iterator[str]:
+    """A time code that starts at zero tells no more than the output's times do."""
+    for tags in (container.metadata, *(stream.metadata for stream in container.streams)):
+        start = tags.get("timecode") or tags.get("TIMECODE", "")
+        if start.strip("0:;."):
+            yield f"the time code, which starts at {start}, is left out"
+            break
+    if extension == EZD and container.chapters():
+        yield "the chapters are left out: an .ezd file holds only pictures"

@@ -1,0 +1,218 @@
+"""The options that decide a job's results. Where and on how many workers it runs is no part of them."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from codec.contract import COMPOSITIONS, DOMAINS, FULL_SEARCH, H263_SIZES, MERGES, VMAF_MIN_SIDE, Methods
+from jobs.errors import UsageError
+
+ENGINES = ("auto", "hybrid", "cascade", "embedded")
+CODECS = ("h264", "hevc", "av1", "h263")
+CONTAINERS = ("mp4", "mkv")
+DEINTERLACE = ("auto", "on", "off")
+AUDIO = ("aac", "copy", "none")
+PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+AV1_PRESETS = tuple(map(str, range(14)))
+TUNES = {
+    "h264": ("film", "animation", "grain", "stillimage", "psnr", "ssim", "fastdecode", "zerolatency"),
+    "hevc": ("animation", "grain", "psnr", "ssim", "fastdecode", "zerolatency"),
+    "av1": ("psnr", "ssim"),
+}
+EZD = "ezd"  # the codec and the container of the embedded engine, and of no other
+AIMS = ("bitrate", "size", "target_psnr", "target_vmaf")  # each takes the place of crf
+ALLOCATIONS = ("mean", "equal")
+BUDGETS = ("file", "job")
+METRICS = ("psnr", "ssim", "vmaf")
+MAX_SIDE = 8192
+H263_SCALES = tuple(f"{width}x{height}" for width, height in H263_SIZES)
+
+
+@dataclass(frozen=True)
+class JobSpec:
+    """Fields are named as the command line's flags."""
+
+    engine: str = "auto"
+    codec: str = "h264"
+    container: str = "mp4"
+    crf: float = 23.0
+    preset: str | None = None
+    tune: str | None = None
+    scale: str = "1"  # "1", "1/2", "1/4" or "WxH"
+    fps_divisor: int = 1
+    deinterlace: str = "auto"
+    audio: str = "aac"
+    shard_seconds: float = 10.0
+    program: int | None = None
+    bitrate: int | None = None  # of the video, in bits a second
+    size: int | None = None  # of the whole file, in bytes
+    target_psnr: float | None = None
+    target_vmaf: float | None = None
+    allocate: str = "mean"
+    budget: str = "file"
+    maxrate: int | None = None
+    bufsize: int | None = None  # bits
+    metrics: str = "psnr"  # with commas between
+    scenes: bool = False
+    base_share: float = 0.5  # of an .ezd, to which it can be cut without drift
+    resize: str = Methods.resize
+    intra: str = Methods.intra
+    merge_vectors: str = Methods.merge
+    compose_vectors: str = Methods.compose
+    refine: float = Methods.refine
+
+    @property
+    def methods(self) -> Methods:
+        return Methods(self.resize, self.intra, self.merge_vectors, self.compose_vectors, self.refine)
+
+    @property
+    def extension(self) -> str:
+        """The output's format. H.263 has no place in plain MP4, only in its 3GPP form."""
+        return "3gp" if self.codec == "h263" else self.container
+
+    @property
+    def aim(self) -> str | None:
+        """The option that takes the place of crf."""
+        return next((name for name in AIMS if getattr(self, name) is not None), None)
+
+    @property
+    def buffer_bits(self) -> int:
+        return self.bufsize or 2 * (self.maxrate or 0)
+
+    @property
+    def extra_metrics(self) -> list[str]:
+        """Those that no engine measures itself."""
+        return [name for name in METRICS[1:] if name in self.metrics or (name == "vmaf" and self.target_vmaf)]
+
+    def __post_init__(self) -> None:
+        check_choice("engine", self.engine, ENGINES)
+        if self.engine == "embedded":
+            _settle_embedded(self)
+        else:
+            check_choice("codec", self.codec, CODECS)
+            check_choice("container", self.container, CONTAINERS)
+        check_choice("deinterlace", self.deinterlace, DEINTERLACE)
+        check_choice("audio", self.audio, AUDIO)
+        check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
+        check_number("fps_divisor", self.fps_divisor, 1, 1000, whole=True)
+        check_number("shard_seconds", self.shard_seconds, 0.01, 86400)
+        if not isinstance(self.scenes, bool):
+            raise UsageError(f"scenes is {self.scenes!r}; use true or false, without quotes")
+        if self.program is not None:
+            check_number("program", self.program, 1, 65535, whole=True)
+        _check_scale(self.scale)
+        _check_h263(self)
+        _check_methods(self)
+        if self.preset is not None:
+            check_choice("preset", self.preset, PRESETS + AV1_PRESETS if self.codec == "av1" else PRESETS)
+        if self.tune is not None:
+            check_choice("tune", self.tune, TUNES[self.codec])
+        _check_rate(self)
+        check_number("base_share", self.base_share, 0.01, 1)
+        if self.base_share != JobSpec.base_share and self.engine != "embedded":
+            raise UsageError("base_share belongs to the embedded engine; leave it out, or use that engine")
+        object.__setattr__(self, "metrics", _metrics(self.metrics))
+        if "vmaf" in self.extra_metrics and "x" in self.scale and min(map(int, self.scale.split("x"))) < VMAF_MIN_SIDE:
+            raise UsageError(f"scale is {self.scale!r}, but VMAF needs {VMAF_MIN_SIDE} samples a side")
+        if self.engine == "hybrid" and self.codec not in ("h264", "h263"):
+            raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")
+        if self.engine == "hybrid" and (self.preset or self.tune):
+            raise UsageError("preset and tune belong to the cascade engine; leave them out with the hybrid engine")
+        object.__setattr__(self, "crf", float(self.crf))
+        object.__setattr__(self, "shard_seconds", float(self.shard_seconds))
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise UsageError(f"{name} is {value!r}; use one of {', '.join(choices)}")
+
+
+def check_number(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
+    number = isinstance(value, int) or (isinstance(value, float) and not whole)
+    if isinstance(value, bool) or not number or not low <= value <= high:  # type: ignore[operator]
+        wanted = f"a {'whole ' if whole else ''}number from {low} to {high}"
+        raise UsageError(f"{name} is {value!r}; use {wanted}{', without quotes' if isinstance(value, str) else ''}")
+
+
+def check_one_aim(names: Collection[str]) -> None:
+    if len(given := [name for name in ("crf", *AIMS) if name in names]) > 1:
+        raise UsageError(f"{' and '.join(given)} each decide the quality; give only one")
+
+
+def _settle_embedded(spec: JobSpec) -> None:
+    for name in ("codec", "container", "preset", "tune"):
+        if getattr(spec, name) not in (getattr(JobSpec, name), EZD if name.startswith("c") else None):
+            raise UsageError(f"the embedded engine writes .ezd files in its own way; leave out {name}")
+    object.__setattr__(spec, "codec", EZD)
+    object.__setattr__(spec, "container", EZD)
+
+
+def _check_h263(spec: JobSpec) -> None:
+    if spec.codec != "h263":
+        return
+    if "x" in spec.scale and spec.scale not in H263_SCALES:
+        sizes = f"{', '.join(H263_SCALES[:-1])} or {H263_SCALES[-1]}"
+        raise UsageError(f"H.263 cannot carry {spec.scale}; use a scale of {sizes}, or another codec")
+    if spec.container != "mp4":
+        raise UsageError(f"H.263 is written as 3GP, not {spec.container}; leave out container")
+    if spec.preset or spec.tune:
+        raise UsageError("H.263 has no presets or tunes; leave them out")
+
+
+def _check_methods(spec: JobSpec) -> None:
+    check_choice("resize", spec.resize, DOMAINS)
+    check_choice("intra", spec.intra, DOMAINS)
+    check_choice("merge_vectors", spec.merge_vectors, MERGES)
+    check_choice("compose_vectors", spec.compose_vectors, COMPOSITIONS)
+    check_number("refine", spec.refine, 0, FULL_SEARCH)
+    if spec.refine % 0.5:
+        raise UsageError(f"refine is {spec.refine!r}; use whole or half samples, such as 2.5")
+    if spec.refine != Methods.refine and spec.codec != "h263":
+        raise UsageError("refine sets the H.263 writer's search; leave it out, or use --codec h263")
+    may_be_hybrid = spec.engine in ("auto", "hybrid") and spec.codec in ("h264", "h263")
+    if spec.methods != Methods() and (not may_be_hybrid or spec.preset or spec.tune):
+        raise UsageError(
+            "resize, intra, merge_vectors, compose_vectors and refine belong to the hybrid engine, "
+            "which writes H.264 or H.263 and has no preset or tune"
+        )
+    if spec.intra == "dct" and spec.resize != "dct" and spec.scale in ("1/2", "1/4"):
+        raise UsageError("intra is 'dct', but resizing pixels leaves no coefficients; add --resize dct")
+
+
+def _check_rate(spec: JobSpec) -> None:
+    check_choice("allocate", spec.allocate, ALLOCATIONS)
+    check_choice("budget", spec.budget, BUDGETS)
+    for name in ("bitrate", "size", "maxrate", "bufsize"):
+        if (amount := getattr(spec, name)) is not None:
+            check_number(name, amount, 1, 10**18, whole=True)
+    for name, low, high in (("target_psnr", 10, 65), ("target_vmaf", 1, 99.9)):
+        if (target := getattr(spec, name)) is not None:
+            check_number(name, target, low, high)
+    check_one_aim([name for name in AIMS if getattr(spec, name) is not None])
+    if spec.budget == "job" and spec.aim not in ("bitrate", "size"):
+        raise UsageError("budget is 'job', but there is nothing to share; give a bitrate or a size")
+    if spec.allocate == "equal" and not spec.aim:
+        raise UsageError("allocate is 'equal', but there is nothing to allocate; give a bitrate, a size or a target")
+    if spec.bufsize and not spec.maxrate:
+        raise UsageError("bufsize needs a maxrate at which the buffer fills")
+    if spec.bitrate and spec.maxrate and spec.bitrate > spec.maxrate:
+        raise UsageError(f"a bitrate of {spec.bitrate} cannot be met under a maxrate of {spec.maxrate}; raise maxrate")
+
+
+def _metrics(metrics: object) -> str:
+    """In one spelling, so that equal jobs compare equal. PSNR is always measured."""
+    names = [name.strip() for name in metrics.split(",")] if isinstance(metrics, str) else metrics
+    names = names if isinstance(names, list | tuple) else [names]
+    for name in names:
+        check_choice("a metric", name, METRICS)
+    return ",".join(name for name in METRICS if name == "psnr" or name in names)
+
+
+def _check_scale(scale: object) -> None:
+    if scale in ("1", "1/2", "1/4"):
+        return
+    size = re.fullmatch(r"([0-9]{1,9})x([0-9]{1,9})", scale) if isinstance(scale, str) else None
+    if size is None:
+        raise UsageError(f"scale is {scale!r}; use 1, 1/2, 1/4 or a size such as 640x360")
+    if any(int(side) % 2 or not 16 <= int(side) <= MAX_SIDE for side in size.groups()):
+        raise UsageError(f"scale is {scale!r}; width and height must be even, from 16 to {MAX_SIDE}")

@@ -1,0 +1,1 @@
+"""Where bytes live: on disk or in S3."""

@@ -1,0 +1,105 @@
+"""What a job's output folder offers, wherever it is. Everything in OUT is reached through a Store, by key."""
+
+import contextlib
+import os
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO, NamedTuple, Protocol
+
+from jobs.errors import SourceError
+
+
+class Stored(NamedTuple):
+    """Bytes in a Store: a whole object, or a range of one."""
+
+    key: str
+    size: int
+    crc32: int
+    offset: int = 0
+
+
+class Lock(Protocol):
+    def check(self) -> None:
+        """Raise an OSError unless it is still held."""
+
+    def close(self) -> None: ...
+
+
+class Log(Protocol):
+    """Lines, which become durable in order, about a second after they are appended or on `sync`."""
+
+    def append(self, line: bytes) -> None: ...
+
+    def sync(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Store(ABC):
+    """A job's output folder. Keys are relative paths with forward slashes."""
+
+    remote = False  # whether each call is a round trip
+
+    def __init__(self, root: str) -> None:
+        self.root = root
+
+    def path(self, key: str) -> str:
+        """The object's location."""
+        return os.path.join(self.root, key)
+
+    def get(self, stored: Stored) -> bytes:
+        data = self._read(stored)
+        if len(data) != stored.size or zlib.crc32(data) != stored.crc32:
+            raise SourceError(f"the temporary file {stored.key} is damaged; submit again to redo this source")
+        return data
+
+    @abstractmethod
+    def filesystem(self) -> tuple[Any, str]:
+        """The pyarrow file system that holds the folder, and the folder's path in it."""
+
+    @abstractmethod
+    def open(self, key: str) -> BinaryIO: ...
+
+    @abstractmethod
+    def put(self, key: str, data: bytes | memoryview) -> Stored:
+        """Write a new object. It may be seen half written, so a final name is given only by `move`."""
+
+    @abstractmethod
+    def staged(self, key: str) -> contextlib.AbstractContextManager[str]:
+        """A local path for writers that must seek. When the block ends, that file is the object, durably."""
+
+    @abstractmethod
+    def move(self, key: str, to: str) -> None:
+        """Atomically give a complete object its final name, replacing what had it."""
+
+    @abstractmethod
+    def size(self, key: str) -> int | None: ...
+
+    @abstractmethod
+    def sizes(self, *folders: str) -> Callable[[str], int | None]:
+        """`size`, for asking about many keys under `folders`. It need not see later changes."""
+
+    @abstractmethod
+    def names(self, folder: str) -> list[str]: ...
+
+    @abstractmethod
+    def remove(self, key: str) -> None: ...
+
+    @abstractmethod
+    def remove_folder(self, folder: str) -> None:
+        """Remove what can be removed: a worker that was given up for dead may still be writing there."""
+
+    @abstractmethod
+    def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:
+        """A new log, in as many of `keys` as it needs."""
+
+    @abstractmethod
+    def lock(self) -> Lock | None:
+        """Become the only committer until the result is closed or the process ends; None if there is one already."""
+
+    @abstractmethod
+    def locked(self) -> bool: ...
+
+    @abstractmethod
+    def _read(self, stored: Stored) -> bytes: ...

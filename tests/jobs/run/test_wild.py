@@ -1,0 +1,31 @@
+"""Every file of the corpus, from source to verified output."""
+
+import av
+import pytest
+
+import farm
+from tests.support import clips, media, sync
+
+
+@pytest.mark.parametrize("shard_seconds", [10, 0.3])
+@pytest.mark.parametrize("engine", ["auto", "cascade"])
+def test_every_wild_file_comes_through_whole(corpus, tmp_path, engine, shard_seconds):
+    """`auto` gives the hybrid engine all that it takes, and the cascade engine the rest."""
+    paths = sorted((corpus / "wild").iterdir())
+    if engine == "cascade":
+        paths = [path for path in paths if media.plan(path).engine != "cascade"]
+    summary = farm.submit(paths, tmp_path, workers=0, engine=engine, shard_seconds=shard_seconds)
+    assert [(file.source, file.status) for file in summary.files] == [(path.name, "done") for path in paths]
+    assert farm.verify(tmp_path).problems == ()
+    for path, file in zip(paths, summary.files, strict=True):
+        plan, output = media.plan(path), tmp_path / file.output
+        video = plan.shards[0].track.number
+        with av.open(str(path), metadata_errors="replace") as source:
+            assert file.frames_out == len(clips.decodable(source, source.streams[video], id)), path.name
+        with av.open(str(output)) as container:
+            assert len(container.streams.audio) == len(plan.audio), path.name
+        theirs, ours = sync.first_picture_time(path, video), sync.first_picture_time(output, 0)
+        for at, number in enumerate(plan.audio):
+            lags = sync.lags(sync.sound(path, number, theirs), sync.sound(output, 1 + at, ours))
+            found = [lag for lag in lags if lag is not None]
+            assert len(found) >= 0.75 * len(lags) and all(abs(lag) < 0.04 for lag in found), (path.name, number, lags)

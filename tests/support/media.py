@@ -1,0 +1,55 @@
+"""Runs the media functions on one file, as a job would."""
+
+import io
+from typing import NamedTuple
+
+from codec.bindings import ffmpeg_decoders
+from jobs.model.plan_format import Plan, Shard
+from jobs.outputs.stitch import stitch
+from jobs.planning.plan import plan_source
+from jobs.shards.transcode import transcode_shard
+from jobs.sources import demux
+from jobs.spec.options import JobSpec
+from jobs.storage.source import Source
+from tests.support import clips
+
+
+class Run(NamedTuple):
+    plan: Plan
+    output: object
+    rows: list
+    warnings: list
+
+
+def plan(path, **options):
+    return plan_source(Source.from_path(path), JobSpec(**options), False)
+
+
+def shard_pictures(path, planned):
+    """The luma that each shard decodes by itself, joined."""
+    source = Source.from_path(path)
+    return [
+        clips.luma(picture.image)
+        for shard in planned.shards
+        for picture in ffmpeg_decoders.pictures(planned.video, demux.read_shard(source, shard), shard.span)
+    ]
+
+
+def transcode(path, planned, spec):
+    files, results = [], []
+    for shard in planned.shards:
+        out = io.BytesIO()
+        results.append(transcode_shard(Source.from_path(path), Shard.from_bytes(shard.to_bytes()), spec, spec.crf, out))
+        files.append(out.getvalue())
+    return files, results
+
+
+def run(path, folder=None, **options):
+    spec = JobSpec(**{"engine": "cascade", "shard_seconds": 0.5} | options)
+    source = Source.from_path(path)
+    planned = Plan.from_bytes(plan_source(source, spec, False).to_bytes())
+    files, results = transcode(path, planned, spec)
+    output = (folder or path.parent) / f"out.{spec.container}"
+    stitched = stitch(source, planned, spec, map(io.BytesIO, files), str(output))
+    warnings = [warning for part in (planned, *results, stitched) for warning in part.warnings]
+    return Run(planned, output, [row for result in results for row in result.rows], warnings)
