@@ -1,3 +1,3 @@
 """The release. Units that another release left unfinished are done again; finished files are not."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

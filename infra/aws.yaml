@@ -17,7 +17,7 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: registry.example.com/gopfarm:0.1.0
+  image: registry.example.com/gopfarm:0.2.0
   container_name: gopfarm
   pull_before_run: true
 

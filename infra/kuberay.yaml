@@ -22,7 +22,7 @@ spec:
           serviceAccountName: gopfarm
           containers:
             - name: head
-              image: &image registry.example.com/gopfarm:0.1.0
+              image: &image registry.example.com/gopfarm:0.2.0
               resources:
                 requests: {cpu: "4", memory: 8Gi}
                 limits: {cpu: "4", memory: 8Gi}

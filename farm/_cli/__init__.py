@@ -18,8 +18,8 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = _dispatch(sys.argv[1:])
-    except KeyboardInterrupt as stop:
-        status = 143 if isinstance(stop, Terminated) else 130
+    except KeyboardInterrupt:
+        status = 130
     except BrokenPipeError:
         status = 1
     except (farm.UsageError, OSError) as error:

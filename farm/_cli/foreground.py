@@ -6,6 +6,7 @@ from typing import Any
 
 import farm
 from farm._cli.summary import report
+from farm._loop.stopping import Terminated
 
 
 def run_in_foreground(command: str, json: bool, **arguments: Any) -> int:
@@ -13,7 +14,9 @@ def run_in_foreground(command: str, json: bool, **arguments: Any) -> int:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # Ray prints some of its messages
             summary = getattr(farm, command)(progress=True, **arguments)
-    except (KeyboardInterrupt, OSError):
+    except (KeyboardInterrupt, OSError) as stop:
         print("Stopped. Finished shards are kept: run the same command, or `farm resume`, to go on.", file=sys.stderr)
+        if isinstance(stop, Terminated):  # typer would report it as Ctrl-C
+            return 143
         raise
     return report(summary, json)

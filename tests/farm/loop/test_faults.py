@@ -11,6 +11,7 @@ import pytest
 
 import farm
 from farm._loop import executor
+from farm._threads import ONE_THREAD
 from jobs.results.ledger import Ledger
 from jobs.storage.opening import open_store
 from tests.support.faults import Faults, every_step, until
@@ -43,7 +44,7 @@ def finished_units(out, source="a.ts"):
 def test_a_job_stopped_at_any_step_resumes_without_redoing_a_shard(archive, tmp_path, executed, fault):
     runs = tmp_path / "runs"
     command = [sys.executable, "-m", "tests.support.faults.every_step", fault, archive / "a.ts", runs]
-    subprocess.run(command, check=True, timeout=300, cwd=ROOT, env=os.environ | executor.ONE_THREAD)
+    subprocess.run(command, check=True, timeout=300, cwd=ROOT, env=os.environ | ONE_THREAD)
     expected, kept = runs / "undisturbed", set()
     for out in runs.glob("[0-9]*"):
         assert media(out) in ({}, media(expected)), "a partial output has the final name"
