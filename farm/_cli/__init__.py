@@ -6,7 +6,6 @@ import sys
 from typing import NoReturn
 
 import farm
-from farm._loop.stopping import Terminated
 from farm._text import one_line
 from farm._threads import ONE_THREAD
 
