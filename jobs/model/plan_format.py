@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from codec.contract import Colour, Video
 from jobs.errors import SourceError
+from jobs.model.findings import Finding, Run, as_warnings
 
 VERSION = 1
 UNUSED = -(1 << 31)  # in `Shard.numbers`: the engine is not given this packet
@@ -102,11 +103,15 @@ class Plan:
     frames_in: int
     frames_out: int
     duration: float
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     shards: tuple[Shard, ...]
     audio: tuple[int, ...]  # the numbers of the streams that go with the video
     clocks: tuple[Clock, ...]
     subtitles: tuple[int, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return as_warnings(self.findings)
 
     def to_bytes(self) -> bytes:
         return _pack(b"GFPL", self)
@@ -116,7 +121,9 @@ class Plan:
         return _unpack(b"GFPL", data)  # type: ignore[no-any-return]
 
 
-_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour)}
+_RECORDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour, Finding, Run)
+}
 
 
 def _pack(tag: bytes, record: object) -> bytes:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from jobs.model.findings import Finding
+
 
 class IndexRow(NamedTuple):
     frame: int
@@ -40,7 +42,7 @@ class Complexity:
 class ShardIndex:
     rows: tuple[IndexRow, ...]
     complexity: Complexity
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     scenes: bytes | None = None  # notes for jobs.shards.scenes.join, where scenes are asked for
 
 
@@ -49,10 +51,10 @@ class ShardResult:
     rows: tuple[QualityRow, ...]  # in display order
     frames: int  # output frames
     bytes: int  # of coded video, without the shard file's framing
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)
 class StitchResult:
     frames_out: int
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()

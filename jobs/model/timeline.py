@@ -89,11 +89,3 @@ def build(
 
 def _clamp(ticks: int) -> int:
     return max(-(1 << 60), min(ticks, 1 << 60))
-
-
-def spans(frames: Sequence[int], limit: int = 8) -> str:
-    """Rising frame numbers for a message: `frames 3-5, 9`."""
-    runs = [[frame for _, frame in run] for _, run in itertools.groupby(enumerate(frames), lambda x: x[1] - x[0])]
-    text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:limit])
-    more = sum(map(len, runs[limit:]))
-    return f"frame{'s' * (len(frames) > 1)} {text}" + (f" and {more} more" if more else "")

@@ -8,6 +8,7 @@ from codec.contract import CodecError
 from codec.engines.embedded import container
 from codec.engines.embedded.container import Header, Record
 from jobs.model import engines
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.model.shard_file import StoredFrame
 from jobs.spec.options import JobSpec
@@ -39,9 +40,10 @@ def overhead(plan: Plan, spec: JobSpec) -> int:
     return container.overhead(header_of(plan, spec), durations_of(plan, spec))
 
 
-def left_out(plan: Plan) -> tuple[str, ...]:
+def left_out(plan: Plan) -> tuple[Finding, ...]:
     streams = f"stream{'s' * (len(plan.audio) > 1)} {', '.join(map(str, plan.audio))}"
-    return (f"the sound ({streams}) is left out: an .ezd file holds only pictures",) if plan.audio else ()
+    text = f"the sound ({streams}) is left out: an .ezd file holds only pictures"
+    return (finding("sound-left-out", text),) if plan.audio else ()
 
 
 def stitch(plan: Plan, spec: JobSpec, shards: Iterable[list[StoredFrame]], path: str) -> None:

@@ -11,6 +11,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.outputs import languages, sound_pieces, sound_track
 from jobs.outputs.sound_track import Timed
@@ -20,7 +21,7 @@ from jobs.sources.streams import label
 
 
 class _Track(Protocol):
-    notes: list[str]  # for `warnings`
+    findings: list[Finding]
 
     @property
     def source(self) -> Stream: ...
@@ -37,7 +38,7 @@ def carry(
     output: OutputContainer,
     plan: Plan,
     copy: bool,
-    warnings: list[str],
+    findings: list[Finding],
     ready: Mapping[int, Iterable[bytes]],
 ) -> Iterator[Timed]:
     """Adds the plan's tracks to `output` now, and returns their packets in about the order of their times.
@@ -57,9 +58,9 @@ def carry(
     for track in tracks:
         if track.source.index in ready and isinstance(track.output, AudioStream):
             runs.append(sound_pieces.replay(ready[track.source.index], track.output))
-            warnings.extend(f"{label(track.source)}: {note}" for note in track.notes)
+            findings.extend(each.about(label(track.source)) for each in track.findings)
     if unread := {track.source.index: track for track in tracks if track.source.index not in ready}:
-        runs.append(_packets(container, unread, warnings))
+        runs.append(_packets(container, unread, findings))
     return heapq.merge(*runs, key=itemgetter(0))
 
 
@@ -73,12 +74,13 @@ def _describe(track: _Track, format: str) -> None:
         if code or format == "matroska":
             output.metadata["language"] = code or tag
         else:
-            track.notes.append("its language tag is left out, as the container takes only ISO 639 codes")
+            text = "its language tag is left out, as the container takes only ISO 639 codes"
+            track.findings.append(finding("language-left-out", text))
 
 
-def _packets(container: InputContainer, tracks: dict[int, _Track], warnings: list[str]) -> Iterator[Timed]:
+def _packets(container: InputContainer, tracks: dict[int, _Track], findings: list[Finding]) -> Iterator[Timed]:
     for packet in demux.packets(container, [track.source for track in tracks.values()], {}):
         yield from tracks[packet.stream_index].take(packet)
     for track in tracks.values():
         yield from track.take(None)
-        warnings.extend(f"{label(track.source)}: {note}" for note in track.notes)
+        findings.extend(each.about(label(track.source)) for each in track.findings)

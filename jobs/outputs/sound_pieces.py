@@ -15,6 +15,7 @@ import av
 from av.audio.stream import AudioStream
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
+from jobs.model.findings import Finding
 from jobs.model.plan_format import Plan
 from jobs.outputs import sound_track
 from jobs.sources import demux
@@ -25,7 +26,7 @@ _HEADER = struct.Struct("<qqIB")
 _PIECE_BYTES = 8 << 20
 
 
-def encode(source: Source, plan: Plan, number: int, warnings: list[str]) -> Iterator[bytes]:
+def encode(source: Source, plan: Plan, number: int, findings: list[Finding]) -> Iterator[bytes]:
     """The pieces of the source's stream `number`."""
     piece = bytearray()
     with (
@@ -42,7 +43,7 @@ def encode(source: Source, plan: Plan, number: int, warnings: list[str]) -> Iter
             if piece and (coded is None or len(piece) >= _PIECE_BYTES):
                 yield bytes(piece)
                 piece.clear()
-        warnings.extend(f"{label(stream)}: {note}" for note in track.notes)
+        findings.extend(each.about(label(stream)) for each in track.findings)
 
 
 def replay(pieces: Iterable[bytes], output: AudioStream) -> Iterator[sound_track.Timed]:

@@ -11,6 +11,7 @@ from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
 from jobs.model.clock import SoundClock
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 
 Timed = tuple[float, "av.Packet[Any]"]
@@ -35,7 +36,8 @@ def track(source: AudioStream, output: OutputContainer, plan: Plan, copy: bool) 
         return _Copied(source, output, SoundClock(plan))
     encoded = _Encoded(source, output, SoundClock(plan))
     if copy:
-        encoded.notes.append("the container cannot hold it as it is, so it is encoded as AAC")
+        text = "the container cannot hold it as it is, so it is encoded as AAC"
+        encoded.findings.append(finding("sound-recoded", text))
     return encoded
 
 
@@ -75,28 +77,33 @@ class _Losses:
             self._times.append(time)
         self._last = time
 
+    def span(self) -> tuple[float, float]:
+        return self._times[0], self._last
+
     def where(self) -> str:
         more = len(self._times) - _MAX_PLACES
         times = ", ".join(f"{time:.2f}" for time in self._times[:_MAX_PLACES])
         return f"at {times} s" + (f" and {more} more places" if more > 0 else "")
 
 
-def _summed_up(end: float, damaged: _Losses, dropped: _Losses, gaps: _Losses) -> Iterator[str]:
+def _summed_up(end: float, damaged: _Losses, dropped: _Losses, gaps: _Losses) -> Iterator[Finding]:
     if not end:
-        yield "it is left out, as it holds no sound for the time of the video"
+        yield finding("sound-lost", "it is left out, as it holds no sound for the time of the video")
         return
     if damaged.total:
-        yield f"damaged packets are left out {damaged.where()} ({damaged.total:.0f} in all)"
+        text = f"damaged packets are left out {damaged.where()} ({damaged.total:.0f} in all)"
+        yield finding("sound-damaged", text, *damaged.span())
     if dropped.total > _NOTABLE:
-        yield f"{dropped.total:.1f} s that overlap or come before the start are left out, {dropped.where()}"
+        text = f"{dropped.total:.1f} s that overlap or come before the start are left out, {dropped.where()}"
+        yield finding("sound-overlap", text, *dropped.span())
     if gaps.total > _NOTABLE:
-        yield f"gaps of {gaps.total:.1f} s in all are silent, {gaps.where()}"
+        yield finding("sound-gap", f"gaps of {gaps.total:.1f} s in all are silent, {gaps.where()}", *gaps.span())
 
 
 class _Copied:
     def __init__(self, source: AudioStream, output: OutputContainer, clock: SoundClock) -> None:
         self.source, self.output = source, _add_copy(output, source)
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self.end = 0.0
         self._damaged, self._dropped, self._gaps = _Losses(), _Losses(), _Losses()
         self._clock, self._rate = clock, source.codec_context.sample_rate
@@ -106,7 +113,7 @@ class _Copied:
 
     def take(self, packet: "av.Packet[Any] | None") -> Iterator[Timed]:
         if packet is None:
-            self.notes += _summed_up(self.end, self._damaged, self._dropped, self._gaps)
+            self.findings += _summed_up(self.end, self._damaged, self._dropped, self._gaps)
             return
         duration = (packet.duration or 0) * self._unit
         time = self._clock.place(None if packet.pts is None else packet.pts * self._unit, packet.pos, duration)
@@ -136,7 +143,7 @@ class _Encoded:
     def __init__(self, source: AudioStream, output: OutputContainer, clock: SoundClock) -> None:
         context = source.codec_context
         self.source = source
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self.end = 0.0
         self._damaged, self._dropped, self._gaps = _Losses(), _Losses(), _Losses()
         self._clock, self._unit = clock, float(source.time_base or 0)
@@ -144,7 +151,7 @@ class _Encoded:
         layouts = _FULL_BAND_LAYOUTS if _unordered(context.layout) else _AAC_LAYOUTS
         self._layout = av.AudioLayout(layouts[min(context.channels, 8)])
         if context.channels > 8:
-            self.notes.append(f"its {context.channels} channels are mixed down to 8")
+            self.findings.append(finding("sound-mixed-down", f"its {context.channels} channels are mixed down to 8"))
         self.output = output.add_stream("aac", self._rate, {"aac_coder": "fast", "flags": "+bitexact"})
         self.output.layout = self._layout
         self.output.bit_rate = self._layout.nb_channels * min(_BITS_PER_CHANNEL, 3 * self._rate)
@@ -189,7 +196,7 @@ class _Encoded:
             yield from self._encode()
             if self._encoded:
                 yield from self._timed(self.output.encode(None))
-            self.notes += _summed_up(self.end, self._damaged, self._dropped, self._gaps)
+            self.findings += _summed_up(self.end, self._damaged, self._dropped, self._gaps)
         elif len(self._planes[0]) >= self._rate * _SAMPLE:
             yield from self._encode()
 
@@ -204,9 +211,11 @@ class _Encoded:
                 as_they_are = frame.layout.nb_channels == len(self._planes) and _unordered(frame.layout)
                 layout = frame.layout if as_they_are else self._layout
                 self._resampler = av.AudioResampler("fltp", layout, self._rate, threads=1)
-                note = f"sound with more channels part-way is mixed down to {self._layout.name}"
-                if len(self._planes) < frame.layout.nb_channels <= 8 and note not in self.notes:
-                    self.notes.append(note)
+                note = finding(
+                    "sound-mixed-down", f"sound with more channels part-way is mixed down to {self._layout.name}"
+                )
+                if len(self._planes) < frame.layout.nb_channels <= 8 and note not in self.findings:
+                    self.findings.append(note)
             self._shape = shape
         if frame and self._resampler:
             frame.pts = None

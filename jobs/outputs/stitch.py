@@ -17,6 +17,7 @@ from av.video.stream import VideoStream
 
 from jobs.errors import SourceError
 from jobs.model import engines, shard_file
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.model.records import StitchResult
 from jobs.model.shard_file import StoredFrame
@@ -43,7 +44,7 @@ def stitch(
         ezd_file.stitch(plan, spec, stored, path)
         return StitchResult(plan.frames_out, ezd_file.left_out(plan))
     first = next(stored)
-    warnings: list[str] = []
+    findings: list[Finding] = []
     options = {"fflags": "+bitexact"}
     if spec.container == "mp4":
         options |= {"movflags": "+faststart", "movie_timescale": str(plan.shards[0].timescale)}
@@ -51,10 +52,10 @@ def stitch(
         writing(spec),
         av.open(os.path.abspath(path), "w", MUXERS[spec.extension], container_options=options) as output,
     ):
-        stream = _add_video(output, first[0].data, plan, spec, warnings)
+        stream = _add_video(output, first[0].data, plan, spec, findings)
         packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
-        mux(output, packets, source, plan, spec, warnings, sound)
-    return StitchResult(plan.frames_out, tuple(warnings))
+        mux(output, packets, source, plan, spec, findings, sound)
+    return StitchResult(plan.frames_out, tuple(findings))
 
 
 @contextmanager
@@ -73,7 +74,7 @@ def mux(
     source: Source,
     plan: Plan,
     spec: JobSpec,
-    warnings: list[str],
+    findings: list[Finding],
     sound: Sound | None = None,
 ) -> None:
     """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
@@ -81,9 +82,9 @@ def mux(
         track = plan.shards[0].track
         if plan.audio or plan.subtitles or track.format not in demux.SEEKS_BY_BYTE:
             container = stack.enter_context(demux.open_planned(source, track))
-            tags.carry(container, output, plan, warnings)
+            tags.carry(container, output, plan, findings)
         if plan.audio or plan.subtitles:
-            others = interleave.carry(container, output, plan, spec.audio == "copy", warnings, sound or {})
+            others = interleave.carry(container, output, plan, spec.audio == "copy", findings, sound or {})
             packets = heapq.merge(packets, others, key=itemgetter(0))
         for _, packet in packets:
             output.mux_one(packet)
@@ -109,7 +110,9 @@ def _checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[l
         yield frames
 
 
-def _add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, warnings: list[str]) -> VideoStream:
+def _add_video(
+    output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, findings: list[Finding]
+) -> VideoStream:
     """Only a stream made from a template has its aspect ratio and colour written to the container."""
     settings = engines.settings_for(plan.video, spec, spec.crf)
     with av.open(io.BytesIO(first), "r", _RAW_FORMATS[spec.codec]) as raw:
@@ -124,7 +127,8 @@ def _add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec,
     if (spec.codec, spec.container) == ("hevc", "mp4"):
         context.codec_tag = "hvc1"  # Apple's players take no other
     if (spec.codec, spec.container) == ("av1", "mkv") and settings.sample_aspect != 1:
-        warnings.append(f"the sample aspect ratio of {settings.sample_aspect} is left out; MP4 would keep it")
+        text = f"the sample aspect ratio of {settings.sample_aspect} is left out; MP4 would keep it"
+        findings.append(finding("aspect-left-out", text))
     if plan.video.rotation:
         stream.set_display_rotation(plan.video.rotation)
     return stream

@@ -10,6 +10,7 @@ from av.container import OutputContainer
 from av.subtitles.stream import SubtitleStream
 
 from jobs.model.clock import VideoClock
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.model.subtitle_formats import COPIED, codec_of
 
@@ -23,7 +24,7 @@ class Subtitles:
 
     def __init__(self, source: SubtitleStream, output: OutputContainer, plan: Plan) -> None:
         self.source = source
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self._container = "mkv" if output.format.name == "matroska" else "mp4"
         self._copied = codec_of(source) in COPIED[self._container]
         self.output: SubtitleStream
@@ -43,7 +44,8 @@ class Subtitles:
         if packet is None:
             yield from self._release(None)
             if self._lost:
-                self.notes.append(f"subtitles left out, as they are damaged or outside the video's time: {self._lost}")
+                text = f"subtitles left out, as they are damaged or outside the video's time: {self._lost}"
+                self.findings.append(finding("subtitles-left-out", text))
             return
         unit = float(self.source.time_base or 0)
         length = round((packet.duration or 0) * unit * 1000)

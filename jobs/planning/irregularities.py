@@ -1,4 +1,4 @@
-"""What a scan shows to be damaged, missing or changing, as the manifest's warnings."""
+"""What a scan shows to be damaged, missing or changing, as findings."""
 
 import re
 from collections import Counter
@@ -10,8 +10,9 @@ from av.video.stream import VideoStream
 
 from codec.bindings.ffmpeg_decoders import decode, open_decoder
 from codec.contract import Packet, Video
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import SECOND_FIELD, Track
-from jobs.model.timeline import Timeline, spans
+from jobs.model.timeline import Timeline
 from jobs.planning.frame_table import Order, Table
 from jobs.sources import framing, streams
 from jobs.sources.claimed_size import claimed_size
@@ -22,21 +23,23 @@ _LEAST_PICTURE_BYTES = 256  # a smaller packet without a picture is taken for he
 
 class Aspects(NamedTuple):
     sample_aspect: Fraction  # for the output, so that most frames have their shape on screen
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
-def damage(table: Table, order: Order, line: Timeline, codec: str) -> Iterator[str]:
+def damage(table: Table, order: Order, line: Timeline, codec: str) -> Iterator[Finding]:
     start = max(order.shown[:2])
     lost = table.undecodable + table.types.count(b"-", 0, start)
     if lost:
-        yield f"the video starts in the middle of a GOP; coded frames that cannot be decoded: {lost}"
+        text = f"the video starts in the middle of a GOP; coded frames that cannot be decoded: {lost}"
+        yield finding("edge-frames-left-out", text, end=0.0)
     corrupt = {order.numbers[index - (order.numbers[index] == SECOND_FIELD)] for index in table.corrupt}
     damaged = sorted(number for number in corrupt if 0 <= number < len(order.shown))
     if damaged:
-        yield f"data is missing in {spans(damaged)}"
+        yield finding("video-data-missing", "data is missing in {frames}", frames=damaged)
     cut = table.types.endswith((b"-", b"-+")) and table.corrupt[-1:].tolist() == [len(table.types) - 1]
     if cut:
-        yield "the video ends in the middle of a picture, which is left out"
+        text = "the video ends in the middle of a picture, which is left out"
+        yield finding("edge-frames-left-out", text, start=line.times[-1] / line.timescale)
     if codec in (*framing.MPEG12, "h264"):
         end = table.types.rfind(b"-") if cut else len(table.types)
         runs = [run.span() for run in re.compile(b"-+").finditer(table.types, start, end)]
@@ -44,18 +47,21 @@ def damage(table: Table, order: Order, line: Timeline, codec: str) -> Iterator[s
         if runs:
             size = sum(sum(table.sizes[first:stop]) for first, stop in runs)
             places = sorted({_frame_before(first, order) for first, _ in runs})
-            yield f"{size:,} bytes of video near {spans(places)} hold no picture that can be decoded, and are left out"
+            text = f"{size:,} bytes of video near {{frames}} hold no picture that can be decoded, and are left out"
+            yield finding("video-undecodable", text, frames=places)
     if line.gaps:
-        yield f"the source has a gap before {spans(line.gaps)}; the picture before it is held"
+        text = "the source has a gap before {frames}; the picture before it is held"
+        yield finding("video-gap", text, frames=line.gaps)
     if line.resets:
-        yield f"the source's clock jumps at {spans(line.resets)}; the output plays on without a break"
+        text = "the source's clock jumps at {frames}; the output plays on without a break"
+        yield finding("clock-jump", text, frames=line.resets)
 
 
 def _frame_before(index: int, order: Order) -> int:
     return next((order.numbers[at] for at in range(index, -1, -1) if 0 <= order.numbers[at] < len(order.shown)), 0)
 
 
-def shortfall(source: Source, stream: VideoStream, track: Track, table: Table, line: Timeline) -> Iterator[str]:
+def shortfall(source: Source, stream: VideoStream, track: Track, table: Table, line: Timeline) -> Iterator[Finding]:
     """Compares what was found with the length and the size that headers give, and with the file's size."""
     claimed = 0.0
     if track.format == "avi" and stream.time_base:
@@ -70,13 +76,17 @@ def shortfall(source: Source, stream: VideoStream, track: Track, table: Table, l
     first, last = table.positions[0], table.positions[-1] + table.sizes[-1]
     has_rival = track.format in ("mpegts", "mpeg") and len(stream.container.streams.video) > 1
     if claimed > found + late + max(0.25, 3 * found / len(table.sizes)) and not whole:
-        yield f"the file is cut short: its header gives {claimed:.2f} s of video, but it holds {found:.2f} s"
+        text = f"the file is cut short: its header gives {claimed:.2f} s of video, but it holds {found:.2f} s"
+        yield finding("file-cut-short", text, start=found)
     elif (size := claimed_size(source, track.format)) > source.size:
-        yield f"the file is cut short: its header gives at least {size:,} bytes, but it has {source.size:,}"
+        text = f"the file is cut short: its header gives at least {size:,} bytes, but it has {source.size:,}"
+        yield finding("file-cut-short", text, start=found)
     elif track.format == "dv" and source.size % table.sizes[-1]:
-        yield f"the file is cut inside a frame: {source.size % table.sizes[-1]:,} bytes are no whole one"
+        text = f"the file is cut inside a frame: {source.size % table.sizes[-1]:,} bytes are no whole one"
+        yield finding("file-cut-short", text, start=found)
     elif has_rival and last - first < 0.8 * source.size:
-        yield f"the video is only in bytes {first:,} to {last:,} of {source.size:,}; the rest may be another recording"
+        text = f"the video is only in bytes {first:,} to {last:,} of {source.size:,}; the rest may be another recording"
+        yield finding("other-recording", text)
 
 
 def aspects(table: Table, order: Order, video: Video) -> Aspects:
@@ -95,12 +105,16 @@ def aspects(table: Table, order: Order, video: Video) -> Aspects:
     if len(frames) < 2:
         return Aspects(video.sample_aspect, ())
     [(main, _)] = Counter({ratio: len(numbers) for ratio, numbers in frames.items()}).most_common(1)
-    warnings = [
-        f"the aspect ratio changes: the output is {_ratio(main)}, but {spans(sorted(numbers))} had {_ratio(ratio)}"
+    findings = [
+        finding(
+            "aspect-changes",
+            f"the aspect ratio changes: the output is {_ratio(main)}, but {{frames}} had {_ratio(ratio)}",
+            frames=numbers,
+        )
         for ratio, numbers in frames.items()
         if ratio != main and numbers
     ]
-    return Aspects(main * video.height / video.width, tuple(warnings))
+    return Aspects(main * video.height / video.width, tuple(findings))
 
 
 def _shape(key_frame: bytes, video: Video) -> tuple[int, int, Fraction] | None:

@@ -14,6 +14,7 @@ from codec.bindings.ffmpeg_decoders import MAX_REORDER
 from codec.contract import HIDDEN, CodecError, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model import engines, timeline
+from jobs.model.findings import finding
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
 from jobs.model.timeline import Timeline
 from jobs.planning import frame_table, irregularities, stream_choice, transport_table
@@ -70,14 +71,17 @@ def _plan(
         if len(order.shown) == 1 and track.format in ("gif", "apng", "mjpeg"):
             raise NotVideo("a still image")
         line = _timeline(table, order, video, track, time_base, streams.starts(chosen.audio))
-        subtitles, warnings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
-        warnings += [f"part of the file cannot be read, after byte {at:,}: {cause}" for cause, at in errors.items()]
-        warnings += irregularities.damage(table, order, line, video.codec)
-        warnings += irregularities.shortfall(source, stream, track, table, line)
+        subtitles, findings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
+        for cause, at in errors.items():
+            findings.append(finding("file-unreadable", f"part of the file cannot be read, after byte {at:,}: {cause}"))
+        findings += irregularities.damage(table, order, line, video.codec)
+        findings += irregularities.shortfall(source, stream, track, table, line)
         aspects = irregularities.aspects(table, order, video)
-        warnings += aspects.warnings
+        findings += aspects.findings
         if len(table.picture_sizes) > 1:
-            warnings.append("the picture size changes; all pictures are scaled to the first size")
+            findings.append(
+                finding("size-changes", "the picture size changes; all pictures are scaled to the first size")
+            )
         video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order)
         audio_numbers = tuple(each.index for each in chosen.audio)
     if audio_numbers and _is_slide_show(line):
@@ -90,7 +94,8 @@ def _plan(
         with demux.open_media(source, track.format) as container:
             palettes = streams.first_palettes(container, track.number)
         video = replace(video, palette=palettes[0] if palettes else b"")
-        warnings += ["the palette changes, but the first one is used throughout"] * (len(palettes) > 1)
+        if len(palettes) > 1:
+            findings.append(finding("palette-changes", "the palette changes, but the first one is used throughout"))
     engine, reason = ("", "") if index_only else engines.choose(video, spec, _irregularity(table, order))
     count = len(order.shown)
     return Plan(
@@ -100,7 +105,7 @@ def _plan(
         frames_in=count,
         frames_out=-(-count // spec.fps_divisor),
         duration=line.times[-1] / line.timescale,
-        warnings=tuple(warnings),
+        findings=tuple(findings),
         shards=tuple(_shards(table, order, line, video, engine, track, spec)),
         audio=audio_numbers,
         clocks=line.clocks,

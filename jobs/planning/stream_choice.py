@@ -8,6 +8,7 @@ from av.subtitles.stream import SubtitleStream
 from av.video.stream import VideoStream
 
 from jobs.model import subtitle_formats
+from jobs.model.findings import Finding
 from jobs.model.plan_format import Splice, Track
 from jobs.sources import demux, programs, splices, streams, tags
 from jobs.spec.options import JobSpec
@@ -28,7 +29,7 @@ class Selection(NamedTuple):
     track: Track
     audio: list[Stream]
     doubtful: list[Stream]  # subtitles, and sound of unknown kind: only their packets show that they are there
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def select(
@@ -44,12 +45,12 @@ def select(
         if offered and find_splices(source, spec, programs.BLOCK):
             raise LateStreams(format)
     video = streams.choose_video(container, offered, spec.program)
-    others, warnings = streams.companions(container, video, offered, spec.program)
-    warnings += tags.left_out(container, spec.extension)
+    others, findings = streams.companions(container, video, offered, spec.program)
+    findings += tags.left_out(container, spec.extension)
     others = [each for each in others if each.type != "audio" or spec.audio != "none"]
     audio = [each for each in others if streams.is_known(each)]
     track = Track(format, video.index, video.id, deep, splices)
-    return Selection(video, track, audio, [each for each in others if each not in audio], warnings)
+    return Selection(video, track, audio, [each for each in others if each not in audio], findings)
 
 
 def find_splices(source: Source, spec: JobSpec, limit: int | None = None) -> tuple[Splice, ...]:
@@ -65,8 +66,8 @@ def confirm(selection: Selection, container: InputContainer, met: set[int]) -> N
         raise LateStreams(track.format)
 
 
-def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[int, ...], list[str]]:
-    """The numbers of the subtitle tracks to carry, and warnings for all that is left out."""
+def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[int, ...], list[Finding]]:
+    """The numbers of the subtitle tracks to carry, and findings for all that is left out."""
     by_obstacle: dict[str | None, list[Stream]] = {}
     for stream in selection.doubtful:
         obstacle: str | None = "no sound can be decoded"
@@ -74,5 +75,5 @@ def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[in
             obstacle = subtitle_formats.obstacle(stream, spec.extension) if stream.index in met else "it is empty"
         by_obstacle.setdefault(obstacle, []).append(stream)
     carried = tuple(stream.index for stream in by_obstacle.pop(None, []))
-    warnings = [text for why, refused in by_obstacle.items() for text in streams.left_out(refused, why or "")]
-    return carried, selection.warnings + warnings
+    findings = [each for why, refused in by_obstacle.items() for each in streams.left_out(refused, why or "")]
+    return carried, selection.findings + findings

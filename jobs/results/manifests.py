@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 _BATCH_BYTES = 4 << 20  # large enough to scan quickly, small enough to bound a worker's memory
 
 _TEXT, _COUNT, _REAL, _MOMENT = pa.string(), pa.int64(), pa.float64(), pa.timestamp("us", "UTC")
+# Manifests and columns may be added: a stored file that lacks a column reads as null, and a missing one as no rows.
 _COLUMNS = {
     "files": {
         "source": _TEXT,
@@ -91,6 +92,14 @@ _COLUMNS = {
         "start": _REAL,
         "end": _REAL,
         "thumbnail": pa.binary(),
+    },
+    "findings": {
+        "source": _TEXT,
+        "code": _TEXT,
+        "severity": _TEXT,
+        "start": _REAL,
+        "end": _REAL,
+        "message": _TEXT,
     },
 }
 NAMES = tuple(_COLUMNS)

@@ -14,8 +14,8 @@ from codec.engines.embedded.cut import BudgetError
 from codec.engines.embedded.picture import MAX_PIXELS, YUV420
 from jobs.errors import NotVideo, SourceError, UsageError
 from jobs.model import engines
+from jobs.model.findings import Finding, as_warnings, finding
 from jobs.model.plan_format import Plan
-from jobs.model.timeline import spans
 from jobs.outputs import ezd_file
 from jobs.planning.plan import plan_source
 from jobs.sources import captions, demux
@@ -135,12 +135,12 @@ def _encode_video(source: Source, plan: Plan, out: BinaryIO, options: Encoding) 
     settings = engines.settings_for(plan.video, spec, spec.crf)
     run = sequence.Run(header.width, header.height, header.frames, gop or sequence.DEFAULT_GOP, equal)
     damaged: set[int] = set()
-    warnings: set[str] = set()
+    findings: set[Finding] = set()
 
     def frames() -> Iterator[engine.Frame]:
         for shard in plan.shards:
             with closing(demux.read_shard(source, shard)) as packets:
-                watched = captions.noticed(packets, shard.video, settings, warnings)
+                watched = captions.noticed(packets, shard.video, settings, findings)
                 for frame in engine.read(shard.video, watched, shard.span, settings):
                     damaged.update([frame.number] * frame.damaged)
                     yield frame
@@ -162,8 +162,8 @@ def _encode_video(source: Source, plan: Plan, out: BinaryIO, options: Encoding) 
         records = sequence.to_size(run, lambda: (f.pixels for f in again()), budget - smallest, floor - smallest)
     container.write(out, header, records, durations)
     if damaged:
-        warnings.add(f"damage is concealed in {spans(sorted(damaged))}")
-    return budget, [*plan.warnings, *ezd_file.left_out(plan), *sorted(warnings)]
+        findings.add(finding("video-concealed", "damage is concealed in {frames}", frames=damaged))
+    return budget, list(as_warnings([*plan.findings, *ezd_file.left_out(plan), *sorted(findings)]))
 
 
 def _seconds(survey: cut.Survey) -> Fraction | None:

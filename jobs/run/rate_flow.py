@@ -8,6 +8,7 @@ from typing import Any
 from codec.rate import rounds
 from codec.rate.model import Part, Seed, Trial, scale_of
 from codec.rate.rounds import Budget, Order
+from jobs.model.findings import Finding, finding, restored
 from jobs.results.ledger import Ledger
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.run.flow import Barrier, Flow, prepare
@@ -20,7 +21,7 @@ from jobs.spec.options import JobSpec
 _Rounds = Generator[Sequence[Unit], list[Success], None]
 
 _SETTLED = "settled"
-_PROMISE = 0.01  # how near a budget the result is, unless a warning says otherwise
+_PROMISE = 0.01  # how near a budget the result is, unless a finding says otherwise
 _BITRATE_WINDOW = 0.994, 1.006
 _SIZE_WINDOW = 0.992, 0.998  # leaves room for error in the container's share
 _EXACT_WINDOW = 0.9995, 1.0  # for the engine whose sizes, and container, are known to the byte
@@ -68,9 +69,9 @@ def _finish(file: "_File", exact: bool) -> Flow:
     for _ in range(_STITCHES):
         if refusal := file.refusal():
             return refusal
-        [finished] = yield [FinishUnit(file.task, file.planned, file.indexed, file.kept(), file.sound)]
+        [finished] = yield [FinishUnit(file.task, file.planned, file.indexed, file.kept(), file.sound, file.findings)]
         size = finished.values["bytes_out"]
-        short = exact and not file.warnings and size < (file.size or 0) * (1 - _PROMISE)
+        short = exact and not file.findings and size < (file.size or 0) * (1 - _PROMISE)
         if file.size is None or (size <= file.size and not short):
             break
         file.overhead = size - file.bytes()
@@ -88,10 +89,11 @@ def _reach(file: "_File") -> _Rounds:
         yield from file.code([(at, file.recipe(at, order)) for at, order in orders.items()])
     if short := [loss for part in file.parts if (loss := part.trials[part.kept].distortion) > most]:
         nearest = VMAF_TOP - max(short) if spec.target_vmaf else 10 * math.log10(255**2 / max(short))
-        file.warnings = [
+        text = (
             f"--target-{'vmaf' if spec.target_vmaf else 'psnr'} cannot be met in {len(short)} of {len(file.parts)} "
             f"shards; the nearest that all meet is {math.floor(nearest * 10) / 10}"
-        ]
+        )
+        file.findings = [finding("target-not-met", text)]
 
 
 class _File:
@@ -104,7 +106,7 @@ class _File:
         self.seconds: float = planned.values["duration"]
         self.overhead: int = survey.values["overhead"]
         self.size: int | None = None  # the most that the output may take
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.failure: Failure | None = None
         spec, engine = task.spec, survey.values["engine"]
         family, scale = f"{engine} {survey.values['source_codec']}", scale_of(spec.codec, engine == EXACT_ENGINE)
@@ -165,13 +167,12 @@ class _File:
         values = finished.values
         if self.size is not None and values["bytes_out"] > self.size:
             return Failure("failed", f"--size cannot be met: the output takes {show(values['bytes_out'])}B")
-        values = values | {"warnings": values["warnings"] + self.warnings}
-        return finished._replace(values=values, cpu_seconds=finished.cpu_seconds + self._survey.cpu_seconds)
+        return finished._replace(cpu_seconds=finished.cpu_seconds + self._survey.cpu_seconds)
 
     def settlement(self) -> dict[str, Any]:
         recipes = [(at, recipe) for at, codings in enumerate(self._codings) for recipe, _ in codings]
         kept = [part.kept for part in self.parts]
-        return {"recipes": recipes, "kept": kept, "size": self.size, "warnings": self.warnings}
+        return {"recipes": recipes, "kept": kept, "size": self.size, "findings": self.findings}
 
     def restore(self, settled: dict[str, Any]) -> _Rounds:
         yield from self.code(
@@ -179,7 +180,7 @@ class _File:
         )
         for part, kept in zip(self.parts, settled["kept"], strict=True):
             part.kept = kept
-        self.size, self.warnings = settled["size"], settled["warnings"]
+        self.size, self.findings = settled["size"], restored(settled["findings"])
 
 
 class _Account:
@@ -246,7 +247,8 @@ class _Account:
                 cause = f"{flag} cannot be met at the lowest quality; the nearest that can is {nearest}"
                 file.failure = Failure("failed", cause)
             elif total < wanted * (1 - _PROMISE):
-                file.warnings = [f"{flag} cannot be filled; the nearest that {limit} allows is {nearest}"]
+                text = f"{flag} cannot be filled; the nearest that {limit} allows is {nearest}"
+                file.findings = [finding("budget-not-filled", text)]
             file.size = self._size and size * self._size // total
 
     def _seconds(self) -> float:

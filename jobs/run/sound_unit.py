@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from jobs.model.findings import Finding
 from jobs.model.plan_format import Plan
 from jobs.outputs import sound_pieces
 from jobs.results.outcomes import Success
@@ -29,11 +30,11 @@ class SoundUnit(NamedTuple):
         return int(self.planned.values["frames_in"])
 
     def run(self, prefix: str) -> Success:
-        store, warnings = self.task.store, list[str]()
+        store, findings = self.task.store, list[Finding]()
         plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
-        pieces = enumerate(sound_pieces.encode(self.task.source, plan, self.track, warnings))
+        pieces = enumerate(sound_pieces.encode(self.task.source, plan, self.track, findings))
         objects = {str(number): store.put(f"{prefix}.{number}", piece) for number, piece in pieces}
-        return Success({"track": self.track, "warnings": warnings}, objects)
+        return Success({"track": self.track, "findings": findings}, objects)
 
 
 def sound_units(task: Task, planned: Success) -> list[SoundUnit]:

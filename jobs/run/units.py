@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, Protocol
 
 from codec.contract import CodecError
 from jobs.errors import NotVideo, SourceError
+from jobs.model.findings import Finding, as_warnings, restored
 from jobs.model.plan_format import Plan, Shard
 from jobs.model.records import ShardResult
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
-from jobs.results import manifests
+from jobs.results import finding_rows, manifests
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.shards import scenes
 from jobs.shards.index import index_shard
@@ -131,7 +132,7 @@ class IndexUnit(NamedTuple):
         task = self.task
         index = index_shard(task.source, self.shard.load(task.store), task.spec)
         complexity = index.complexity
-        values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "warnings": index.warnings}
+        values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "findings": index.findings}
         objects = {
             "rows": _put_rows(task, f"{prefix}.rows", "index", index.rows),
             "complexity": task.store.put(f"{prefix}.json", json.dumps(vars(complexity)).encode()),
@@ -165,7 +166,7 @@ class TranscodeUnit(NamedTuple):
 
 
 def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: io.BytesIO) -> Success:
-    values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "warnings": result.warnings}
+    values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "findings": result.findings}
     objects = {
         "video": task.store.put(f"{prefix}.video", video.getbuffer()),
         "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
@@ -181,6 +182,7 @@ class FinishUnit(NamedTuple):
     indexed: list[Success]
     coded: list[Success]  # empty when only indexing
     sound: Sequence[Success] = ()  # the tracks that are encoded already
+    findings: Sequence[Finding] = ()  # the flow's own
 
     @property
     def stage(self) -> str:
@@ -198,7 +200,7 @@ class FinishUnit(NamedTuple):
         task, store = self.task, self.task.store
         plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
         units = [self.planned, *self.indexed, *self.coded, *self.sound]
-        warnings = [*plan.warnings, *(warning for unit in units for warning in unit.values.get("warnings", ()))]
+        findings = [*plan.findings, *(each for unit in units for each in restored(unit.values.get("findings", ())))]
         values: dict[str, Any] = {
             "frames_in": plan.frames_in,
             "duration": float(plan.duration),
@@ -212,11 +214,13 @@ class FinishUnit(NamedTuple):
         }
         objects = {}
         if not task.index_only:
-            objects["output"], sha256, stitch_warnings = self._stitch(plan, f"{prefix}.{task.spec.extension}")
-            warnings += stitch_warnings
+            objects["output"], sha256, stitched = self._stitch(plan, f"{prefix}.{task.spec.extension}")
+            findings += stitched
             values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
             values |= {"bytes_out": objects["output"].size, "sha256": sha256}
+        findings += self.findings
         tables: dict[str, Iterable[bytes]] = {
+            "findings": [_encode_rows(task, "findings", finding_rows.rows(findings, plan))],
             "shards": [manifests.encode("shards", list(self._shard_rows()))],
             "index": (store.get(unit.objects["rows"]) for unit in self.indexed),
         }
@@ -230,9 +234,9 @@ class FinishUnit(NamedTuple):
                 objects[manifest], _ = _measure(path, f"{prefix}.{manifest}")
         if task.source.changed():
             raise SourceError("the file changed while it was being read; submit again when it is complete")
-        return Success(values | {"warnings": [printable(warning) for warning in dict.fromkeys(warnings)]}, objects)
+        return Success(values | {"warnings": [printable(warning) for warning in as_warnings(findings)]}, objects)
 
-    def _stitch(self, plan: Plan, key: str) -> tuple[Stored, str, tuple[str, ...]]:
+    def _stitch(self, plan: Plan, key: str) -> tuple[Stored, str, tuple[Finding, ...]]:
         task = self.task
         shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
         sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
@@ -240,7 +244,7 @@ class FinishUnit(NamedTuple):
             result = stitch(task.source, plan, task.spec, shards, path, sound)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
-            return *_measure(path, key), result.warnings
+            return *_measure(path, key), result.findings
 
     def _scene_rows(self, plan: Plan) -> bytes:
         store = self.task.store

@@ -11,9 +11,9 @@ from codec.contract import CodecError, Packet, UnsupportedError
 from codec.index import dc
 from codec.index.thumbnail import Thumbnail, Thumbnailer
 from jobs.errors import SourceError
+from jobs.model.findings import finding
 from jobs.model.plan_format import Shard
 from jobs.model.records import Complexity, IndexRow, ShardIndex
-from jobs.model.timeline import spans
 from jobs.shards.scenes import watch_shard
 from jobs.sources import demux
 from jobs.sources.framing import MPEG12
@@ -61,8 +61,8 @@ def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
     quantisers = tuple([shard.quantisers[places[number]] for number in span])
     total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
     lost = sorted(wanted - {row.frame for row in rows})
-    warnings = (f"damage leaves no thumbnail for {spans(lost)}",) if lost else ()
-    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), quantisers, total), warnings, notes)
+    findings = (finding("thumbnail-missing", "damage leaves no thumbnail for {frames}", frames=lost),) if lost else ()
+    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), quantisers, total), findings, notes)
 
 
 def _size(shard: Shard, at: int) -> int:

@@ -8,9 +8,9 @@ from codec.contract import CodecError
 from codec.metrics import measuring
 from jobs.errors import SourceError
 from jobs.model import engines, shard_file
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Shard
 from jobs.model.records import QualityRow, ShardResult
-from jobs.model.timeline import spans
 from jobs.sources import captions, demux
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
@@ -32,13 +32,13 @@ def transcode_shard(
     settings = replace(settings, qp_offsets=qp_offsets, target_bytes=target_bytes, keep_luma=bool(metrics))
     kept = shard.kept(spec.fps_divisor)
     rows, numbers, damaged = [], [], []
-    warnings: set[str] = set()
+    findings: set[Finding] = set()
     shard_file.write_header(out, shard.index)
     try:
         with closing(demux.read_shard(source, shard)) as packets, ExitStack() as stack:
             if metrics:
                 meter = stack.enter_context(measuring(metrics, settings.width, settings.height))
-            watched = captions.noticed(packets, shard.video, settings, warnings)
+            watched = captions.noticed(packets, shard.video, settings, findings)
             for coded in engine(shard.video, watched, shard.span, settings):
                 number = coded.frame
                 if number not in kept:
@@ -61,5 +61,5 @@ def transcode_shard(
     for name in metrics:
         rows = [row._replace(**{name: score}) for row, score in zip(rows, meter.scores[name], strict=True)]  # type: ignore[arg-type]
     if damaged:
-        warnings.add(f"damage is concealed in {spans(sorted(damaged))}")
-    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), tuple(sorted(warnings)))
+        findings.add(finding("video-concealed", "damage is concealed in {frames}", frames=damaged))
+    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), tuple(sorted(findings)))

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from codec.contract import CodedFrame, Engine, Packet, Settings, Video
+from jobs.model.findings import Finding, finding
 from jobs.sources.coded import Bits
 from jobs.sources.framing import MPEG12
 from jobs.sources.framing_h264 import nal_length_size, nal_units
@@ -69,16 +70,17 @@ def carrying(engine: Engine) -> Engine:
     return transcode
 
 
-def noticed(packets: Iterable[Packet], video: Video, settings: Settings, warnings: set[str]) -> Iterator[Packet]:
-    """`packets`. It adds a warning if they hold captions that the output will lack."""
+def noticed(packets: Iterable[Packet], video: Video, settings: Settings, findings: set[Finding]) -> Iterator[Packet]:
+    """`packets`. It adds a finding if they hold captions that the output will lack."""
     loss = None
     if settings.codec not in CARRIERS:
         loss = "closed captions are left out: only H.264 and HEVC hold them"
     elif not video.exact_order and settings.fps_divisor > 1:
         loss = "the closed captions of dropped frames are left out, as the source does not tell its frames' order"
     for packet in packets:
-        if loss and loss not in warnings and read(packet.data, video):
-            warnings.add(loss)
+        if loss and read(packet.data, video):
+            findings.add(finding("captions-left-out", loss))
+            loss = None
         yield packet
 
 

@@ -12,6 +12,7 @@ from av.video.stream import VideoStream
 
 from codec.contract import Colour, Video
 from jobs.errors import NotVideo, SourceError
+from jobs.model.findings import Finding, finding
 from jobs.sources import tags
 from jobs.sources.demux import ELEMENTARY, MAX_STREAMS, packets
 from jobs.sources.framing import MPEG12
@@ -22,6 +23,7 @@ _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf", "cdg")  # demuxers that tak
 _PLAYLIST_FORMATS = ("concat", "hls", "dash", "imf", "sdp")
 _STILL_FORMATS = ("image2", "image2pipe", "ico", "fits", "alias_pix", "brender_pix")
 _STILL_OR_SOUND_BRANDS = re.compile(rb"....ftyp(avif|hei[cx]|mif1|crx |M4[ABP] )", re.DOTALL)
+_LEFT_OUT = {"video": "stream-left-out", "audio": "sound-lost", "subtitle": "subtitles-left-out"}
 _SIGNATURES = {
     "MP4 or QuickTime": rb"....(ftyp|moov|mdat|wide)",
     "Matroska": rb"\x1a\x45\xdf\xa3",
@@ -99,24 +101,30 @@ def choose_video(container: InputContainer, programs: dict[int, set[int]], asked
 
 def companions(
     container: InputContainer, video: VideoStream, programs: dict[int, set[int]], asked: int | None
-) -> tuple[list[Stream], list[str]]:
-    """The sound and subtitles of the video's program, and warnings that name what else the source holds."""
+) -> tuple[list[Stream], list[Finding]]:
+    """The sound and subtitles of the video's program, and findings that name what else the source holds."""
     streams = [stream for stream in container.streams if stream.index != video.index]
-    warnings = []
+    findings = []
     number = asked if asked in programs else _program_of(video, programs)
     if number in programs and len(programs) > 1:
         streams = [stream for stream in streams if stream.id in programs[number]]
         rest = _listed(other for other in sorted(programs) if other != number)
-        warnings.append(f"took program {number}; left out: {rest}" + "; --program takes another" * (asked is None))
+        text = f"took program {number}; left out: {rest}" + "; --program takes another" * (asked is None)
+        findings.append(finding("program-left-out", text, severity=None if asked is None else "info"))
     carried = [stream for stream in streams if stream.type in ("audio", "subtitle")]
     others = [stream for stream in streams if stream not in carried and _codec_name(stream) not in _NAVIGATION]
-    return carried, warnings + left_out([stream for stream in others if not tags.holds_them(stream)])
+    return carried, findings + left_out([stream for stream in others if not tags.holds_them(stream)])
 
 
-def left_out(streams: Sequence[Stream], why: str = "") -> list[str]:
-    """One warning that names them all, or none."""
-    names = ", ".join(map(label, streams))
-    return [f"{names} {'is' if len(streams) == 1 else 'are'} left out{': ' * bool(why)}{why}"] if streams else []
+def left_out(streams: Sequence[Stream], why: str = "") -> list[Finding]:
+    """One finding for each kind of stream, which names them all."""
+    by_code: dict[str, list[str]] = {}
+    for stream in streams:
+        by_code.setdefault(_LEFT_OUT.get(stream.type, "data-left-out"), []).append(label(stream))
+    return [
+        finding(code, f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} left out{': ' * bool(why)}{why}")
+        for code, names in by_code.items()
+    ]
 
 
 def is_known(stream: Stream) -> bool:

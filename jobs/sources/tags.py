@@ -8,6 +8,7 @@ from operator import itemgetter
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.spec.options import EZD
 
@@ -16,7 +17,7 @@ _MOST_IN_3GP = 255  # chapters
 _MILLISECOND = Fraction(1, 1000)
 
 
-def carry(container: InputContainer, output: OutputContainer, plan: Plan, warnings: list[str]) -> None:
+def carry(container: InputContainer, output: OutputContainer, plan: Plan, findings: list[Finding]) -> None:
     tags = {name.lower(): value for name, value in container.metadata.items()}
     output.metadata.update({name: tags[name] for name in _TAGS if name in tags})
     end = round(1000 * plan.duration)
@@ -39,7 +40,8 @@ def carry(container: InputContainer, output: OutputContainer, plan: Plan, warnin
         for number, (start, stop, names) in enumerate(lead + spans, 1)
     ])  # fmt: skip
     if lost := len(given) - len(spans):
-        warnings.append(f"chapters left out, as they are after the video's end or the container has no room: {lost}")
+        text = f"chapters left out, as they are after the video's end or the container has no room: {lost}"
+        findings.append(finding("chapters-left-out", text))
 
 
 def holds_them(stream: Stream) -> bool:
@@ -50,12 +52,12 @@ def holds_them(stream: Stream) -> bool:
     return "timecode" in stream.metadata or (getattr(stream, "name", None) == "bin_data" and bool(container.chapters()))
 
 
-def left_out(container: InputContainer, extension: str) -> Iterator[str]:
+def left_out(container: InputContainer, extension: str) -> Iterator[Finding]:
     """A time code that starts at zero tells no more than the output's times do."""
     for tags in (container.metadata, *(stream.metadata for stream in container.streams)):
         start = tags.get("timecode") or tags.get("TIMECODE", "")
         if start.strip("0:;."):
-            yield f"the time code, which starts at {start}, is left out"
+            yield finding("timecode-left-out", f"the time code, which starts at {start}, is left out")
             break
     if extension == EZD and container.chapters():
-        yield "the chapters are left out: an .ezd file holds only pictures"
+        yield finding("chapters-left-out", "the chapters are left out: an .ezd file holds only pictures")

@@ -4,6 +4,7 @@ import io
 from typing import NamedTuple
 
 from codec.bindings import ffmpeg_decoders
+from jobs.model.findings import as_warnings
 from jobs.model.plan_format import Plan, Shard
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
@@ -19,6 +20,7 @@ class Run(NamedTuple):
     output: object
     rows: list
     warnings: list
+    findings: list
 
 
 def plan(path, **options):
@@ -51,5 +53,7 @@ def run(path, folder=None, **options):
     files, results = transcode(path, planned, spec)
     output = (folder or path.parent) / f"out.{spec.container}"
     stitched = stitch(source, planned, spec, map(io.BytesIO, files), str(output))
-    warnings = [warning for part in (planned, *results, stitched) for warning in part.warnings]
-    return Run(planned, output, [row for result in results for row in result.rows], warnings)
+    findings = [finding for part in (planned, *results, stitched) for finding in part.findings]
+    return Run(
+        planned, output, [row for result in results for row in result.rows], list(as_warnings(findings)), findings
+    )

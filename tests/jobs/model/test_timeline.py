@@ -74,8 +74,3 @@ def test_times_always_rise(stamps, broadcast):
     line = build(stamps, broadcast)[1]
     assert line.times[0] == 0
     assert all(later - earlier >= line.timescale / 1000 for earlier, later in itertools.pairwise(line.times))
-
-
-def test_spans():
-    assert timeline.spans([4]) == "frame 4"
-    assert timeline.spans([1, 2, 3, 7, 9, 10], limit=2) == "frames 1-3, 7 and 2 more"

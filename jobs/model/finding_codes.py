@@ -1,0 +1,56 @@
+"""Every kind of finding. A code is a public name that never changes, and has a row in docs/findings.md."""
+
+from typing import Literal, NamedTuple
+
+# info: nothing to do; warning: something is missing or guessed; error: the copy is visibly or audibly harmed
+Severity = Literal["info", "warning", "error"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "error")
+
+
+class Kind(NamedTuple):
+    severity: Severity  # the usual one
+    advice: str = "nothing needs doing"  # ends the finding's sentence
+
+
+_WATCH = "watch that part, and look for a better source if it matters"
+_LISTEN = "listen to that part, and look for a better source if it matters"
+_KEEP = "keep the source if you need what is left out"
+
+KINDS: dict[str, Kind] = {
+    # The source file
+    "file-cut-short": Kind("warning", "look for a complete copy of the source"),
+    "file-unreadable": Kind("warning", "copy the source again from where it came"),
+    "other-recording": Kind("warning", "check whether the source holds more than the copy shows"),
+    "program-left-out": Kind("warning", _KEEP),
+    # Pictures
+    "aspect-changes": Kind("warning", "cut the source there if that part must keep its shape"),
+    "aspect-left-out": Kind("warning", "use --container mp4"),
+    "clock-jump": Kind("info"),
+    "edge-frames-left-out": Kind("info"),
+    "palette-changes": Kind("warning", "check the copy's colours"),
+    "size-changes": Kind("info"),
+    "thumbnail-missing": Kind("info"),
+    "video-concealed": Kind("warning", _WATCH),
+    "video-data-missing": Kind("warning", _WATCH),
+    "video-gap": Kind("warning", _WATCH),
+    "video-undecodable": Kind("warning", _WATCH),
+    # Sound
+    "sound-damaged": Kind("warning", _LISTEN),
+    "sound-gap": Kind("warning", _LISTEN),
+    "sound-left-out": Kind("warning", _KEEP),
+    "sound-lost": Kind("error", "look for a better source"),
+    "sound-mixed-down": Kind("warning", "keep the source if you need each channel"),
+    "sound-overlap": Kind("warning", _LISTEN),
+    "sound-recoded": Kind("info"),
+    # Subtitles, tags and other streams
+    "captions-left-out": Kind("warning", _KEEP),
+    "chapters-left-out": Kind("warning", _KEEP),
+    "data-left-out": Kind("info"),
+    "language-left-out": Kind("info"),
+    "stream-left-out": Kind("warning", _KEEP),
+    "subtitles-left-out": Kind("warning", _KEEP),
+    "timecode-left-out": Kind("info"),
+    # Rate control
+    "budget-not-filled": Kind("info"),
+    "target-not-met": Kind("warning", "ask for a lower target, or allow a higher peak rate"),
+}
