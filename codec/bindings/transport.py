@@ -2,7 +2,7 @@
 
 import ctypes
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from ctypes import c_bool, c_int, c_size_t, c_uint8, c_void_p
 from typing import Any, BinaryIO
 
@@ -17,6 +17,8 @@ _FRAME = struct.Struct("6qd")  # gf_ts_frame
 
 # Its bytes, position, PTS (or -1), size, whether it is an I picture, and its mean quantiser.
 Frame = tuple[bytes, int, int, int, int, float]
+# Is shown each transport packet once, in runs: their bytes, stride and position, and whether they are the last.
+Watcher = Callable[[memoryview, int, int, bool], None]
 
 
 class Irregular(Exception):
@@ -56,11 +58,11 @@ class Reader:
         lead = self._splitter.stride - _PACKET
         return self._split(start + lead, None if stop is None else stop + lead)
 
-    def outlines(self) -> Iterator[Frame]:
+    def outlines(self, watcher: Watcher | None = None) -> Iterator[Frame]:
         """All frames, with their headers but only the first five bytes of each picture's slices."""
         self._splitter.outline, self._splitter.census = True, ctypes.addressof(self._census)
         early = b""
-        for frame in self._split(self._synchronise(0), None):
+        for frame in self._split(self._synchronise(0), None, watcher):
             if not early and frame[1] >= _EARLY - 2 * _BLOCK:
                 early = bytes(self._census.has_table)
             yield frame
@@ -91,7 +93,7 @@ class Reader:
             self._splitter.video, self._splitter.frames = _address(self._video), _address(self._frames)
             self._room = size
 
-    def _split(self, position: int, stop: int | None) -> Iterator[Frame]:
+    def _split(self, position: int, stop: int | None, watcher: Watcher | None = None) -> Iterator[Frame]:
         split = core.function("gf_ts_split", c_int, ctypes.POINTER(_Splitter), c_void_p, c_size_t, c_bool)
         splitter, stride = self._splitter, self._splitter.stride
         self._reserve(_BLOCK if stop is None else min(_BLOCK, max(stop - position, 0) // _STEP * _STEP + 2 * _STEP))
@@ -109,9 +111,11 @@ class Reader:
             origin = position + _PACKET - stride
             for at, pts, size, first, end, intra, quantiser in _FRAME.iter_unpack(self._frames[: count * _FRAME.size]):
                 yield video[first:end].tobytes(), origin + at, pts, size, intra, quantiser
+            used = splitter.used
+            if watcher:
+                watcher(data[: held if last else used], stride, origin, last)
             if last:
                 return
-            used = splitter.used
             if 2 * used < held:  # or much would be split twice
                 self._reserve(2 * self._room if not used or self._room < _MAX_BLOCK else 0)
             self._data[: held - used] = data[used:held]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from av.container import InputContainer
 
-from codec.bindings.transport import Frame, Irregular, Reader
+from codec.bindings.transport import Frame, Irregular, Reader, Watcher
 from jobs.planning.frame_table import Table
 from jobs.planning.stream_choice import Selection
 from jobs.sources.coded import Coded
@@ -22,13 +22,14 @@ def scan(
     packets: Iterator[Coded],
     met: set[int],
     tabulate: Callable[[Iterable[Coded]], Table],
+    watcher: Watcher | None = None,
 ) -> Table:
     """Does the work of `tabulate(packets)`, and reads all of FFmpeg's `packets` only if the stream is not regular."""
     head = list(itertools.islice(packets, _COMPARED))
     try:
         with source.open() as file:
             reader = Reader(file, chosen.track.id)
-            table = tabulate(_like(head, reader.outlines()))
+            table = tabulate(_like(head, reader.outlines(watcher)))
             _fill_samples(table, reader)
         pids = reader.other_pids()
         if not pids <= {stream.id for stream in container.streams}:

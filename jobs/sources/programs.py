@@ -9,6 +9,7 @@ from av.container import InputContainer
 from jobs.storage.source import Source
 
 BLOCK = 8 << 20  # more than FFmpeg reads as it opens a file
+_SMALL_BLOCK = 1 << 17  # for a search that soon ends
 PACKET_SIZES = (188, 192, 204)
 _SECTION_START = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3]...[\xc1-\xff]\x00\x00", re.DOTALL)
 
@@ -39,12 +40,28 @@ def read(source: Source, container: InputContainer, asked: bool) -> dict[int, se
 
 def maps(source: Source) -> Iterator[tuple[int, ProgramMap]]:
     """Every program map section, after the byte at which its packet starts."""
+    for position, pid, section in _sections(source, BLOCK):
+        streams = tuple((stream, kind) for stream, kind, _ in _entries(section))
+        yield position, ProgramMap(int.from_bytes(section[3:5], "big"), pid, streams)
+
+
+def announcement(source: Source, pid: int) -> tuple[int, bytes]:
+    """The PID of a stream's clock and the stream's descriptors, from the first map that has it; else -1 and none."""
+    for _, _, section in _sections(source, _SMALL_BLOCK):
+        for stream, _, descriptors in _entries(section):
+            if stream == pid:
+                return pid_at(section, 7), descriptors
+    return -1, b""
+
+
+def _sections(source: Source, block: int) -> Iterator[tuple[int, int, bytes]]:
+    """Each one's position, PID and bytes."""
     with source.open() as file:
-        for offset in range(0, source.size, BLOCK):
-            data = file.read(BLOCK)
+        for offset in range(0, source.size, block):
+            data = file.read(block)
             for match in _SECTION_START.finditer(data):
                 if section := _section(data, match.start()):
-                    yield offset + match.start(), _parse(section, pid_at(data, match.start()))
+                    yield offset + match.start(), pid_at(data, match.start()), section
 
 
 def pid_at(data: bytes | bytearray, packet: int) -> int:
@@ -64,10 +81,10 @@ def _section(data: bytes, start: int) -> bytes:
     return section[:end] if len(section) >= end > 0 else b""
 
 
-def _parse(section: bytes, pid: int) -> ProgramMap:
-    streams = []
+def _entries(section: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Each stream's PID, stream_type and descriptors."""
     at = 12 + (int.from_bytes(section[10:12], "big") & 0xFFF)
     while at + 5 <= len(section):
-        streams.append((pid_at(section, at), section[at]))
-        at += 5 + (int.from_bytes(section[at + 3 : at + 5], "big") & 0xFFF)
-    return ProgramMap(int.from_bytes(section[3:5], "big"), pid, tuple(streams))
+        end = at + 5 + (int.from_bytes(section[at + 3 : at + 5], "big") & 0xFFF)
+        yield pid_at(section, at), section[at], section[at + 5 : end]
+        at = end

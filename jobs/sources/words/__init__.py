@@ -1,0 +1,1 @@
+"""Decoders that turn captions and subtitles into plain text."""
