@@ -32,6 +32,12 @@ class Results:
 
         return pyarrow.Table.from_batches(query.run(self._reader, sql))
 
+    def search(self, words: str, limit: int | None = None) -> Any:
+        """The cues in which `words` are said, ignoring case and accents, with their `context`, as a pyarrow.Table."""
+        from jobs.search.words import find
+
+        return find(self._reader, words, limit)
+
     def thumbnail(self, source: str, time: float) -> "NDArray[np.uint8]":
         """The last thumbnail that is not after `time`: RGB, [height, width, 3], in the shape in which it is shown."""
         import numpy as np

@@ -1,4 +1,4 @@
-"""`farm query`, `farm scenes` and `farm similar`."""
+"""`farm query`, `farm search`, `farm scenes` and `farm similar`."""
 
 import itertools
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from farm._cli import tables
+from farm._text import clock
 from jobs.errors import UsageError
 from jobs.search import chapters
 from jobs.search.questions import QUESTIONS
@@ -30,7 +31,7 @@ Format = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(ta
 
 
 def register(app: typer.Typer) -> None:
-    for command in (query, scenes, similar):
+    for command in (query, search, scenes, similar):
         app.command()(command)
 
 
@@ -50,6 +51,29 @@ def query(
     from jobs.search.query import run
 
     _show(run(open_reader(output), sql), format)
+
+
+def search(
+    output: Out,
+    words: Annotated[list[str], typer.Argument(metavar="WORDS", help="A word or a phrase.", show_default=False)],
+    limit: Annotated[int | None, typer.Option(metavar="N", help="The most matches to list. Default: all.")] = None,
+    format: Format = "table",
+) -> None:
+    """Find where words are said in captions and subtitles, ignoring case and accents."""
+    check_choice("format", format, tables.FORMATS)
+    from jobs.search.words import find
+
+    reader = open_reader(output)
+    found = find(reader, " ".join(words), limit)
+    if format != "table":
+        tables.show(found.column_names, zip(*found.to_pydict().values(), strict=True), format)
+    elif found:
+        columns = (found[name].to_pylist() for name in ("source", "start", "track", "context"))
+        rows = ((source, clock(int(start)), *rest) for source, start, *rest in zip(*columns, strict=True))
+        tables.show(("source", "time", "track", "context"), rows, format)
+    else:
+        has_captions = reader.dataset("captions", thumbnails=False).count_rows()
+        print("No caption has these words." if has_captions else "The manifests hold no captions or text subtitles.")
 
 
 def scenes(

@@ -42,3 +42,9 @@ def within(cues: Iterable[Cue], duration: float) -> tuple[Cue, ...]:
         if text and start < end:
             kept.append(Cue(start, end, text))
     return tuple(sorted(kept, key=lambda cue: cue.start))
+
+
+def timestamp(seconds: float) -> str:
+    """As WebVTT writes a time."""
+    minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"

@@ -44,10 +44,12 @@ KINDS: dict[str, Kind] = {
     "sound-recoded": Kind("info"),
     # Subtitles, tags and other streams
     "captions-left-out": Kind("warning", _KEEP),
+    "captions-not-indexed": Kind("info", "index the copy to search them"),
     "chapters-left-out": Kind("warning", _KEEP),
     "data-left-out": Kind("info"),
     "language-left-out": Kind("info"),
     "stream-left-out": Kind("warning", _KEEP),
+    "subtitles-converted": Kind("info"),
     "subtitles-left-out": Kind("warning", _KEEP),
     "timecode-left-out": Kind("info"),
     # Rate control

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from codec.contract import Colour, Video
 from jobs.errors import SourceError
+from jobs.model.cues import Cue, Transcript
 from jobs.model.findings import Finding, Run, as_warnings
 
 VERSION = 1
@@ -108,6 +109,7 @@ class Plan:
     audio: tuple[int, ...]  # the numbers of the streams that go with the video
     clocks: tuple[Clock, ...]
     subtitles: tuple[int, ...] = ()
+    transcripts: tuple[Transcript, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -122,7 +124,8 @@ class Plan:
 
 
 _RECORDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour, Finding, Run)
+    kind.__name__: kind
+    for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
 }
 
 

@@ -11,9 +11,10 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 
+from jobs.model import languages
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
-from jobs.outputs import languages, sound_pieces, sound_track
+from jobs.outputs import sound_pieces, sound_track
 from jobs.outputs.sound_track import Timed
 from jobs.outputs.subtitle_track import Subtitles
 from jobs.sources import demux

@@ -21,7 +21,7 @@ from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.model.records import StitchResult
 from jobs.model.shard_file import StoredFrame
-from jobs.outputs import ezd_file, interleave
+from jobs.outputs import cue_track, ezd_file, interleave
 from jobs.sources import demux, tags
 from jobs.spec.options import EZD, JobSpec
 from jobs.storage.source import Source
@@ -86,7 +86,7 @@ def mux(
         if plan.audio or plan.subtitles:
             others = interleave.carry(container, output, plan, spec.audio == "copy", findings, sound or {})
             packets = heapq.merge(packets, others, key=itemgetter(0))
-        for _, packet in packets:
+        for _, packet in heapq.merge(packets, cue_track.carry(output, plan), key=itemgetter(0)):
             output.mux_one(packet)
 
 

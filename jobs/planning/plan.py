@@ -19,6 +19,7 @@ from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Spl
 from jobs.model.timeline import Timeline
 from jobs.planning import frame_table, irregularities, stream_choice, transport_table
 from jobs.planning.frame_table import Key, Order, Table
+from jobs.planning.transcripts import Gatherer
 from jobs.sources import demux, framing, streams
 from jobs.sources.coded import Coded
 from jobs.spec.options import JobSpec
@@ -57,13 +58,16 @@ def _plan(
         stream, track, video = chosen.video, chosen.track, streams.describe(chosen.video)
         errors: dict[str, int] = {}
         met: set[int] = set()
-        packets = demux.coded(demux.packets(container, [stream, *chosen.doubtful], errors), stream, met)
-        tabulate = partial(_tabulate, video=video, track=track, spec=spec)
+        words = Gatherer(source, track, video, chosen.doubtful)
+        packets = demux.coded(words.packets(demux.packets(container, [stream, *chosen.doubtful], errors)), stream, met)
+        tabulate = partial(_tabulate, video=video, track=track, spec=spec, words=words)
         if demux.may_be_regular(track, video):
-            table = transport_table.scan(source, container, chosen, packets, met, tabulate)
+            table = transport_table.scan(source, container, chosen, packets, met, tabulate, words.tap)
         else:
             table = tabulate(packets)
         stream_choice.confirm(chosen, container, met)
+        converted = words.finish("" if index_only else spec.extension)
+        chosen = chosen._replace(doubtful=[each for each in chosen.doubtful if each.index not in converted])
         time_base = stream.time_base or 1 / video.frame_rate
         order = frame_table.display_order(table, video, track.format, time_base, stream.codec_context.has_b_frames)
         if not order.shown:
@@ -98,7 +102,7 @@ def _plan(
             findings.append(finding("palette-changes", "the palette changes, but the first one is used throughout"))
     engine, reason = ("", "") if index_only else engines.choose(video, spec, _irregularity(table, order))
     count = len(order.shown)
-    return Plan(
+    plan = Plan(
         video=video,
         engine=engine,
         engine_reason=reason,
@@ -111,10 +115,11 @@ def _plan(
         clocks=line.clocks,
         subtitles=subtitles,
     )
+    return words.added_to(plan, order)
 
 
-def _tabulate(packets: Iterable[Coded], video: Video, track: Track, spec: JobSpec) -> Table:
-    frames = framing.frames(packets, video.codec, video.extradata)
+def _tabulate(packets: Iterable[Coded], video: Video, track: Track, spec: JobSpec, words: Gatherer) -> Table:
+    frames = words.frames(framing.frames(packets, video.codec, video.extradata))
     return frame_table.scan(frames, video, track.format, int(spec.shard_seconds * video.frame_rate / 16))
 
 

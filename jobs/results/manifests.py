@@ -101,6 +101,8 @@ _COLUMNS = {
         "end": _REAL,
         "message": _TEXT,
     },
+    "captions": {"source": _TEXT, "track": _TEXT, "language": _TEXT, "start": _REAL, "end": _REAL, "text": _TEXT},
+    "events": {"source": _TEXT, "kind": _TEXT, "start": _REAL, "end": _REAL},
 }
 NAMES = tuple(_COLUMNS)
 PER_SOURCE = tuple(name for name in _COLUMNS if name != "files")

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+from jobs.model.cues import timestamp
+
 Shots = Iterable[tuple[float, float]]  # start and end
-
-
-def timestamp(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
 def _ffmetadata(shots: Shots) -> Iterator[str]:

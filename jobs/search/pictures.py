@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from jobs.errors import UsageError
-from jobs.search.chapters import timestamp
+from jobs.model.cues import timestamp
 from jobs.search.reader import File, Reader, column
 
 MAX_SIDE = 16383  # of a sheet; WebP's limit is the least

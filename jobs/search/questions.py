@@ -50,6 +50,51 @@ QUESTIONS = {
         FROM changes JOIN files USING (source) WHERE black AND seconds >= 1 ORDER BY seconds DESC, source, start
         """,
     ),
+    "captions": Question(
+        "each file's tracks of captions and subtitles",
+        """
+        SELECT source, track, language, count(*) AS cues, min(start) AS start, max("end") AS "end"
+        FROM captions GROUP BY ALL ORDER BY ALL
+        """,
+    ),
+    "events": Question(
+        "the bars, black, freezes and silences that --qc found, longest first",
+        """
+        SELECT source, kind, start, "end", round("end" - start, 3) AS seconds
+        FROM events ORDER BY seconds DESC, source, start, kind
+        """,
+    ),
+    "qc": Question(
+        "each file's seconds of bars, black, freeze and silence, most first",
+        """
+        WITH lengths AS (SELECT source, kind, "end" - start AS seconds FROM events)
+        SELECT source, round(duration, 1) AS duration,
+            round(sum(if(kind = 'bars', seconds, 0)), 1) AS bars,
+            round(sum(if(kind = 'black', seconds, 0)), 1) AS black,
+            round(sum(if(kind = 'freeze', seconds, 0)), 1) AS "freeze",
+            round(sum(if(kind = 'silence', seconds, 0)), 1) AS silence
+        FROM lengths JOIN files USING (source) GROUP BY source, duration ORDER BY sum(seconds) DESC, source
+        """,
+    ),
+    "trim": Question(
+        "where the picture starts and ends, in files that --qc found to open or close on bars or black",
+        """
+        WITH blanks AS (
+            SELECT source, start, "end",
+                coalesce(start - lag("end") OVER w > 0.5, start > 0.5) AS follows_picture,
+                coalesce(lead(start) OVER w - "end" > 0.5, duration - "end" > 0.5) AS precedes_picture
+            FROM events JOIN files USING (source) WHERE kind IN ('bars', 'black')
+            WINDOW w AS (PARTITION BY source ORDER BY start)
+        ), ends AS (
+            SELECT source,
+                if(first(follows_picture ORDER BY start), 0, min("end") FILTER (precedes_picture)) AS start,
+                if(last(precedes_picture ORDER BY start), -1, max(start) FILTER (follows_picture)) AS stop
+            FROM blanks GROUP BY source
+        )
+        SELECT source, start, if(stop = -1, duration, stop) AS "end", duration
+        FROM ends JOIN files USING (source) WHERE (start, stop) IS DISTINCT FROM (0, -1) ORDER BY source
+        """,
+    ),
     "saved": Question(
         "the space saved, by source codec and in all",
         """

@@ -6,7 +6,7 @@ not be repeated with one that is repeated. Doing this outside the engines gives 
 
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from codec.contract import CodedFrame, Engine, Packet, Settings, Video
 from jobs.model.findings import Finding, finding
@@ -21,6 +21,8 @@ _DVD = b"CC\x01\xf8"
 _VALID = 0xFC  # cc_valid, with cc_type 0: a pair of CEA-608 bytes from field 1
 _MAX_TRIPLETS = 31  # in one cc_data()
 _USER_DATA = re.compile(rb"\x00\x00\x01\xb2(.*?)(?=\x00\x00\x01|\Z)", re.DOTALL)
+_CAPTION_DATA = re.compile(rb"\xb2(?:%s|%s|\x03[\x01\x81])" % (_A53, _DVD))
+_HEADER_BYTES = 2048  # of an MPEG-1/2 frame, within which its user data starts
 _SLICE = re.compile(rb"\x00\x00\x01[\x01-\xaf]")
 _PICTURE_CODING = re.compile(rb"\x00\x00\x01\xb5[\x80-\x8f]..(.)", re.DOTALL)
 _FIRST_SLICE = {  # nal_unit_type 1 or 5; below 32
@@ -82,6 +84,13 @@ def noticed(packets: Iterable[Packet], video: Video, settings: Settings, finding
             findings.add(finding("captions-left-out", loss))
             loss = None
         yield packet
+
+
+def sieve(video: Video) -> Callable[[bytes], object]:
+    """A quick test of a coded frame, which is false for nearly all that have no captions."""
+    if video.codec in MPEG12:
+        return lambda data: _CAPTION_DATA.search(data, 0, _HEADER_BYTES)
+    return lambda data: video.codec in CARRIERS
 
 
 def read(data: bytes, video: Video) -> bytes:

@@ -36,7 +36,7 @@ def says_something(triplets: bytes) -> bool:
 
 def decode(timed: Iterable[tuple[float, bytes]]) -> dict[str, list[Cue]]:
     """The cues of CC1 to CC4, from cc_data triplets in display order. One that is never ended has an infinite end."""
-    fields = _Field(), _Field()
+    fields = _Field(0), _Field(1)
     for time, triplets in timed:
         counts = [0, 0]  # a DVD gives a whole GOP's pairs at once
         for at in range(0, len(triplets) - 2, 3):
@@ -51,9 +51,10 @@ def decode(timed: Iterable[tuple[float, bytes]]) -> dict[str, list[Cue]]:
 class _Field:
     """Shares a field's bytes between its two channels."""
 
-    def __init__(self) -> None:
+    def __init__(self, field: int) -> None:
         self.channels = _Channel(), _Channel()
-        self._channel: _Channel | None = None  # that of the last control code
+        # That of the last control code. Until one comes, the second field's bytes may be data rather than captions.
+        self._channel = None if field else self.channels[0]
         self._repeatable: tuple[int, int] | None = None
         self._time = -math.inf
 
@@ -83,6 +84,7 @@ class _Channel:
     def __init__(self) -> None:
         self._cues: list[Cue] = []
         self._mode = _RESUME_LOADING
+        self._knows_mode = False  # a recording may begin anywhere
         self._is_text_service = False
         self._shown: _Memory = {}
         self._loaded: _Memory = {}
@@ -113,6 +115,8 @@ class _Channel:
         if self._is_text_service:
             return
         column = min(self._column, _COLUMNS - 1)
+        if not self._knows_mode and self._since is None:
+            self._since = time
         if self._mode != _RESUME_LOADING and character != " ":
             overwrites = self._cells()[column] != " " and self._column < _COLUMNS
             paused = time - self._written > _PAINT_PAUSE and not "".join(self._cells()).strip()
@@ -125,10 +129,14 @@ class _Channel:
         self._column = column + 1
 
     def _command(self, time: float, command: int) -> None:
+        if not self._knows_mode and command in (*_ROLL_UP, _CARRIAGE_RETURN) and not self._is_text_service:
+            self._mode, self._shown, self._loaded = _ROLL_UP[0], self._loaded, {}  # it has been rolling up all along
+        self._knows_mode |= command in (_RESUME_LOADING, _RESUME_DIRECT, _END_OF_CAPTION) or self._mode in _ROLL_UP
         if command in _TEXT_SERVICE:
             self._is_text_service = True
         elif command in (_RESUME_LOADING, _RESUME_DIRECT):
             self._mode, self._is_text_service = command, False
+            self._since = self._since if self._shown else None
         elif command in _ROLL_UP:
             if self._mode not in _ROLL_UP:
                 self._erase(time)
@@ -148,8 +156,6 @@ class _Channel:
         elif command == _CARRIAGE_RETURN and self._mode in _ROLL_UP:
             self._emit()
             self._column = 0
-        elif command == _CARRIAGE_RETURN and not self._cues and self._mode == _RESUME_LOADING:
-            self._mode, self._loaded, self._column = _ROLL_UP[0], {}, 0  # the recording began after the mode was set
         elif command == _BACKSPACE:
             self._backspace()
         elif command == _DELETE_TO_END:

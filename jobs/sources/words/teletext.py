@@ -72,7 +72,7 @@ class Decoder:
     def __init__(self, listed: dict[int, Listed], language: str) -> None:
         self.listed, self.language = listed, language
         self.unreadable: set[int] = set()  # pages in a script that we do not decode
-        self._screens: dict[int, list[tuple[Arrival, str]]] = {}
+        self.screens: dict[int, list[tuple[Arrival, str]]] = {}  # when each page's text changed, and to what
         self._pages: dict[int, _Page] = {}
         self._open: dict[int, int] = {}  # the subtitle page that each magazine is sending
         self._designations: dict[int, tuple[int, int]] = {}  # by magazine
@@ -87,12 +87,10 @@ class Decoder:
             if len(self._payloads) == _BATCH:
                 self._sift()
 
-    def finish(self) -> dict[int, list[tuple[Arrival, str]]]:
-        """For each page that ever had text: when its text changed, and to what."""
+    def finish(self) -> None:
         self._sift()
         for magazine in list(self._open):
             self._close(magazine)
-        return dict(sorted(self._screens.items()))
 
     def _sift(self) -> None:
         """Passes on the packets of subtitle pages, and the headers that end those."""
@@ -158,9 +156,9 @@ class Decoder:
             self.unreadable.add(number)
             return
         text = tidy(_lines(page, first, second))
-        screens = self._screens.get(number, [])
+        screens = self.screens.get(number, [])
         if text != (screens[-1][1] if screens else ""):
-            self._screens.setdefault(number, []).append((arrival, text))
+            self.screens.setdefault(number, []).append((arrival, text))
 
 
 def cues(screens: Iterable[tuple[float, str]]) -> list[Cue]:

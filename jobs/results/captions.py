@@ -1,0 +1,70 @@
+"""How a source's words are stored: as rows of the `captions` manifest, and as WebVTT files beside its output."""
+
+import html
+import posixpath
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from jobs.model.cues import Cue, Transcript, timestamp
+from jobs.results import manifests
+from jobs.storage.store import Store, Stored
+
+_SIDECAR = ".vtt"  # a sidecar's role among a unit's objects is the end of its name, such as `.fra.vtt`
+
+
+class CaptionRow(NamedTuple):
+    track: str
+    language: str
+    start: float
+    end: float
+    text: str
+
+
+def rows(transcripts: Iterable[Transcript]) -> Iterator[CaptionRow]:
+    return (CaptionRow(each.track, each.language, *cue) for each in transcripts for cue in each.cues)
+
+
+def webvtt(cues: Iterable[Cue]) -> str:
+    """Escaping leaves no tag and no arrow in a cue, and its text has no empty line."""
+    blocks = (f"{timestamp(start)} --> {timestamp(end)}\n{html.escape(text, False)}\n" for start, end, text in cues)
+    return "\n".join(["WEBVTT\n", *blocks])
+
+
+def put_sidecars(store: Store, prefix: str, transcripts: Sequence[Transcript]) -> dict[str, Stored]:
+    """For the finish unit."""
+    endings = _endings(each.language for each in transcripts)
+    return {
+        ending: store.put(prefix + ending, webvtt(each.cues).encode())
+        for ending, each in zip(endings, transcripts, strict=True)
+    }
+
+
+def commit_sidecars(store: Store, part: str, output: str, objects: dict[str, Stored]) -> None:
+    """Replaces those of the output's earlier version, which the source's rows name until they too are replaced."""
+    stem = posixpath.splitext(output)[0]
+    for ending in set(_endings(_stored_languages(store, part))) - set(objects):
+        store.remove(stem + ending)
+    for ending, stored in objects.items():
+        if ending.endswith(_SIDECAR):
+            store.move(stored.key, stem + ending)
+
+
+def _endings(languages: Iterable[str]) -> Iterator[str]:
+    """A second track of a language is `.fra-2.vtt`. With no further dot, that is never another output's sidecar."""
+    counts: Counter[str] = Counter()
+    for language in languages:
+        counts[language] += 1
+        yield f".{language}{f'-{counts[language]}' if counts[language] > 1 else ''}{_SIDECAR}"
+
+
+def _stored_languages(store: Store, part: str) -> list[str]:
+    """That of each track."""
+    try:
+        with store.open(manifests.part_key("captions", part)) as file:
+            table = pa.ipc.open_file(file).read_all()
+    except (FileNotFoundError, pa.ArrowInvalid):
+        return []
+    return list(dict(zip(table["track"].to_pylist(), table["language"].to_pylist(), strict=True)).values())
