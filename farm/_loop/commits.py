@@ -1,4 +1,4 @@
-"""Commit files while scheduling goes on. In S3 a commit is some twenty requests, one of which copies the output."""
+"""Commit files while scheduling goes on. In S3 a commit is some twenty requests, and may take a while."""
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor

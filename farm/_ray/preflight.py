@@ -79,7 +79,8 @@ def node_name(node: Mapping[str, Any]) -> str:
 
 def _unreadable(source: Source) -> str | None:
     try:
-        source.open().close()
+        with source.needing(0, 1).open() as file:
+            file.read(1)
     except OSError as error:
         return f"cannot read the input {source.location} ({error.strerror})"
     return None

@@ -4,7 +4,6 @@ Data comes as scripts because a page that is opened from disk may load those, bu
 """
 
 import json
-import mimetypes
 import os
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
@@ -79,11 +78,6 @@ def _put_script(target: Store, name: str, data: Any) -> None:
 
 
 def _put(target: Store, key: str, data: bytes) -> None:
-    if target.remote:
-        filesystem, root = target.filesystem()
-        metadata = {"Content-Type": mimetypes.guess_type(key)[0] or ""}
-        with filesystem.open_output_stream(f"{root}/{key}", compression=None, metadata=metadata) as out:
-            out.write(data)
-    else:
+    if not target.remote:  # S3 replaces an object by itself
         target.remove(key)
-        target.put(key, data)
+    target.put(key, data)

@@ -99,7 +99,9 @@ class Committer:
                 self.unchanged += 1
                 continue
             self.ledger.queue(source, outputs[source.name])
-            task = Task(source_id(source.name), source, request.spec, request.index_only, self._store)
+            task = Task(
+                source_id(source.name), source, request.spec, request.index_only, self._store, outputs[source.name]
+            )
             if failure is None:
                 self.tasks.append(task)
             elif size(manifests.part_key("index", task.id)) is None:  # there is nothing to take back

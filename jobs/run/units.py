@@ -36,6 +36,7 @@ class Task(NamedTuple):
     spec: JobSpec
     index_only: bool
     store: Store
+    output: str | None = None  # the key that the committer will give the output
 
     @property
     def folder(self) -> str:
@@ -240,7 +241,7 @@ class FinishUnit(NamedTuple):
         task = self.task
         shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
         sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
-        with task.store.staged(key) as path:
+        with task.store.staged(key, task.output) as path:
             result = stitch(task.source, plan, task.spec, shards, path, sound)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")

@@ -1,6 +1,7 @@
 """A Store in a folder of a local or mounted file system."""
 
 import contextlib
+import errno
 import fcntl
 import os
 import shutil
@@ -31,7 +32,7 @@ class LocalStore(Store):
         return Stored(key, len(data), zlib.crc32(data))
 
     @contextlib.contextmanager
-    def staged(self, key: str) -> Iterator[str]:
+    def staged(self, key: str, final: str | None = None) -> Iterator[str]:
         path = self._prepared(key)
         yield path
         _sync(path)
@@ -59,8 +60,12 @@ class LocalStore(Store):
         with contextlib.suppress(FileNotFoundError):
             os.remove(self.path(key))
 
-    def remove_folder(self, folder: str) -> None:
-        shutil.rmtree(self.path(folder), ignore_errors=True)
+    def _remove_folder(self, folder: str) -> None:
+        errors: list[Any] = []
+        shutil.rmtree(self.path(folder), onerror=lambda _call, _path, raised: errors.append(raised[1]))
+        for error in errors:
+            if error.errno not in (errno.ENOENT, errno.ENOTEMPTY):
+                raise error
 
     def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:
         return _LogFile(self._prepared(next(keys)))

@@ -1,22 +1,30 @@
-"""Objects under s3:// URLs, through pyarrow.fs. Credentials, region and endpoint come from the usual AWS settings."""
+"""Objects under s3:// URLs: looking, listing, reading, writing and removing, each in as few requests as it can."""
 
 import contextlib
 import errno
-import functools
-import io
+import mimetypes
 import os
 from collections.abc import Iterator
-from typing import Any, BinaryIO, NamedTuple
-
-import pyarrow as pa
-from pyarrow import fs
+from typing import Any, NamedTuple
 
 from jobs.storage.locations import S3
+from jobs.storage.s3_client import content_md5, is_denied, is_unsupported, on_bucket, on_object, split, status
+from jobs.storage.s3_client import missing as missing
 
-_ATTEMPTS = 10  # for each request; the SDK pauses longer and longer between them
-_SILENCE_SECONDS = 30
-_FIRST_READ, _LARGEST_READ = 256 << 10, 8 << 20
-_LARGEST_COPY = 5 << 30  # that S3 makes in one request
+_DELETES_IN_A_REQUEST = 1000
+# Those on which machines' own tables are silent or disagree.
+_CONTENT_TYPES = {
+    ".mp4": "video/mp4",
+    ".m4s": "video/iso.segment",
+    ".mkv": "video/x-matroska",
+    ".3gp": "video/3gpp",
+    ".ts": "video/mp2t",
+    ".m3u8": "application/vnd.apple.mpegurl",
+    ".mpd": "application/dash+xml",
+    ".vtt": "text/vtt",
+    ".arrow": "application/vnd.apache.arrow.file",
+}
+_versioned_buckets: set[str] = set()  # as the replies to this process's writes have shown
 
 
 class Listed(NamedTuple):
@@ -25,168 +33,197 @@ class Listed(NamedTuple):
     modified_ns: int
 
 
-def filesystem(url: str) -> tuple[fs.S3FileSystem, str]:
-    path = url.removeprefix(S3)
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-    return _client(path.partition("/")[0], endpoint), path
+class Piece(NamedTuple):
+    data: bytes
+    object_size: int
 
 
-@functools.cache
-def _client(bucket: str, endpoint: str | None) -> fs.S3FileSystem:
-    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
-    return fs.S3FileSystem(
-        endpoint_override=endpoint,
-        region=region if endpoint else fs.resolve_s3_region(bucket),
-        retry_strategy=fs.AwsDefaultS3RetryStrategy(max_attempts=_ATTEMPTS),
-        connect_timeout=5,
-        request_timeout=_SILENCE_SECONDS,
-        allow_delayed_open=True,  # a small object is then one request
-    )
-
-
-@contextlib.contextmanager
-def _at(url: str) -> Iterator[tuple[fs.S3FileSystem, str]]:
-    """Whatever fails in the block is an OSError with a `strerror`, as it would be for a file."""
-    try:
-        yield filesystem(url)
-    except FileNotFoundError:
-        raise missing(url) from None
-    except (OSError, pa.ArrowInvalid) as error:
-        full = any(word in str(error) for word in ("StorageFull", "QuotaExceeded", "HTTP status 507"))
-        raise OSError(errno.ENOSPC if full else errno.EIO, getattr(error, "strerror", None) or str(error)) from None
-
-
-def missing(url: str) -> OSError:
-    return FileNotFoundError(errno.ENOENT, "No such object", url)
+def url_of(neighbour: str, key: str) -> str:
+    """The URL of a key in the same bucket as `neighbour`."""
+    return f"{S3}{split(neighbour)[0]}/{key}"
 
 
 def stat(url: str) -> Listed | None:
     """None where there is no object, though there may be a prefix."""
-    with _at(url) as (client, path):
-        info = client.get_file_info(path)
-    return _listed(info) if info.is_file else None
+    if not split(url)[1]:
+        return None
+    try:
+        reply = on_object("head_object", url)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        if is_denied(error) and _is_no_object(url):
+            return None
+        raise
+    return Listed(url, reply["ContentLength"], modified_ns(reply))
 
 
 def is_prefix(url: str) -> bool:
-    with _at(url) as (client, path):
-        return bool(client.get_file_info(path).type == fs.FileType.Directory)
-
-
-def children(url: str) -> list[str]:
-    return sorted(info.base_name for info in _select(url, recursive=False))
-
-
-def walk(url: str) -> list[Listed]:
-    """Every object under a prefix, in order, at one request for each thousand."""
-    return sorted(_listed(info) for info in _select(url, recursive=True) if info.is_file)
-
-
-def _select(url: str, recursive: bool) -> list[fs.FileInfo]:
-    with _at(url) as (client, path):
-        return list(client.get_file_info(fs.FileSelector(path, allow_not_found=True, recursive=recursive)))
-
-
-def _listed(info: fs.FileInfo) -> Listed:
-    return Listed(S3 + info.path, info.size, info.mtime_ns // 10**9 * 10**9)  # only listings have fractions
-
-
-def read(url: str, offset: int, size: int) -> bytes:
-    with _at(url) as (client, path), client.open_input_file(path) as file:
-        return bytes(file.read_at(size, offset)) if offset < file.size() else b""
-
-
-def write(url: str, data: bytes | memoryview) -> None:
-    with _at(url) as (client, path), client.open_output_stream(path, compression=None) as out:
-        out.write(data)
-
-
-def upload(file: BinaryIO, url: str) -> None:
-    """Readers see the object only once it is closed. pyarrow closes it after an error too, so then it is removed."""
     try:
-        with _at(url) as (client, path), client.open_output_stream(path, compression=None) as out:
-            for number, block in enumerate(iter(lambda: file.read(_LARGEST_READ), b""), 1):
-                out.write(block)
-                if number % 8 == 0:
-                    out.flush()  # parts are sent in the background, and would pile up in memory
-    except BaseException:
-        with contextlib.suppress(OSError):
-            remove(url)
+        return _first_key(url, _prefix(url)) is not None or not split(url)[1]
+    except OSError as error:
+        if is_denied(error):
+            with contextlib.suppress(OSError):
+                on_object("head_object", url)  # one may be allowed to read an object, and to list nothing
+                return False
         raise
 
 
-def copy(url: str, to: str) -> None:
-    with _at(url) as (client, path), client.open_input_file(path) as file:
-        if file.size() <= _LARGEST_COPY:
-            client.copy_file(path, to.removeprefix(S3))
-        else:
-            upload(file, to)
+def _is_no_object(url: str) -> bool:
+    """Under a policy limited to `prefix/*`, S3 denies requests for the bare prefix, and may for a missing key."""
+    key = split(url)[1]
+    with contextlib.suppress(OSError):
+        return _first_key(url, key) != key
+    with contextlib.suppress(OSError):
+        return _first_key(url, _prefix(url)) is not None
+    return False
+
+
+def _first_key(url: str, prefix: str) -> str | None:
+    contents = on_bucket("list_objects_v2", url, Prefix=prefix, MaxKeys=1).get("Contents")
+    return contents[0]["Key"] if contents else None
+
+
+def children(url: str) -> list[str]:
+    """The names of the objects and prefixes right under a prefix."""
+    keys = []
+    for page in _pages(url, Delimiter="/"):
+        keys += [item["Key"] for item in page.get("Contents", ())]
+        keys += [item["Prefix"] for item in page.get("CommonPrefixes", ())]
+    return sorted({key.removeprefix(_prefix(url)).rstrip("/") for key in keys} - {""})
+
+
+def walk(url: str, recursive: bool = True) -> list[Listed]:
+    """Every object under a prefix but for folder marks, in order, at one request for each thousand."""
+    return sorted(
+        Listed(url_of(url, item["Key"]), item["Size"], modified_ns(item))
+        for page in (_pages(url) if recursive else _pages(url, Delimiter="/"))
+        for item in page.get("Contents", ())
+        if not item["Key"].endswith("/")
+    )
+
+
+def _pages(url: str, **parameters: Any) -> Iterator[dict[str, Any]]:
+    while True:
+        yield (page := on_bucket("list_objects_v2", url, Prefix=_prefix(url), **parameters))
+        if not page.get("IsTruncated"):
+            return
+        parameters["ContinuationToken"] = page["NextContinuationToken"]
+
+
+def _prefix(url: str) -> str:
+    key = split(url)[1].rstrip("/")
+    return f"{key}/" if key else ""
+
+
+def modified_ns(reply: dict[str, Any]) -> int:
+    return int(reply["LastModified"].timestamp()) * 10**9  # only listings have fractions of a second
+
+
+def get(url: str, **parameters: Any) -> dict[str, Any]:
+    """The reply to one GET."""
+    try:
+        return on_object("get_object", url, **parameters)
+    except OSError as error:
+        if is_denied(error) and _is_no_object(url):
+            raise missing(url) from None
+        raise
+
+
+def read_piece(url: str, offset: int, size: int) -> Piece:
+    """Up to `size` bytes, which is at least 1."""
+    try:
+        reply = get(url, Range=f"bytes={offset}-{offset + size - 1}")
+    except OSError as error:
+        if status(error) == 416:  # the object ends before the range begins
+            return Piece(b"", offset)
+        raise
+    if "ContentRange" not in reply:  # a server may answer with the whole object
+        return Piece(reply["Body"][offset : offset + size], len(reply["Body"]))
+    return Piece(reply["Body"], int(reply["ContentRange"].rpartition("/")[2]))
+
+
+def read(url: str, offset: int, size: int) -> bytes:
+    return read_piece(url, offset, size).data if size else b""
+
+
+def write(url: str, data: bytes | memoryview, **conditions: str) -> str | None:
+    """Returns the new version's id, in a bucket that keeps versions."""
+    body = bytes(data)
+    headers = {"ContentType": content_type(url), "ContentMD5": content_md5(body), **conditions}
+    version: str = on_object("put_object", url, Body=body, **headers).get("VersionId", "null")
+    if version == "null":
+        return None
+    _versioned_buckets.add(split(url)[0])
+    return version
+
+
+def content_type(url: str) -> str:
+    suffix = os.path.splitext(url)[1].lower()
+    return _CONTENT_TYPES.get(suffix) or mimetypes.types_map.get(suffix, "application/octet-stream")
+
+
+class Rewritten:
+    """An object that is written over and over, and of which a versioned bucket should keep only the last."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._version: str | None = None
+        self._may_purge = True
+
+    def write(self, data: bytes) -> None:
+        old, self._version = self._version, write(self._url, data)
+        if old and self._may_purge:
+            try:
+                on_object("delete_object", self._url, VersionId=old)
+            except OSError:  # the bucket's owner wants versions kept
+                self._may_purge = False
 
 
 def remove(url: str) -> None:
-    with contextlib.suppress(FileNotFoundError), _at(url) as (client, path):
-        client.delete_file(path)
+    with contextlib.suppress(FileNotFoundError):
+        on_object("delete_object", url)
 
 
-def remove_prefix(url: str) -> None:
-    with contextlib.suppress(FileNotFoundError), _at(url) as (client, path):
-        client.delete_dir(path)
+def keys_under(url: str) -> list[str]:
+    """With folder marks."""
+    return [item["Key"] for page in _pages(url) for item in page.get("Contents", ())]
 
 
-def reader(url: str) -> BinaryIO:
-    return io.BufferedReader(_Ranges(url))
+def remove_keys(url: str, keys: list[str]) -> None:
+    """Remove objects from the bucket of `url`, a thousand in a request."""
+    _delete(url, [{"Key": key} for key in keys])
 
 
-class _Ranges(io.RawIOBase):
-    """Reads by ranges that double while reading goes straight on: a probe costs little, and a scan few requests."""
+def purge_versions(url: str) -> None:
+    """Where the bucket keeps what is deleted, and allows it, give up for good all that ever was under a prefix."""
+    if split(url)[0] not in _versioned_buckets:
+        return
+    markers: dict[str, str] = {}
+    versions = []
+    with contextlib.suppress(OSError):  # the bucket's owner wants versions kept
+        while True:
+            page = on_bucket("list_object_versions", url, Prefix=_prefix(url), **markers)
+            versions += page.get("Versions", []) + page.get("DeleteMarkers", [])
+            if not page.get("IsTruncated"):
+                break
+            markers = {"KeyMarker": page["NextKeyMarker"], "VersionIdMarker": page["NextVersionIdMarker"]}
+        # Oldest first, or a purge that is cut short could bring back an object by taking only its delete marker.
+        versions.sort(key=lambda item: item["IsLatest"])
+        _delete(url, [{"Key": item["Key"], "VersionId": item["VersionId"]} for item in versions])
 
-    def __init__(self, url: str) -> None:
-        with _at(url) as (client, path):
-            self._file = client.open_input_file(path)
-        self._url = url
-        self._size: int = self._file.size()
-        self._position = 0
-        self._start, self._block = 0, memoryview(b"")
-        self._error: OSError | None = None
 
-    def close(self) -> None:
-        """Raises a failed read again, since FFmpeg may have taken it for damage or for the end of the file."""
-        super().close()
-        error, self._error = self._error, None
-        if error is not None:
-            raise error
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._size)[whence]
-        if position < 0:
-            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
-        self._position = position
-        return position
-
-    def readinto(self, buffer: Any) -> int:
-        if self._position >= self._size:
-            return 0
-        end = self._start + len(self._block)
-        if not self._start <= self._position < end:
-            ahead = min(2 * len(self._block), _LARGEST_READ) if self._position == end else 0
-            self._fetch(min(max(ahead, len(buffer), _FIRST_READ), self._size - self._position))
-        part = self._block[self._position - self._start :][: len(buffer)]
-        buffer[: len(part)] = part
-        self._position += len(part)
-        return len(part)
-
-    def _fetch(self, size: int) -> None:
+def _delete(url: str, objects: list[dict[str, str]]) -> None:
+    for start in range(0, len(objects), _DELETES_IN_A_REQUEST):
+        batch = objects[start : start + _DELETES_IN_A_REQUEST]
         try:
-            with _at(self._url):
-                block = self._file.read_at(size, self._position)
-                if len(block) != size:
-                    raise OSError(f"{self._url}: the server sent {len(block)} of {size} bytes")
+            reply = on_bucket("delete_objects", url, Delete={"Objects": batch, "Quiet": True})
         except OSError as error:
-            self._error = error
-            raise
-        self._start, self._block = self._position, memoryview(block)
+            if not is_unsupported(error):
+                raise
+            for item in batch:
+                with contextlib.suppress(FileNotFoundError):
+                    on_bucket("delete_object", url, **item)
+            continue
+        if refused := [item for item in reply.get("Errors", ()) if item.get("Code") != "NoSuchKey"]:
+            raise OSError(errno.EIO, f"{refused[0].get('Code')} for {len(refused):,} of its objects")

@@ -1,20 +1,18 @@
-"""A Store in S3, which has no append, no rename and, through pyarrow, no conditional write."""
+"""A Store in S3, which has no append and no rename."""
 
 import contextlib
 import os
 import tempfile
 import threading
-import time
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
-from jobs.storage import process, s3
-from jobs.storage.locations import STATE
+from jobs.storage import s3, s3_lock, s3_reader, s3_upload
+from jobs.storage.locations import STATE, WORK
+from jobs.storage.s3_upload import TICKET
 from jobs.storage.store import Lock, Log, Store, Stored
 
-LEASE_SECONDS = 30.0
-_LEASES = f"{STATE}/leases"
 _SEGMENT_BYTES = 256 << 10
 
 
@@ -22,10 +20,12 @@ class S3Store(Store):
     remote = True
 
     def filesystem(self) -> tuple[Any, str]:
-        return s3.filesystem(self.root)
+        from jobs.storage.s3_filesystem import filesystem  # which loads pyarrow's
+
+        return filesystem(self.root)
 
     def open(self, key: str) -> BinaryIO:
-        return s3.reader(self.path(key))
+        return s3_reader.reader(self.path(key))
 
     def put(self, key: str, data: bytes | memoryview) -> Stored:
         s3.write(self.path(key), data)
@@ -35,16 +35,27 @@ class S3Store(Store):
         return s3.read(self.path(stored.key), stored.offset, stored.size)
 
     @contextlib.contextmanager
-    def staged(self, key: str) -> Iterator[str]:
+    def staged(self, key: str, final: str | None = None) -> Iterator[str]:
         with tempfile.TemporaryDirectory(prefix="gopfarm-") as folder:
             path = os.path.join(folder, os.path.basename(key))
             yield path
-            with open(path, "rb") as file:
-                s3.upload(file, self.path(key))
+            url = self.path(key)
+            if final:
+                s3_upload.send(path, self.path(final), url + TICKET)
+            elif os.path.getsize(path) > s3_upload.PART_BYTES:
+                s3_upload.send(path, url, url + TICKET)
+                s3_upload.complete(url + TICKET, url)
+            else:
+                with open(path, "rb") as file:
+                    s3.write(url, file.read())
 
     def move(self, key: str, to: str) -> None:
-        s3.copy(self.path(key), self.path(to))
-        self.remove(key)
+        if listed := s3.stat(self.path(key)):
+            s3_upload.copy(listed, self.path(to))
+            with contextlib.suppress(OSError):  # it goes with its folder otherwise
+                self.remove(key)
+        else:
+            s3_upload.complete(self.path(key) + TICKET, self.path(to))
 
     def size(self, key: str) -> int | None:
         listed = s3.stat(self.path(key))
@@ -60,37 +71,27 @@ class S3Store(Store):
     def remove(self, key: str) -> None:
         s3.remove(self.path(key))
 
-    def remove_folder(self, folder: str) -> None:
-        with contextlib.suppress(OSError):
-            s3.remove_prefix(self.path(folder))
+    def _remove_folder(self, folder: str) -> None:
+        url = self.path(folder)
+        keys = s3.keys_under(url)
+        temporary = f"{folder}/".startswith(f"{WORK}/")
+        tickets = [key for key in keys if temporary and key.endswith(TICKET)]
+        s3.remove_keys(url, [key for key in keys if key not in tickets])
+        for key in tickets:  # one stays for as long as its upload does
+            s3_upload.abort(s3.url_of(url, key))
+        s3.remove_keys(url, tickets)
+        if temporary:
+            s3.purge_versions(url)
 
     def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:
         return _Segments(self, keys, lock)
 
     def lock(self) -> Lock | None:
-        lease = _Lease(self.path(_LEASES))
+        lease = s3_lock.Lease(self.path(STATE))
         return lease if lease.acquire() else None
 
     def locked(self) -> bool:
-        return any(_is_live(lease, time.time_ns()) for lease in s3.walk(self.path(_LEASES)))
-
-
-class _Repeater:
-    """Calls `action` in the background. After an I/O error it simply comes round again."""
-
-    def __init__(self, action: Callable[[], None], seconds: float) -> None:
-        self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, args=(action, seconds), daemon=True)
-        self._thread.start()
-
-    def _run(self, action: Callable[[], None], seconds: float) -> None:
-        while not self._stopped.wait(seconds):
-            with contextlib.suppress(OSError):
-                action()
-
-    def stop(self) -> None:
-        self._stopped.set()
-        self._thread.join()
+        return s3_lock.is_held(self.path(STATE))
 
 
 class _Segments:
@@ -98,10 +99,13 @@ class _Segments:
 
     def __init__(self, store: Store, keys: Iterator[str], lock: Lock | None) -> None:
         self._store, self._keys, self._lock = store, keys, lock
-        self._key, self._written = next(keys), b""
+        self._begin_segment()
         self._waiting: list[bytes] = []
         self._syncing = threading.Lock()
-        self._repeater = _Repeater(self.sync, 1.0)
+        self._repeater = s3_lock.Repeater(self.sync, 1.0)
+
+    def _begin_segment(self) -> None:
+        self._segment, self._written = s3.Rewritten(self._store.path(next(self._keys))), b""
 
     def append(self, line: bytes) -> None:
         self._waiting.append(line)
@@ -112,74 +116,12 @@ class _Segments:
                 if self._lock is not None:
                     self._lock.check()
                 data = self._written + b"".join(self._waiting[:count])
-                self._store.put(self._key, data)
+                self._segment.write(data)
                 del self._waiting[:count]
-                self._key, self._written = (self._key, data) if len(data) < _SEGMENT_BYTES else (next(self._keys), b"")
+                self._written = data
+                if len(data) >= _SEGMENT_BYTES:
+                    self._begin_segment()
 
     def close(self) -> None:
         self._repeater.stop()
         self.sync()
-
-
-class _Lease:
-    """Each contender writes an object of its own and then lists them all. S3 lists what was written, so of two
-    contenders at least one sees the other, and withdraws. Ages are taken on the server's clock."""
-
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
-        self._url = f"{folder}/{process.identity()}_{os.urandom(4).hex()}"
-        self._renewed = 0.0  # on the wall clock, which unlike the monotonic one runs on while a laptop sleeps
-        self._lost = False
-        self._renewing = threading.Lock()
-
-    def acquire(self) -> bool:
-        for _ in range(3):  # two that start together may both withdraw
-            if self._contend():
-                self._repeater = _Repeater(self._renew, LEASE_SECONDS / 6)
-                return True
-            time.sleep(os.urandom(1)[0] / 1000)
-        return False
-
-    def check(self) -> None:
-        if self._lapsing():
-            self._renew()
-        if self._lost:
-            raise OSError(f"{self._folder}: another job took this output folder over while this one was out of reach")
-
-    def close(self) -> None:
-        self._repeater.stop()
-        with contextlib.suppress(OSError):  # it runs out by itself
-            s3.remove(self._url)
-
-    def _lapsing(self) -> bool:
-        return time.time() - self._renewed > LEASE_SECONDS / 2
-
-    def _contend(self) -> bool:
-        started = time.time()
-        s3.write(self._url, b"")
-        rivals = {lease.url: lease for lease in s3.walk(self._folder)}
-        own = rivals.pop(self._url, None)
-        if own is None or any(_is_live(lease, own.modified_ns) for lease in rivals.values()):
-            s3.remove(self._url)
-            return False
-        for url in rivals:  # which tells a holder that comes back that it has lost
-            s3.remove(url)
-        self._renewed = started
-        return True
-
-    def _renew(self) -> None:
-        with self._renewing:
-            if self._lost:
-                return
-            if self._lapsing():
-                self._lost = s3.stat(self._url) is None or not self._contend()
-            else:
-                started = time.time()
-                s3.write(self._url, b"")
-                if not self._lapsing():
-                    self._renewed = started
-
-
-def _is_live(lease: s3.Listed, now_ns: int) -> bool:
-    holder = os.path.basename(lease.url).rpartition("_")[0]
-    return now_ns - lease.modified_ns < LEASE_SECONDS * 1e9 and not process.has_ended(holder)

@@ -1,8 +1,8 @@
 """An input file, on disk or in S3. The S3 client is a heavy library, and is imported only when a URL is met."""
 
 import os
-from dataclasses import dataclass
-from typing import BinaryIO
+from dataclasses import dataclass, field, replace
+from typing import BinaryIO, Self
 
 from jobs.storage.locations import S3, printable
 
@@ -15,6 +15,7 @@ class Source:
     size: int
     location: str
     modified_ns: int = 0
+    needed: range = field(default=range(0), compare=False, repr=False, kw_only=True)  # see `needing`
 
     @classmethod
     def from_path(cls, path: str | os.PathLike[str], name: str | None = None) -> "Source":
@@ -22,9 +23,17 @@ class Source:
         size, modified_ns = stat_location(location)
         return cls(name or printable(os.path.basename(location)), size, location, modified_ns)
 
+    def needing(self, start: int = 0, stop: int | None = None) -> Self:
+        """The same source, for a reader that will go through these bytes of the file, by default all of them.
+
+        From S3 they then come in one request for each 32 MiB, with no read-ahead beyond `stop`. Other bytes can still
+        be read, at a request of their own, so allow for the reader's buffer in `stop`.
+        """
+        return replace(self, needed=range(max(start, 0), self.size if stop is None else min(stop, self.size)))
+
     def open(self) -> BinaryIO:
-        """A new seekable reader."""
-        return open_location(self.location)
+        """A new seekable reader. In S3 it costs no request, so a missing object shows only at the first read."""
+        return open_location(self.location, self.size, self.needed)
 
     def exists(self) -> bool:
         if self.location.startswith(S3):
@@ -37,11 +46,11 @@ class Source:
         return Source.from_path(self.location, self.name) != self
 
 
-def open_location(location: str) -> BinaryIO:
+def open_location(location: str, size: int | None = None, needed: range = range(0)) -> BinaryIO:
     if location.startswith(S3):
-        from jobs.storage import s3
+        from jobs.storage import s3_reader
 
-        return s3.reader(location)
+        return s3_reader.reader(location, size, needed)
     return open(location, "rb")
 
 

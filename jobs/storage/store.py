@@ -1,6 +1,7 @@
 """What a job's output folder offers, wherever it is. Everything in OUT is reached through a Store, by key."""
 
 import contextlib
+import logging
 import os
 import zlib
 from abc import ABC, abstractmethod
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from jobs.errors import SourceError
+from jobs.storage.locations import printable
 
 
 class Stored(NamedTuple):
@@ -43,6 +45,7 @@ class Store(ABC):
 
     def __init__(self, root: str) -> None:
         self.root = root
+        self._told_of_leftovers = False
 
     def path(self, key: str) -> str:
         """The object's location."""
@@ -54,9 +57,19 @@ class Store(ABC):
             raise SourceError(f"the temporary file {stored.key} is damaged; submit again to redo this source")
         return data
 
+    def remove_folder(self, folder: str) -> None:
+        """Remove what can be removed. A failure stops nothing, and the first one is logged as a warning."""
+        try:
+            self._remove_folder(folder)
+        except OSError as error:
+            if not self._told_of_leftovers:
+                self._told_of_leftovers = True
+                message = "warning: cannot remove %s (%s); what is left there takes up space until you delete it"
+                logging.getLogger("gopfarm").warning(message, printable(self.path(folder)), error.strerror)
+
     @abstractmethod
     def filesystem(self) -> tuple[Any, str]:
-        """The pyarrow file system that holds the folder, and the folder's path in it."""
+        """The pyarrow file system through which to read the folder, and the folder's path in it."""
 
     @abstractmethod
     def open(self, key: str) -> BinaryIO: ...
@@ -66,8 +79,12 @@ class Store(ABC):
         """Write a new object. It may be seen half written, so a final name is given only by `move`."""
 
     @abstractmethod
-    def staged(self, key: str) -> contextlib.AbstractContextManager[str]:
-        """A local path for writers that must seek. When the block ends, that file is the object, durably."""
+    def staged(self, key: str, final: str | None = None) -> contextlib.AbstractContextManager[str]:
+        """A local path for writers that must seek. When the block ends, that file is the object, durably.
+
+        With `final`, the object is good only for `move(key, final)`, which then copies nothing. It may not be readable
+        or have a size before that.
+        """
 
     @abstractmethod
     def move(self, key: str, to: str) -> None:
@@ -87,8 +104,8 @@ class Store(ABC):
     def remove(self, key: str) -> None: ...
 
     @abstractmethod
-    def remove_folder(self, folder: str) -> None:
-        """Remove what can be removed: a worker that was given up for dead may still be writing there."""
+    def _remove_folder(self, folder: str) -> None:
+        """A worker that was given up for dead may still be writing there, which is no error."""
 
     @abstractmethod
     def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:

@@ -7,6 +7,8 @@ import re
 import socket
 import subprocess
 import sys
+import time
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
@@ -16,6 +18,8 @@ def environment(host, port):
     return {
         "AWS_ENDPOINT_URL": f"http://{host}:{port}",
         "AWS_ENDPOINT_URL_S3": f"http://{host}:{port}",
+        "AWS_ENDPOINT_URL_STS": f"http://{host}:{port}",
+        "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS": "false",
         "AWS_EC2_METADATA_DISABLED": "true",
         "AWS_ACCESS_KEY_ID": "testing",
         "AWS_SECRET_ACCESS_KEY": "testing",
@@ -39,13 +43,23 @@ class Server:
         return f"s3://bucket-{self._buckets}"
 
     def inject(self, *faults):
-        """Replace the faults. Each is a dict: `match`, a pattern for "METHOD /path"; `status`, or "cut" for a body
-        that breaks off; and it strikes `every` nth request that matches, at most `times` times."""
+        """Replace the faults. Each is a dict, which strikes `every` nth request that matches, at most `times` times.
+
+        `match` is a pattern for "METHOD /path", and `detail` one for the query and the headers, a line each.
+        `status` is a number, which may come with a `code`; or "cut" for a body that breaks off; "lost" for a request
+        that is carried out and answered with 500; "slow" for one answered after `seconds`; or "unconditional" for one
+        whose conditions are ignored.
+        """
         self.request("POST", "_faults", json.dumps(faults).encode())
 
     def requests(self):
         """Since the last `inject`: ["METHOD /path", the Range header, the fault or None]."""
-        return json.loads(self.request("GET", "_requests"))
+        return [request[:3] for request in json.loads(self.request("GET", "_requests"))]
+
+    def details(self, pattern=""):
+        """Those requests that match, each as the lines "METHOD /path", the query, and "name: value" for a header."""
+        texts = (f"{request[0]}\n{request[3]}" for request in json.loads(self.request("GET", "_requests")))
+        return [text for text in texts if re.search(pattern, text)]
 
     def fill(self, url, keys):
         """Create empty objects, faster than requests would."""
@@ -93,19 +107,25 @@ def _application():
 
     moto, faults, seen, turn = create_backend_app("s3"), [], [], threading.Lock()
 
-    def strike(line):
+    def strike(line, detail):
         for fault in faults:
-            if re.search(fault["match"], line):
+            if re.search(fault["match"], line) and re.search(fault.get("detail", ""), detail):
                 fault["seen"] = fault.get("seen", 0) + 1
                 nth, rest = divmod(fault["seen"], fault.get("every", 1))
                 if not rest and nth <= fault.get("times", nth):
-                    return fault["status"]
-        return None
+                    return fault
+        return {}
+
+    def refusal(status, code=None):
+        code = code or {403: "AccessDenied", 503: "SlowDown", 507: "QuotaExceeded"}.get(status, "InternalError")
+        return Response(f"<Error><Code>{code}</Code><Message>injected</Message></Error>", status)
 
     @Request.application
     def application(request):
         with turn:  # moto is not safe for threads
-            return answer(request)
+            reply = answer(request)
+        time.sleep(request.environ.get("delay", 0))
+        return reply
 
     def answer(request):
         if request.path == "/_requests":
@@ -119,13 +139,22 @@ def _application():
                 s3_backends[DEFAULT_ACCOUNT_ID]["aws"].put_object(bucket, key, b"")
             return Response()
         line = f"{request.method} {request.path}"
-        fault = strike(line)
-        seen.append([line, request.headers.get("Range"), fault])
+        headers = (f"{name.lower()}: {value}" for name, value in request.headers)
+        detail = "\n".join([urllib.parse.unquote(request.query_string.decode()), *headers])
+        struck = strike(line, detail)
+        fault = struck.get("status")
+        seen.append([line, request.headers.get("Range"), fault, detail])
         if isinstance(fault, int):
             request.get_data()
-            code = {403: "AccessDenied", 503: "SlowDown", 507: "QuotaExceeded"}.get(fault, "InternalError")
-            return Response(f"<Error><Code>{code}</Code><Message>injected</Message></Error>", fault)
-        reply = Response.from_app(moto, request.environ, buffered=True)
+            return refusal(fault, struck.get("code"))
+        if fault == "unconditional":
+            request.environ.pop("HTTP_IF_MATCH", None)
+            request.environ.pop("HTTP_IF_NONE_MATCH", None)
+        request.environ["delay"] = struck.get("seconds", 0)
+        service = create_backend_app("sts") if "/sts/aws4_request" in detail else moto
+        reply = Response.from_app(service, request.environ, buffered=True)
+        if fault == "lost":
+            return refusal(500)
         if fault == "cut":
             body = reply.get_data()
             reply.response = iter([body[: len(body) // 2]])

@@ -113,7 +113,7 @@ def test_s3_answers_as_a_folder_does(command, library, bucket, s3_server, tmp_pa
         command("thumbs", place, NASTY, "-o", tmp_path / name)
     assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
     assert farm.open(out).dataset("scenes").to_table() == farm.open(library).dataset("scenes").to_table()
-    assert {line.split()[0] for line, _, _ in s3_server.requests()} == {"GET", "HEAD"}
+    assert {line.split()[0] for line, _, _ in s3_server.requests()} == {"GET"}
     with pytest.raises(farm.UsageError, match="holds no manifests"):
         farm.open(f"{bucket}/elsewhere")
 

@@ -1,12 +1,11 @@
 import random
-import time
 
 import pyarrow.dataset
 import pytest
 
 import farm
 from jobs.results.ledger import Ledger
-from jobs.storage import process, s3, s3_store
+from jobs.storage import s3, s3_reader, s3_store
 from jobs.storage.opening import open_store
 from jobs.storage.source import Source
 from tests.support.results import media, rows
@@ -43,7 +42,7 @@ def test_a_job_in_s3_gives_the_same_results_despite_transient_errors(archive, re
 @pytest.mark.parametrize("every", [1, 2, 3, 5, 7])
 def test_a_failed_read_is_never_taken_for_damage(archive, reference, bucket, s3_server, tmp_path, monkeypatch, every):
     """The SDK does not try a 403 again, so the error reaches FFmpeg."""
-    monkeypatch.setattr(s3, "_FIRST_READ", 1)
+    monkeypatch.setattr(s3_reader, "_FIRST_READ", 1)
     upload(archive, bucket)
     s3_server.inject({"match": "^GET .*a\\.ts", "status": 403, "every": every, "times": 2})
     [result] = farm.submit(f"{bucket}/a.ts", tmp_path / "out", **OPTIONS).files
@@ -84,12 +83,49 @@ def test_a_reader_asks_only_for_ranges_near_what_is_read(bucket, s3_server):
     assert sum(bool(span) for _, span, _ in s3_server.requests()) <= 6
 
 
-def test_an_object_too_large_for_one_copy_is_moved(bucket, monkeypatch):
-    monkeypatch.setattr(s3, "_LARGEST_COPY", 10)
+def test_the_bytes_that_a_reader_needs_are_one_request(bucket, s3_server):
+    data = random.Random(2).randbytes(3 << 20)
+    s3.write(f"{bucket}/big", data)
+    source = Source.from_path(f"{bucket}/big")
+    assert source.needing(5, 9) == source
+    s3_server.inject()
+    with source.needing(1_000_000, 2_500_000).open() as file:
+        for start, size in ((1_200_000, 100), (0, 100), (1_000_000, 700_000), (1_700_000, 800_000)):
+            file.seek(start)
+            assert file.read(size) == data[start : start + size]
+        assert [span for _, span, _ in s3_server.requests()] == ["bytes=1000000-2499999", "bytes=0-262143"]
+        file.seek(900_000)
+        assert file.read() == data[900_000:]
+    s3_server.inject()
+    with source.needing().open() as file:
+        assert b"".join(iter(lambda: file.read(1 << 16), b"")) == data
+    assert len(s3_server.requests()) == 1
+
+
+@pytest.mark.parametrize("data", [b"", b"some bytes"])
+def test_a_small_object_is_read_in_one_request(bucket, s3_server, data):
     store = open_store(bucket)
-    stored = store.put("a.gz", b"x" * 100)
-    store.move("a.gz", "b.gz")
-    assert store.size("a.gz") is None and store.get(stored._replace(key="b.gz")) == b"x" * 100
+    stored = store.put("a", data)
+    s3_server.inject()
+    with store.open("a") as file:
+        assert file.read() == data
+    assert store.get(stored) == data
+    assert [line.split()[0] for line, _, _ in s3_server.requests()] == ["GET"] * (2 if data else 1)
+
+
+def test_a_source_that_has_shrunk_is_an_error_and_not_an_early_end(bucket):
+    s3.write(f"{bucket}/a", b"short")
+    with pytest.raises(OSError, match="sent 5 of 100 bytes"), Source("a", 100, f"{bucket}/a").open() as file:
+        file.read()
+
+
+def test_a_folder_is_removed_in_batches(bucket, s3_server):
+    s3_server.fill(bucket, ["a/", "ab", *(f"a/{number}" for number in range(1001))])
+    s3_server.inject()
+    open_store(bucket).remove_folder("a")
+    assert [line.split()[0] for line, _, _ in s3_server.requests()] == ["GET", "GET", "POST", "POST"]
+    assert len(s3_server.details("content-md5")) == 2
+    assert s3.keys_under(bucket) == ["ab"]
 
 
 @pytest.mark.parametrize(
@@ -115,36 +151,3 @@ def test_a_long_ledger_rolls_over_into_segments(bucket, monkeypatch):
     ledger.close()
     assert 2 <= len(open_store(bucket).names(".farm/ledger")) <= 5
     assert len(Ledger(open_store(bucket)).entries) == 12
-
-
-def test_a_second_job_is_refused_while_the_lease_is_held(archive, bucket):
-    store = open_store(bucket)
-    lock = store.lock()
-    assert store.locked()
-    with pytest.raises(farm.UsageError, match="another job is running"):
-        farm.submit(archive, bucket, workers=0)
-    lock.check()
-    lock.close()
-    assert not store.locked()
-
-
-def test_the_lease_of_a_dead_process_of_this_machine_does_not_count(bucket):
-    s3.write(f"{bucket}/.farm/leases/{process.identity()}0_0", b"")  # this process id, with another start
-    assert not open_store(bucket).locked()
-    open_store(bucket).lock().close()
-
-
-def test_a_holder_that_was_out_of_reach_learns_that_it_has_lost(bucket, s3_server, monkeypatch):
-    monkeypatch.setattr(s3_store, "LEASE_SECONDS", 2.0)
-    store = open_store(bucket)
-    first = store.lock()
-    [lease] = store.names(".farm/leases")
-    s3_server.inject({"match": f"^PUT .*{lease}", "status": 403})
-    deadline = time.monotonic() + 60
-    while (second := store.lock()) is None:
-        assert time.monotonic() < deadline
-    second.close()
-    s3_server.inject()
-    with pytest.raises(OSError, match="took this output folder over"):
-        first.check()
-    first.close()

@@ -1,0 +1,59 @@
+"""S3 as a read-only pyarrow file system, so that queries use the same client and credentials as jobs do."""
+
+import errno
+from typing import Any, NoReturn
+
+import pyarrow as pa
+from pyarrow import fs
+
+from jobs.storage import s3, s3_reader
+from jobs.storage.locations import S3
+
+
+def filesystem(url: str) -> tuple[Any, str]:
+    return fs.PyFileSystem(_Handler()), url.removeprefix(S3)
+
+
+class _Handler(fs.FileSystemHandler):  # type: ignore[misc]
+    """Paths are BUCKET/KEY. A listing holds objects only."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Handler)
+
+    def get_type_name(self) -> str:
+        return "gopfarm-s3"
+
+    def normalize_path(self, path: str) -> str:
+        return path
+
+    def get_file_info(self, paths: list[str]) -> list[Any]:
+        return [_look_up(path) for path in paths]
+
+    def get_file_info_selector(self, selector: Any) -> list[Any]:
+        url = S3 + selector.base_dir
+        found = s3.walk(url, selector.recursive)
+        if not found and not selector.allow_not_found and not s3.is_prefix(url):
+            raise s3.missing(url)
+        return [_file_info(listed) for listed in found]
+
+    def open_input_file(self, path: str) -> Any:
+        return pa.PythonFile(s3_reader.exact_reader(S3 + path), mode="r")
+
+    def open_input_stream(self, path: str) -> Any:
+        return pa.PythonFile(s3_reader.reader(S3 + path), mode="r")
+
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise OSError(errno.EROFS, "this file system only reads")
+
+    create_dir = delete_dir = delete_dir_contents = delete_root_dir_contents = delete_file = _refuse
+    move = copy_file = open_output_stream = open_append_stream = _refuse
+
+
+def _look_up(path: str) -> Any:
+    if listed := s3.stat(S3 + path):
+        return _file_info(listed)
+    return fs.FileInfo(path, fs.FileType.Directory if s3.is_prefix(S3 + path) else fs.FileType.NotFound)
+
+
+def _file_info(listed: s3.Listed) -> Any:
+    return fs.FileInfo(listed.url.removeprefix(S3), fs.FileType.File, size=listed.size, mtime_ns=listed.modified_ns)

@@ -1,0 +1,108 @@
+"""An S3 object as a seekable file."""
+
+import errno
+import io
+import os
+from typing import Any, BinaryIO, NamedTuple
+
+from jobs.storage import s3
+
+_FIRST_READ, _LARGEST_READ = 256 << 10, 32 << 20
+_OPENING_READ = 32 << 10  # in place of a HEAD, where the size is not known
+
+
+def reader(url: str, size: int | None = None, needed: range = range(0)) -> BinaryIO:
+    """Reads by ranges that double while reading goes straight on: a probe costs little, and a scan few requests.
+
+    With the object's `size`, nothing is asked for until it is read. The bytes that are `needed` come in one request,
+    or in the largest there are, and nothing is read ahead beyond them.
+    """
+    return io.BufferedReader(_Ranges(url, size, needed, exact=False))
+
+
+def exact_reader(url: str) -> BinaryIO:
+    """For a caller that plans its own reads. A small object is still a single request."""
+    return io.BufferedReader(_Ranges(url, None, range(0), exact=True))
+
+
+class _Block(NamedTuple):
+    start: int = 0
+    data: bytes = b""
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.data)
+
+
+class _Ranges(io.RawIOBase):
+    def __init__(self, url: str, size: int | None, needed: range, exact: bool) -> None:
+        self._url, self._needed, self._exact = url, needed, exact
+        self._position = 0
+        self._inside = self._outside = _Block()  # of the needed range, which a look at a header must not displace
+        self._error: OSError | None = None
+        if size is None:
+            data, size = s3.read_piece(url, 0, _OPENING_READ)
+            self._outside = _Block(0, data)
+        self._size = size
+
+    def close(self) -> None:
+        """Raises a failed read again, since FFmpeg may have taken it for damage or for the end of the file."""
+        super().close()
+        self._inside = self._outside = _Block()
+        error, self._error = self._error, None
+        if error is not None:
+            raise error
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._size)[whence]
+        if position < 0:
+            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
+        self._position = position
+        return position
+
+    def readall(self) -> bytes:
+        self._needed = range(self._position, self._size)
+        return super().readall()
+
+    def readinto(self, buffer: Any) -> int:
+        if self._position >= self._size or not len(buffer):
+            return 0
+        block = self._block(len(buffer))
+        part = memoryview(block.data)[self._position - block.start :][: len(buffer)]
+        buffer[: len(part)] = part
+        self._position += len(part)
+        return len(part)
+
+    def _block(self, wanted: int) -> _Block:
+        """One that holds the byte at the current position."""
+        position, needed = self._position, self._needed
+        for block in (self._inside, self._outside):
+            if block.start <= position < block.stop:
+                return block
+        if position in needed:
+            start = needed.start if len(needed) <= _LARGEST_READ else position
+            self._inside = self._fetch(start, min(needed.stop, start + _LARGEST_READ))
+            return self._inside
+        if not self._exact:
+            ahead = 2 * len(self._outside.data) if position == self._outside.stop else 0
+            wanted = max(wanted, min(ahead, _LARGEST_READ), _FIRST_READ)
+        stop = position + wanted
+        self._outside = self._fetch(position, min(stop, needed.start) if position < needed.start else stop)
+        return self._outside
+
+    def _fetch(self, start: int, stop: int) -> _Block:
+        size = min(stop, self._size) - start
+        try:
+            data = s3.read(self._url, start, size)
+            if len(data) != size:
+                raise OSError(errno.EIO, f"{self._url}: the server sent {len(data)} of {size} bytes; has it changed?")
+        except OSError as error:
+            self._error = error
+            raise
+        return _Block(start, data)
