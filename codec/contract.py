@@ -9,7 +9,10 @@ is an IDR picture that carries the parameter sets, which depend on neither the s
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import av
 
 
 class CodecError(Exception):
@@ -52,6 +55,7 @@ class Video:
     palette: bytes = b""  # where the container holds it
     rotation: int = 0  # degrees anticlockwise, for the player to apply
     exact_order: bool = True  # if not, packets hold the right display numbers as a set, but in coded order
+    irregular: bool = False  # the plan saw what only FFmpeg's decoder can follow
 
 
 # In the order of native/common/methods.h.
@@ -97,6 +101,9 @@ class Settings:
     base_share: float = 0.5  # in the embedded engine: of the bytes, those that prediction uses
     keep_luma: bool = False  # fill in `CodedFrame.lumas`
     methods: Methods = Methods()
+    # Each sees, unfiltered and with its display number, every picture of the shard that FFmpeg decodes. A picture's
+    # `pts` is the number of its packet.
+    watchers: tuple[Callable[["av.VideoFrame", int], None], ...] = ()
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown

@@ -34,7 +34,10 @@ def open_decoder(video: Video, **options: str) -> VideoCodecContext:
         decoder.codec_tag = video.codec_tag
     if video.codec == "h264":
         options["strict"] = "strict"  # or it guesses the reorder depth, and drops a frame at each wrong guess
-    decoder.options = {"max_pixels": str(MAX_PIXELS), **options}
+    if video.codec != "mpeg4":  # which must be left to choose Xvid's transform for Xvid's streams
+        options["idct"] = "simple"
+    # Without these, some SIMD code rounds otherwise than the C, and the pictures would depend on the processor.
+    decoder.options = {"max_pixels": str(MAX_PIXELS), "flags": "+bitexact", **options}
     try:
         decoder.open()
     except av.FFmpegError as error:
@@ -69,20 +72,27 @@ def forget_colour(image: av.VideoFrame) -> None:
 
 def pictures(video: Video, packets: Iterable[Packet], frames: range, margin: int = 0) -> Iterator[Picture]:
     """A picture for each of `frames`, and for up to `margin` frames on each side where the packets hold them."""
+    window = 0 if av.Codec(video.codec).intra_only else 4 if video.exact_order else MAX_REORDER
+    return filled(video, _numbered(_decoded(video, packets), window), frames, margin)
+
+
+def filled(video: Video, given: Iterable[Picture], frames: range, margin: int = 0) -> Iterator[Picture]:
+    """The same from pictures in display order. The nearest stands in for one that is missing, or else black."""
     expected = frames.start
     last = None
-    for image, number in _numbered(_decoded(video, packets), 4 if video.exact_order else MAX_REORDER):
+    for picture in given:
+        image, number, _ = picture
         if number < frames.start:
             last = image
             if number >= frames.start - margin and expected == frames.start:
-                yield Picture(image, number, False)
+                yield picture
         elif number >= expected:
             for missing in range(expected, min(number, frames.stop)):
                 nearer = last is not None and missing - expected < number - missing
                 yield Picture(last if last and nearer else image, missing, True)
             expected, last = number + 1, image
             if number < frames.stop + margin:
-                yield Picture(image, number, image.is_corrupt)
+                yield picture
             if expected >= frames.stop + margin:
                 return
     for missing in range(expected, frames.stop):
@@ -103,18 +113,23 @@ def _decoded(video: Video, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]
     yield from decode(decoder, None)
 
 
-def _numbered(images: Iterable[av.VideoFrame], window: int) -> Iterator[tuple[av.VideoFrame, int]]:
+def _numbered(images: Iterable[av.VideoFrame], window: int) -> Iterator[Picture]:
     """The decoder knows the display order best, so its pictures take their numbers in rising order."""
     waiting: deque[av.VideoFrame] = deque()
     numbers: list[int] = []
+
+    def first() -> Picture:
+        image = waiting.popleft()
+        return Picture(image, heapq.heappop(numbers), image.is_corrupt)
+
     for image in images:
         if image.pts is not None and image.pts != HIDDEN:
             waiting.append(image)
             heapq.heappush(numbers, image.pts)
         if len(waiting) > window:
-            yield waiting.popleft(), heapq.heappop(numbers)
+            yield first()
     while waiting:
-        yield waiting.popleft(), heapq.heappop(numbers)
+        yield first()
 
 
 def _black(video: Video) -> av.VideoFrame:

@@ -1,4 +1,4 @@
-"""The cascade engine: FFmpeg decodes and filters; x264, x265, SVT-AV1 or its H.263 encoder encodes, on one thread."""
+"""The cascade engine: x264, x265, SVT-AV1 or FFmpeg's H.263 encoder codes the chain's pictures, on one thread."""
 
 import itertools
 import math
@@ -14,8 +14,9 @@ from av.video.frame import PictureType
 
 from codec.bindings import ffmpeg_decoders
 from codec.bindings.ffmpeg_decoders import Picture
+from codec.chain import outlet
 from codec.contract import CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
-from codec.engines import cascade_filter, svt_av1
+from codec.engines import svt_av1
 
 DEFAULT_PRESET = "veryfast"
 _ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "h263": "h263"}
@@ -29,23 +30,14 @@ _LAMBDA_PER_QP = 118  # FF_QP2LAMBDA
 def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
     """See `codec.contract`."""
     try:
-        yield from _encode(prepared(video, packets, frames, settings), video, settings)
+        yield from _encode(outlet.pictures(video, packets, frames, settings), video, settings)
     except av.FFmpegError as error:
         raise CodecError(f"cannot encode {settings.width}x{settings.height} {settings.codec}: {error}") from error
 
 
-def prepared(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[Picture]:
-    """The pictures to encode: decoded, deinterlaced, thinned and scaled."""
-    pictures = ffmpeg_decoders.pictures(video, packets, frames, margin=int(settings.deinterlace))
-    if settings.deinterlace:
-        pictures = cascade_filter.deinterlaced(pictures, settings.deinterlace_all)
-    kept = (picture for picture in pictures if picture.frame in frames and picture.frame % settings.fps_divisor == 0)
-    return cascade_filter.scaled(kept, video, settings)
-
-
 def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> Iterator[CodedFrame]:
     encoder = _open_encoder(video, settings)
-    meter = _Meter(settings)
+    meter = None if _tells_error(settings) else _Meter(settings)
     sources: dict[int, tuple[int, bool]] = {}
     waiting: deque[tuple[int, CodedFrame]] = deque()
     errors: dict[int, int] = {}
@@ -58,24 +50,28 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
             data = bytes(packet)
             if packet.pts == 0 and settings.codec == "h264":
                 data = _without_banner(data)
-            errors.update(meter.measure(Packet(data, packet.pts)))
+            if meter:
+                errors.update(meter.measure(Packet(data, packet.pts)))
+            else:
+                (errors[packet.pts],) = struct.unpack_from("<Q", statistics, 8)
             number, damaged = sources.pop(packet.pts)
             letter = "I" if packet.is_keyframe else {1: "I", 3: "B"}.get(kind, "P")
             coded = CodedFrame(data, number, letter, packet.is_keyframe, quality / _LAMBDA_PER_QP, 0.0, damaged)
             waiting.append((packet.pts, coded))
-        if image is None:
+        if meter and image is None:
             errors.update(meter.measure(None))
         while waiting and waiting[0][0] in errors:
             index, coded = waiting.popleft()
             psnr = psnr_of(errors.pop(index), settings.width * settings.height)
-            yield coded._replace(psnr_y=psnr, lumas=meter.lumas.pop(index, None))
+            yield coded._replace(psnr_y=psnr, lumas=meter.lumas.pop(index, None) if meter else None)
 
     for index, (image, number, damaged) in enumerate(pictures):
         image.pts, image.time_base, image.pict_type = index, encoder.time_base, PictureType.NONE
         if settings.codec == "h263":
             encoder.qmin = encoder.qmax = _h263_quantiser(settings, index)
         sources[index] = number, damaged
-        meter.originals[index] = image
+        if meter:
+            meter.originals[index] = image
         yield from collect(image)
     if sources or waiting:
         yield from collect(None)
@@ -121,7 +117,14 @@ def _options(settings: Settings) -> dict[str, str]:
     zones = _zones(settings.qp_offsets)
     if settings.codec == "hevc":
         return options | {"x265-params": "log-level=none:pools=none:frame-threads=1:info=0:repeat-headers=1" + zones}
+    if _tells_error(settings):  # without the second flag, x264 measures B pictures before they are deblocked
+        options["flags"] = "+psnr+recon_frame"
     return options | {"x264-params": "stitchable=1:cpu-independent=1" + zones}
+
+
+def _tells_error(settings: Settings) -> bool:
+    """Whether the encoder's own measure will do, which saves decoding its output."""
+    return settings.codec == "h264" and not settings.keep_luma
 
 
 def _h263_quantiser(settings: Settings, index: int) -> int:
@@ -159,7 +162,7 @@ def psnr_of(squared_error: int, samples: int) -> float:
 
 
 class _Meter:
-    """Finds each frame's luma error by decoding it. x264's own figure leaves out the deblocking of B pictures."""
+    """Finds each frame's luma error by decoding it."""
 
     def __init__(self, settings: Settings) -> None:
         self.originals: dict[int, av.VideoFrame] = {}

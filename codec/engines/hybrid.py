@@ -1,31 +1,20 @@
-"""The hybrid engine: the C transcoder that reuses the source's vectors. See docs/hybrid.md."""
+"""The hybrid engine: our own look-ahead and writers, which reuse a source's vectors. See docs/hybrid.md."""
 
 import ctypes
 import math
 from collections.abc import Callable, Iterable, Iterator
-from ctypes import POINTER, byref, c_char_p, c_double, c_float, c_int, c_int64, c_size_t, c_ssize_t, c_uint, c_void_p
+from contextlib import closing
+from ctypes import POINTER, byref, c_double, c_float, c_int, c_int64, c_size_t, c_ssize_t, c_uint, c_void_p
 from fractions import Fraction
 
 from codec.bindings import core
-from codec.contract import (
-    COMPOSITIONS,
-    DOMAINS,
-    H263_SIZES,
-    HIDDEN,
-    MERGES,
-    CodedFrame,
-    Methods,
-    Packet,
-    Settings,
-    Video,
-)
-from codec.engines import dropping
+from codec.chain import filters, sources
+from codec.chain.filters import NativeMethods, Sink
+from codec.contract import H263_SIZES, CodedFrame, Packet, Settings, Video
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
-_BATCH_FRAMES, _BATCH_BYTES = 64, 4 << 20
-
-_Fed = tuple[bytes | None, int, bool]
+_BATCH_FRAMES = 64
 
 
 def _ints(names: str) -> list[tuple[str, type[c_int]]]:
@@ -50,18 +39,13 @@ class _Format(ctypes.Structure):  # gf_output_format
     )
 
 
-class _Methods(ctypes.Structure):  # gf_methods
-    _fields_ = _ints("resize merge compose refine qdct_bits quant")
-
-
 class _Settings(ctypes.Structure):  # gf_hybrid_settings
     _fields_ = (
         ("shard", _Shard),
         ("format", _Format),
         ("cpu_flags", c_uint),
-        ("halvings", c_int),
-        ("methods", _Methods),
-        *_ints("source_width source_height deinterlace reads_h263 writes_h263"),
+        ("methods", NativeMethods),
+        ("writes_h263", c_int),
     )
 
 
@@ -81,36 +65,16 @@ class _Output(ctypes.Structure):  # gf_hybrid_output
     )
 
 
-def obstacle(video: Video, settings: Settings) -> str | None:
-    """Why this engine cannot do the job, or None."""
-    if video.codec not in ("mpeg1video", "mpeg2video", "h263"):
-        return f"the source is {video.codec}, not MPEG-1, MPEG-2 or H.263"
-    if video.pixel_format not in ("yuv420p", "yuv422p"):
-        return f"the source is {video.pixel_format}, not 4:2:0 or 4:2:2"
-    if max(video.width, video.height) > MAX_DIMENSION:
+def obstacle(settings: Settings) -> str | None:
+    """Why this engine cannot make such an output, or None."""
+    if max(settings.width, settings.height) > MAX_DIMENSION:
         return f"a side is longer than {MAX_DIMENSION} samples"
     if settings.codec not in ("h264", "h263"):
         return f"it does not write {settings.codec}"
     if settings.codec == "h263" and (settings.width, settings.height) not in H263_SIZES:
         return f"H.263 cannot carry {settings.width}x{settings.height}"
-    if _halvings(video, settings) is None:
-        return f"it does not scale {video.width}x{video.height} to {settings.width}x{settings.height}"
     if settings.crf < 1:
         return "it has no lossless mode"
-    return None
-
-
-def _even(width: int, height: int) -> tuple[int, int]:
-    return max(width & ~1, 2), max(height & ~1, 2)
-
-
-def _halvings(video: Video, settings: Settings) -> int | None:
-    """How often the sides are halved, and rounded down to even numbers, to give the output's size."""
-    size = _even(video.width, video.height)
-    for halvings in range(3):
-        if size == (settings.width, settings.height):
-            return halvings
-        size = _even(size[0] // 2, size[1] // 2)
     return None
 
 
@@ -122,36 +86,49 @@ def transcode(
     on_picture: Callable[[int, bytes], None] | None = None,
 ) -> Iterator[CodedFrame]:
     """An `Engine`. `on_picture` gets each frame's number and its reconstruction, as NV12."""
-    push = core.function("gf_hybrid_push", c_int, c_void_p, c_char_p, c_size_t, c_int64)
-    skip = core.function("gf_hybrid_skip", None, c_void_p, c_char_p, c_size_t)
-    pull = core.function("gf_hybrid_pull", c_int, c_void_p, POINTER(_Output))
-    open_ = core.function("gf_hybrid_open", c_int, POINTER(c_void_p), POINTER(_Settings))
-    handle, output = c_void_p(), _Output()
-    native = _settings(video, frames, settings, on_picture is not None)  # holds memory that the engine reads
-    core.check(open_(byref(handle), native), "starting a shard")
-    pointer = byref(output)
-    peak = 255 * 255 * settings.width * settings.height
-    try:
-        for batch in _batches(_feed(video, packets, frames, settings)):
-            pulled = []
-            for data, number, needed in batch:
-                if not needed:
-                    skip(handle, data, len(data or b""))
-                    continue
-                if (status := push(handle, data, len(data or b""), number)) < 0:
-                    core.check(status, f"decoding frame {number}")
-                while (status := pull(handle, pointer)) > 0:
-                    if on_picture:
-                        on_picture(output.frame, _reconstruction(output, settings))
-                    lumas = _lumas(output, settings) if settings.keep_luma else None
-                    pulled.append((bytes(output), ctypes.string_at(output.data, output.size), lumas))
-                    if lumas:  # too large to keep many of
-                        yield _coded(*pulled.pop(), peak)
-                if status:
-                    core.check(status, f"coding frames {frames.start} to {frames.stop - 1}")
-            yield from (_coded(*each, peak) for each in pulled)
-    finally:
-        core.function("gf_hybrid_close", None, c_void_p)(handle)
+    writer = Writer(video, frames, settings, on_picture)
+    with (
+        filters.chain(video, settings, writer.sink) as first,
+        closing(sources.feed(video, packets, frames, settings, first)) as steps,
+    ):
+        for _ in steps:
+            yield from writer.code()
+        yield from writer.take()
+
+
+class Writer:
+    """One output: the end of a chain, which must be given `sink` and then owns it."""
+
+    def __init__(
+        self, video: Video, frames: range, settings: Settings, on_picture: Callable[[int, bytes], None] | None = None
+    ) -> None:
+        self._frames, self._settings, self._on_picture = frames, settings, on_picture
+        self._native = _settings(video, frames, settings, on_picture is not None)  # holds memory that the engine reads
+        self._pull = core.function("gf_hybrid_pull", c_int, Sink, POINTER(_Output))
+        self._output = _Output()
+        self._held: list[tuple[bytes, bytes, tuple[bytes, bytes] | None]] = []
+        self.sink = Sink()
+        open_ = core.function("gf_hybrid_open", c_int, POINTER(Sink), POINTER(_Settings))
+        core.check(open_(byref(self.sink), self._native), "starting a shard")
+
+    def code(self) -> Iterator[CodedFrame]:
+        """Codes all that is ready. Frames come out in batches, as Python is slow once coding has emptied the caches."""
+        output, settings = self._output, self._settings
+        while (status := self._pull(self.sink, output)) > 0:
+            if self._on_picture:
+                self._on_picture(output.frame, _reconstruction(output, settings))
+            lumas = _lumas(output, settings) if settings.keep_luma else None  # too large to keep many of
+            self._held.append((bytes(output), ctypes.string_at(output.data, output.size), lumas))
+            if lumas or len(self._held) >= _BATCH_FRAMES:
+                yield from self.take()
+        if status:
+            core.check(status, f"coding frames {self._frames.start} to {self._frames.stop - 1}")
+
+    def take(self) -> list[CodedFrame]:
+        """The coded frames that have not come out yet."""
+        held, self._held = self._held, []
+        peak = 255 * 255 * self._settings.width * self._settings.height
+        return [_coded(*each, peak) for each in held]
 
 
 def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: int) -> CodedFrame:
@@ -167,36 +144,6 @@ def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: 
         damaged=bool(output.damaged),
         lumas=lumas,
     )
-
-
-def _batches(feed: Iterable[_Fed]) -> Iterator[list[_Fed]]:
-    """Coding a frame empties the caches, so the Python that runs between two frames is several times slower."""
-    batch, size = [], 0
-    for item in feed:
-        batch.append(item)
-        size += len(item[0] or b"")
-        if size >= _BATCH_BYTES or len(batch) >= _BATCH_FRAMES:
-            yield batch
-            batch, size = [], 0
-    yield batch
-
-
-def _feed(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[_Fed]:
-    """The sequence header, the packets and the end, each with its number and whether it must be decoded.
-
-    A hidden frame is numbered as one whose turn is over.
-    """
-    divisor, neighbours = settings.fps_divisor, (0, 1) if settings.deinterlace else (0,)
-
-    def wanted(frame: int) -> bool:  # the first can stand in if all others are lost
-        return frame == frames.start or any(not (frame + n) % divisor and frame + n in frames for n in neighbours)
-
-    if video.extradata:
-        yield video.extradata, -HIDDEN, True
-    marked = dropping.needed(video.codec, packets, wanted) if divisor > 1 else ((packet, True) for packet in packets)
-    for packet, needed in marked:
-        yield packet.data, -HIDDEN if packet.frame == HIDDEN else packet.frame, needed
-    yield None, 0, True
 
 
 def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
@@ -220,11 +167,7 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
             settings.methods.intra == "dct",
         ),
         core.cpu_flags(),
-        _halvings(video, settings) or 0,
-        native_methods(settings.methods),
-        *_even(video.width, video.height),
-        settings.deinterlace * (1 + settings.deinterlace_all),  # a gf_deinterlace_mode
-        video.codec == "h263",
+        filters.native_methods(settings.methods),
         h263,
     )
 
@@ -232,11 +175,6 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
 def _rate_offset(rate: Fraction) -> float:
     """As on x264's scale, a frame that is shown for longer gets a finer quantiser. Rounded, to be the same anywhere."""
     return round(2.4 * math.log2(min(max(rate, Fraction(5)), Fraction(100)) / 25), 2)
-
-
-def native_methods(methods: Methods) -> _Methods:
-    choices = DOMAINS.index(methods.resize), MERGES.index(methods.merge), COMPOSITIONS.index(methods.compose)
-    return _Methods(*choices, round(2 * methods.refine), methods.qdct_bits, methods.quant)
 
 
 def _reconstruction(output: _Output, settings: Settings) -> bytes:

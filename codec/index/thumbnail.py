@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import av
 from av.video.plane import VideoPlane
-from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+from av.video.reformatter import Interpolation, VideoReformatter
 
-from codec.bindings import core
-from codec.bindings.ffmpeg_decoders import forget_colour
+from codec.bindings import core, planar
 from codec.contract import Colour
 
 _SIDE = 16  # of the grey image that is hashed
@@ -18,17 +17,16 @@ _AREA = Interpolation.AREA | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
 
 
 class _Matrix(NamedTuple):
-    name: Colorspace
     red: float  # its share of the luma
     blue: float
 
 
-_BT601 = _Matrix(Colorspace.ITU601, 0.299, 0.114)
+_BT601 = _Matrix(0.299, 0.114)
 _MATRICES = {  # ITU-T H.273, table 4
-    1: _Matrix(Colorspace.ITU709, 0.2126, 0.0722),
-    4: _Matrix(Colorspace.FCC, 0.30, 0.11),
-    7: _Matrix(Colorspace.SMPTE240M, 0.212, 0.087),
-    9: _Matrix(Colorspace.BT2020, 0.2627, 0.0593),
+    1: _Matrix(0.2126, 0.0722),
+    4: _Matrix(0.30, 0.11),
+    7: _Matrix(0.212, 0.087),
+    9: _Matrix(0.2627, 0.0593),
 }
 
 
@@ -43,11 +41,11 @@ class _CThumbnail(ctypes.Structure):  # gf_thumbnail
 
 
 class Thumbnailer:
-    """Makes the thumbnails of one video, keeping its scaler between pictures."""
+    """Makes the thumbnails of one video."""
 
     def __init__(self, colour: Colour) -> None:
         self._matrix, self._full_range = _MATRICES.get(colour.matrix, _BT601), colour.full_range
-        self._scaler = VideoReformatter()
+        self._adapter = planar.Adapter(colour.full_range)
 
     def from_planes(self, width: int, height: int, luma: bytes, cb: bytes, cr: bytes) -> Thumbnail:
         """From a DC image: 4:4:4 planes without padding, in the source's range."""
@@ -55,13 +53,8 @@ class Thumbnailer:
 
     def from_picture(self, image: av.VideoFrame) -> Thumbnail:
         """From a decoded picture at full size."""
-        forget_colour(image)
-        small = self._scaler.reformat(
-            image, -(-image.width // 8), -(-image.height // 8), "yuv444p", interpolation=_AREA, threads=1,
-            src_colorspace=self._matrix.name, dst_colorspace=Colorspace.ITU601,
-            src_color_range=ColorRange.JPEG if self._full_range else ColorRange.MPEG, dst_color_range=ColorRange.JPEG,
-        )  # fmt: skip
-        return _describe(small.width, small.height, tuple(map(_unpadded, small.planes)), _to_jpeg(_BT601, True))
+        width, height, planes = planar.means(self._adapter.image(image))
+        return self.from_planes(width, height, *planes)
 
 
 def phash(image: av.VideoFrame) -> int:

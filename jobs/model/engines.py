@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+from codec.chain.sources import has_own_decoder
 from codec.contract import H263_SIZES, Engine, Settings, Video
 from codec.engines import cascade, hybrid
 from codec.engines.embedded import engine
@@ -47,21 +48,27 @@ def _check_h263_size(width: int, height: int) -> None:
         )
 
 
-def choose(video: Video, spec: JobSpec, irregularity: str | None) -> tuple[str, str]:
-    """The engine's name and the reason. `irregularity` is what the plan saw that only the cascade can follow."""
+def choose(video: Video, spec: JobSpec) -> tuple[str, str]:
+    """The engine's name and the reason."""
     settings = settings_for(video, spec, spec.crf)
     if spec.codec == "h263":
         _check_h263_size(settings.width, settings.height)
     if spec.engine in ("cascade", "embedded"):
         return spec.engine, "asked for"
-    obstacle = hybrid.obstacle(video, settings) or irregularity
+    obstacle = hybrid.obstacle(settings)
     if spec.engine == "hybrid":
         if obstacle:
             raise SourceError(f"the hybrid engine cannot take this file: {obstacle}; use --engine auto or cascade")
         return "hybrid", "asked for"
     if not obstacle and (spec.preset or spec.tune):
         obstacle = "a preset or tune was asked for"
-    return ("cascade", obstacle) if obstacle else ("hybrid", f"it can reuse this {video.codec} stream")
+    if obstacle:
+        return "cascade", obstacle
+    if has_own_decoder(video):
+        return "hybrid", f"it can reuse this {video.codec} stream"
+    if spec.codec == "h263":
+        return "cascade", f"the H.263 writer needs vectors, which this {video.codec} stream does not give"
+    return "hybrid", f"it takes this {video.codec} stream from FFmpeg's decoder"
 
 
 def load(name: str) -> Engine:

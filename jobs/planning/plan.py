@@ -11,6 +11,7 @@ from functools import partial
 import av
 
 from codec.bindings.ffmpeg_decoders import MAX_REORDER
+from codec.chain import filters
 from codec.contract import HIDDEN, CodecError, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model import engines, timeline
@@ -100,7 +101,7 @@ def _plan(
         video = replace(video, palette=palettes[0] if palettes else b"")
         if len(palettes) > 1:
             findings.append(finding("palette-changes", "the palette changes, but the first one is used throughout"))
-    engine, reason = ("", "") if index_only else engines.choose(video, spec, _irregularity(table, order))
+    engine, reason = ("", "") if index_only else engines.choose(video, spec)
     count = len(order.shown)
     plan = Plan(
         video=video,
@@ -169,13 +170,8 @@ def _as_scanned(video: Video, table: Table, order: Order) -> Video:
         interlaced = video.interlaced or table.interlaced > 0
     fields = sum(map(table.fields.__getitem__, order.shown))
     rate = video.frame_rate * Fraction(2 * count, fields).limit_denominator(5)  # soft telecine shows 4 frames as 5
-    return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact)
-
-
-def _irregularity(table: Table, order: Order) -> str | None:
-    if table.beyond_baseline:
-        return "the H.263 stream is not baseline"
-    return "an edit list hides frames" if table.hidden and HIDDEN in order.numbers else None
+    irregular = bool(table.beyond_baseline or (table.hidden and HIDDEN in order.numbers))  # the latter by an edit list
+    return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact, irregular=irregular)
 
 
 def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec) -> list[int]:
@@ -205,7 +201,7 @@ def _shards(
 ) -> Iterator[Shard]:
     """A shard starts at a key's display number. The leading B pictures of an open GOP belong to the shard before."""
     keys, count = table.keys, len(order.shown)
-    margin = int(bool(engine) and engines.settings_for(video, spec, spec.crf).deinterlace)
+    margin = filters.margin(engines.settings_for(video, spec, spec.crf)) if engine else 0
     cuts = _cuts(keys, order, line, spec)
     firsts = [0, *(order.numbers[keys[at].entry.ordinal] for at in cuts), count]
     intra_only = not table.types.translate(None, b"I-+")

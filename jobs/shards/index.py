@@ -1,10 +1,12 @@
 """Indexes one shard: a row for each I picture, and what the source spent on each frame."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from operator import attrgetter, mul
 from typing import NamedTuple
+
+import av
 
 from codec.bindings.ffmpeg_decoders import decode, open_decoder
 from codec.contract import CodecError, Packet, UnsupportedError
@@ -31,38 +33,77 @@ _Reader = Callable[[list[Packet]], _Seen | None]
 
 
 def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
-    span = shard.span
-    places = {number: at for at, number in enumerate(shard.numbers) if number in span}
-    types = "".join([shard.types[places[number]] for number in span])
+    return Indexer(source, shard, spec).finish()
+
+
+class Indexer:
+    """Takes what it can from a transcode of the same shard, and reads the rest itself. The rows are the same."""
+
+    def __init__(self, source: Source, shard: Shard, spec: JobSpec) -> None:
+        self._source, self._shard, self._scenes = source, shard, spec.scenes
+        self._mpeg = shard.video.codec in MPEG12
+        self._places = {number: at for at, number in enumerate(shard.numbers) if number in shard.span}
+        self._types = "".join([shard.types[self._places[number]] for number in shard.span])
+        self._missing = _wanted(shard, self._types)
+        self._images: dict[int, dc.DcImage | None] = dict.fromkeys(self._missing)  # the search for scenes fills them
+        self._thumbnailer = Thumbnailer(shard.video.colour)
+        self._rows: list[IndexRow] = []
+
+    def tapped(self, packets: Iterable[Packet]) -> Iterator[Packet]:
+        """`packets`, on their way to an engine. MPEG-1/2 is indexed from them, by its DC values."""
+        read = _dc_reader(self._shard, self._images) if self._mpeg and not self._scenes else None
+        for packet in packets:
+            if read and packet.frame in self._missing:
+                self._add(packet.frame, read([packet]))
+            yield packet
+
+    def watch(self, image: av.VideoFrame, number: int) -> None:
+        """One of `Settings.watchers`. Other video is indexed from the pictures that are decoded anyway."""
+        if number in self._missing and not self._mpeg and image.pts == number and not image.is_corrupt:
+            self._add(number, _Seen(image.width, image.height, self._thumbnailer.from_picture(image)))
+
+    def finish(self) -> ShardIndex:
+        shard = self._shard
+        try:
+            notes = self._read_rest()
+        except CodecError as error:
+            raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
+        places = [self._places[number] for number in shard.span]
+        bits = tuple([8 * _size(shard, at) for at in places])
+        quantisers = tuple([shard.quantisers[at] for at in places])
+        total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
+        complexity, lost = Complexity(bits, self._types.upper(), quantisers, total), sorted(self._missing)
+        findings = (
+            [finding("thumbnail-missing", "damage leaves no thumbnail for {frames}", frames=lost)] if lost else []
+        )
+        return ShardIndex(tuple(sorted(self._rows)), complexity, tuple(findings), notes)
+
+    def _read_rest(self) -> bytes | None:
+        """Adds the rows that are still missing, and returns the notes on scenes, if those are asked for."""
+        source, shard = self._source, self._shard
+        kept = list(demux.read_shard(source, shard)) if self._mpeg and self._scenes else None
+        notes = watch_shard(source, shard, kept, self._images) if self._scenes else None
+        if self._missing:
+            read = _dc_reader(shard, self._images) if self._mpeg else _decoding_reader(shard)
+            with closing(demux.read_frames(source, shard, self._missing)) as packets:
+                for number, group in itertools.groupby(kept or packets, attrgetter("frame")):
+                    if number in self._missing:
+                        self._add(number, read(list(group)))
+        return notes
+
+    def _add(self, number: int, seen: _Seen | None) -> None:
+        if seen:
+            time, offset = self._shard.time(number), self._shard.positions[self._places[number]]
+            self._rows.append(IndexRow(number, time, offset, seen.width, seen.height, *seen.thumbnail))
+            self._missing.remove(number)
+
+
+def _wanted(shard: Shard, types: str) -> set[int]:
+    """The frames that get a row."""
     if shard.intra_only:  # the first frame, and those on screen at whole seconds
         seconds = [-(-time // shard.timescale) for time in shard.times]
-        wanted = {number for at, number in enumerate(span) if seconds[at] != seconds[at + 1] or number == 0}
-    else:
-        wanted = {number for number, letter in zip(span, types, strict=True) if letter == "I"}
-    mpeg = shard.video.codec in MPEG12
-    keeps_all = mpeg and spec.scenes
-    rows = []
-    images: dict[int, dc.DcImage | None] = dict.fromkeys(wanted)  # which the search for scenes fills on its way
-    notes = None
-    try:
-        read = _dc_reader(shard, images) if mpeg else _decoding_reader(shard)
-        packets = demux.read_shard(source, shard) if keeps_all else demux.read_frames(source, shard, wanted)
-        with closing(packets):
-            kept = list(packets) if keeps_all else None
-            if spec.scenes:
-                notes = watch_shard(source, shard, kept, images)
-            for number, group in itertools.groupby(kept or packets, attrgetter("frame")):
-                if number in wanted and (seen := read(list(group))):
-                    offset = shard.positions[places[number]]
-                    rows.append(IndexRow(number, shard.time(number), offset, seen.width, seen.height, *seen.thumbnail))
-    except CodecError as error:
-        raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
-    bits = tuple([8 * _size(shard, places[number]) for number in span])
-    quantisers = tuple([shard.quantisers[places[number]] for number in span])
-    total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
-    lost = sorted(wanted - {row.frame for row in rows})
-    findings = (finding("thumbnail-missing", "damage leaves no thumbnail for {frames}", frames=lost),) if lost else ()
-    return ShardIndex(tuple(sorted(rows)), Complexity(bits, types.upper(), quantisers, total), findings, notes)
+        return {number for at, number in enumerate(shard.span) if seconds[at] != seconds[at + 1] or number == 0}
+    return {number for number, letter in zip(shard.span, types, strict=True) if letter == "I"}
 
 
 def _size(shard: Shard, at: int) -> int:

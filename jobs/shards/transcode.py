@@ -11,6 +11,7 @@ from jobs.model import engines, shard_file
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Shard
 from jobs.model.records import QualityRow, ShardResult
+from jobs.shards.index import Indexer
 from jobs.sources import captions, demux
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
@@ -24,12 +25,18 @@ def transcode_shard(
     out: BinaryIO,
     qp_offsets: tuple[float, ...] = (),
     target_bytes: int | None = None,
+    indexer: Indexer | None = None,
 ) -> ShardResult:
-    """Writes the shard's coded frames to `out`, as `jobs.model.shard_file` lays them out."""
+    """Writes the shard's coded frames to `out`, as `jobs.model.shard_file` lays them out.
+
+    `indexer` is shown the packets and pictures on the way.
+    """
     engine = captions.carrying(engines.load(shard.engine))
     settings = engines.settings_for(shard.video, spec, crf)
     metrics = spec.extra_metrics
     settings = replace(settings, qp_offsets=qp_offsets, target_bytes=target_bytes, keep_luma=bool(metrics))
+    if indexer:
+        settings = replace(settings, watchers=(indexer.watch,))
     kept = shard.kept(spec.fps_divisor)
     rows, numbers, damaged = [], [], []
     findings: set[Finding] = set()
@@ -38,7 +45,7 @@ def transcode_shard(
         with closing(demux.read_shard(source, shard)) as packets, ExitStack() as stack:
             if metrics:
                 meter = stack.enter_context(measuring(metrics, settings.width, settings.height))
-            watched = captions.noticed(packets, shard.video, settings, findings)
+            watched = captions.noticed(indexer.tapped(packets) if indexer else packets, shard.video, settings, findings)
             for coded in engine(shard.video, watched, shard.span, settings):
                 number = coded.frame
                 if number not in kept:

@@ -7,6 +7,9 @@ not be repeated with one that is repeated. Doing this outside the engines gives 
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import av
 
 from codec.contract import CodedFrame, Engine, Packet, Settings, Video
 from jobs.model.findings import Finding, finding
@@ -30,29 +33,38 @@ _FIRST_SLICE = {  # nal_unit_type 1 or 5; below 32
     "hevc": re.compile(rb"\x00?\x00\x00\x01[\x00-\x3f]"),
 }
 _SEI_HEADER = {"h264": b"\x06", "hevc": b"\x4e\x01"}
-_ENGINES_OWN = re.compile(rb"\x00?\x00\x00\x01(\x06|\x4e\x01)\x04\xff*.%s.*?(?=\x00?\x00\x00\x01|\Z)" % _T35, re.DOTALL)
 
 
 def carrying(engine: Engine) -> Engine:
     """`engine`, with every caption of the shard's frames in its output, once and in order."""
 
     def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
-        if settings.codec not in CARRIERS or not video.exact_order:  # then only the decoder knows which frame is which
+        if settings.codec not in CARRIERS:
             yield from engine(video, packets, frames, settings)
             return
         step = settings.fps_divisor
         found: dict[int, bytes] = {}
         unread = set(frames)
+        by_packet = found if video.exact_order else {}
 
         def watched() -> Iterator[Packet]:
             previous = None
             for packet in packets:
-                if packet.frame != previous:  # until then a second field may follow
+                if video.exact_order and packet.frame != previous:  # until then a second field may follow
                     unread.discard(previous)
                 previous = packet.frame
-                if packet.frame in frames and (triplets := read(packet.data, video)):
-                    found[packet.frame] = found.get(packet.frame, b"") + triplets
+                if (packet.frame in frames or not video.exact_order) and (triplets := read(packet.data, video)):
+                    by_packet[packet.frame] = by_packet.get(packet.frame, b"") + triplets
                 yield packet
+
+        def place(image: av.VideoFrame, number: int) -> None:
+            """Where packets do not tell their order, only the decoder knows which frame each one is."""
+            unread.discard(number)
+            if number in frames and image.pts in by_packet:
+                found[number] = by_packet.pop(image.pts)
+
+        if not video.exact_order:
+            settings = replace(settings, watchers=(*settings.watchers, place))
 
         def covered(frame: CodedFrame) -> range:
             """It and the dropped frames in whose place it is shown. The first also takes those before it."""
@@ -74,15 +86,11 @@ def carrying(engine: Engine) -> Engine:
 
 def noticed(packets: Iterable[Packet], video: Video, settings: Settings, findings: set[Finding]) -> Iterator[Packet]:
     """`packets`. It adds a finding if they hold captions that the output will lack."""
-    loss = None
-    if settings.codec not in CARRIERS:
-        loss = "closed captions are left out: only H.264 and HEVC hold them"
-    elif not video.exact_order and settings.fps_divisor > 1:
-        loss = "the closed captions of dropped frames are left out, as the source does not tell its frames' order"
+    looking = settings.codec not in CARRIERS
     for packet in packets:
-        if loss and read(packet.data, video):
-            findings.add(finding("captions-left-out", loss))
-            loss = None
+        if looking and read(packet.data, video):
+            findings.add(finding("captions-left-out", "closed captions are left out: only H.264 and HEVC hold them"))
+            looking = False
         yield packet
 
 
@@ -160,10 +168,10 @@ def _from_sei(unit: bytes) -> bytes:
 
 
 def _with(triplets: bytes, data: bytes, codec: str) -> bytes:
-    """The coded frame with these captions in place of any that it had."""
+    """The coded frame with these captions."""
     first_slice = _FIRST_SLICE[codec].search(data)
     assert first_slice is not None
-    head = _ENGINES_OWN.sub(b"", data[: first_slice.start()])
+    head = data[: first_slice.start()]
     for at in range(0, len(triplets), 3 * _MAX_TRIPLETS):
         part = triplets[at : at + 3 * _MAX_TRIPLETS]
         payload = _T35 + bytes([0xC0 | len(part) // 3, 0xFF]) + part + b"\xff"

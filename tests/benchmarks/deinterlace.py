@@ -9,12 +9,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from fractions import Fraction
 from pathlib import Path
 
 import av
+import av.filter
 
-from codec.bindings.ffmpeg_decoders import Picture
-from codec.engines import cascade_filter
 from tests.benchmarks._timing import time_children
 from tests.support import clips
 from tests.support.filter_runs import MARKED, bwdif, filter_packets, filtered, interlace, planes_of
@@ -53,20 +54,19 @@ def quality(masters):
 
 
 def bwdif_seconds(packets):
-    """As the cascade runs it, less the decoding."""
-    decoder, decoding = ffmpeg_decoder(), 0
-
-    def pictures():
-        nonlocal decoding
-        for number, packet in enumerate(packets):
-            begin = time.process_time()
-            images = decoder.decode(av.Packet(packet.data))
-            decoding += time.process_time() - begin
-            yield from (Picture(image, number, False) for image in images)
-
-    start = time.process_time()
-    count = sum(1 for _ in cascade_filter.deinterlaced(pictures(), False))
-    return (time.process_time() - start - decoding) * len(packets) / count
+    """Without the decoding."""
+    decoder, graph, seconds = ffmpeg_decoder(), av.filter.Graph(), 0
+    graph.threads = 1
+    source = graph.add_buffer(width=HD[0], height=HD[1], format="yuv420p", time_base=Fraction(1, 25))
+    graph.link_nodes(source, graph.add("bwdif", "mode=send_frame"), graph.add("buffersink")).configure()
+    images = (image for packet in (*packets, None) for image in decoder.decode(packet and av.Packet(packet.data)))
+    for number, image in enumerate(images):
+        image.pts, start = number, time.process_time()
+        graph.vpush(image)
+        with suppress(av.BlockingIOError):
+            graph.vpull()
+        seconds += time.process_time() - start
+    return seconds
 
 
 def speed(masters, folder):

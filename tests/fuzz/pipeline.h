@@ -3,11 +3,13 @@
 #ifndef GF_TESTS_FUZZ_PIPELINE_H
 #define GF_TESTS_FUZZ_PIPELINE_H
 
+#include "chain/chain.h"
+#include "chain/decoding.h"
 #include "fuzz.h"
 #include "hybrid/hybrid.h"
 
 /* From four bytes, which `settings` in __init__.py makes. */
-static inline gf_hybrid_settings take_settings(fuzz_input *input)
+static inline gf_hybrid_settings take_settings(fuzz_input *input, gf_chain_settings *chain)
 {
     const int size = take_byte(input), filters = take_byte(input), coding = take_byte(input),
               methods = take_byte(input);
@@ -21,18 +23,22 @@ static inline gf_hybrid_settings take_settings(fuzz_input *input)
                   .b_pictures = !(sub_qcif && methods & 32),
                   .crf = (float)(17 * (coding & 3))},
         .cpu_flags = coding & 128 ? 0 : gf_cpu_flags(),
-        .halvings = halvings,
         .methods = {.resize = methods & 1,
                     .merge = methods >> 1 & 1,
                     .compose = methods >> 2 & 3,
                     .refine = 5,
                     .qdct_bits = 11},
-        .source_width = sub_qcif ? 128 << halvings : 2 + 4 * (size & 15) + 2 * (size & 1),
-        .source_height = sub_qcif ? 96 << halvings : 2 + 2 * (size >> 4),
-        .deinterlace = (filters & 3) % 3,
         .writes_h263 = sub_qcif && methods & 32,
     };
-    int width = settings.source_width, height = settings.source_height;
+    *chain = (gf_chain_settings){
+        .deinterlace = (filters & 3) % 3,
+        .frame_step = step,
+        .width = sub_qcif ? 128 << halvings : 2 + 4 * (size & 15) + 2 * (size & 1),
+        .height = sub_qcif ? 96 << halvings : 2 + 2 * (size >> 4),
+        .halvings = halvings,
+        .methods = settings.methods,
+    };
+    int width = chain->width, height = chain->height;
     for (int i = 0; i < halvings; i++) {
         width = gf_max(width / 2 & ~1, 2);
         height = gf_max(height / 2 & ~1, 2);
@@ -48,7 +54,7 @@ static inline gf_hybrid_settings take_settings(fuzz_input *input)
 }
 
 /* Sets a bit of `frames` for each that comes out, and returns the last status. */
-static inline int drain(gf_hybrid *hybrid, uint32_t *frames)
+static inline int drain(gf_sink *hybrid, uint32_t *frames)
 {
     gf_hybrid_output output;
     int ready;
@@ -61,26 +67,34 @@ static inline int drain(gf_hybrid *hybrid, uint32_t *frames)
 
 static inline void run_pipeline(fuzz_input input, bool h263)
 {
-    gf_hybrid_settings settings = take_settings(&input);
-    settings.reads_h263 = h263;
+    gf_chain_settings filters;
+    const gf_hybrid_settings settings = take_settings(&input, &filters);
     const gf_lookahead_settings *shard = &settings.shard;
-    gf_hybrid *hybrid;
+    gf_sink *hybrid;
     CHECK(gf_hybrid_open(&hybrid, &settings) == GF_OK);
+    gf_sink *chain = hybrid;
+    CHECK(gf_chain_open(&chain, &filters, settings.cpu_flags) == GF_OK);
+    const bool in_dct_domain =
+        filters.halvings ? filters.methods.resize == GF_RESIZE_DCT : settings.format.convert_intra;
+    gf_source *source =
+        (h263 ? gf_h263_open : gf_mpeg12_open)(settings.cpu_flags, in_dct_domain ? GF_WANT_COEFFICIENTS : 0);
+    gf_decoding *decoding = gf_decoding_open(source, chain);
     uint32_t frames = 0, expected = 0;
     for (fuzz_packet packet; take_packet(&input, &packet); free(packet.data)) {
         if (packet.frame % shard->frame_step == 2) {
-            gf_hybrid_skip(hybrid, packet.data, packet.size);
+            gf_decoding_skip(decoding, packet.data, packet.size);
             continue;
         }
-        CHECK(gf_hybrid_push(hybrid, packet.data, packet.size, packet.frame) == GF_OK);
+        CHECK(gf_decoding_push(decoding, packet.data, packet.size, packet.frame) >= 0);
         CHECK(drain(hybrid, &frames) == 0);
     }
-    CHECK(gf_hybrid_push(hybrid, NULL, 0, 0) == GF_OK);
+    CHECK(gf_decoding_flush(decoding, INT64_MAX) == GF_OK && gf_chain_end(chain) == GF_OK);
     const int status = drain(hybrid, &frames);
     for (int64_t frame = shard->first_frame; frame < shard->end_frame; frame++)
         expected |= (uint32_t)(frame % shard->frame_step == 0) << frame;
     CHECK(status == GF_DAMAGED ? !frames : !status && frames == expected);
-    gf_hybrid_close(hybrid);
+    gf_decoding_close(decoding);
+    gf_chain_close(chain);
 }
 
 #endif

@@ -28,17 +28,25 @@ static void check_kernels(unsigned cpu_flags)
         simd.fill_row(got, &field, BYTES);
         CHECK(!memcmp(expected, got, BYTES));
 
-        int8_t weights[2 * BYTES * 4];
-        int32_t starts[BYTES];
+        int8_t weights[4];
         for (size_t i = 0; i < sizeof weights; i++)
             weights[i] = (int8_t)random_between(-8, 30);
-        for (int x = 0; x < BYTES; x++)
-            starts[x] = random_between(-BYTES, BYTES);
         c.mix_rows(expected, field.kept, weights, 2 + 2 * (round % 2), BYTES);
         simd.mix_rows(got, field.kept, weights, 2 + 2 * (round % 2), BYTES);
         CHECK(!memcmp(expected, got, BYTES));
-        c.mix_columns(expected, p[2], starts, weights, 1 + round % 2, BYTES);
-        simd.mix_columns(got, p[2], starts, weights, 1 + round % 2, BYTES);
+
+        enum { MOST_TAPS = 24 };
+        int16_t fine[MOST_TAPS * BYTES], lines[2][BYTES];
+        int32_t starts[BYTES];
+        for (int i = 0; i < MOST_TAPS * BYTES; i++)
+            fine[i] = (int16_t)random_between(-2000, 4000);
+        for (int x = 0; x < BYTES; x++)
+            starts[x] = random_between(0, BYTES - MOST_TAPS);
+        c.scale_down(lines[0], field.kept, fine, 2 + 2 * (round % 2), BYTES);
+        simd.scale_down(lines[1], field.kept, fine, 2 + 2 * (round % 2), BYTES);
+        CHECK(!memcmp(lines[0], lines[1], sizeof *lines));
+        c.scale_across(expected, lines[0], starts, fine, 8 + 8 * (round / 3 % 3), BYTES);
+        simd.scale_across(got, lines[0], starts, fine, 8 + 8 * (round / 3 % 3), BYTES);
         CHECK(!memcmp(expected, got, BYTES));
     }
 }
@@ -100,7 +108,7 @@ static void check_sinks(int round)
 
 int main(void)
 {
-    for (int class = 0; class < GF_MOTION_CLASSES; class++)
+    for (int class = 0; class < GF_MOTION_CLASSES; class ++)
         CHECK(gf_field_weights[0][class] + gf_field_weights[1][class] + gf_field_weights[2][class] +
                   gf_field_weights[3][class] ==
               64);

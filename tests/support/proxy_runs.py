@@ -7,8 +7,8 @@ import numpy as np
 
 from codec.bindings import core
 from codec.bindings.mpeg12 import Decoder, _copy, _PicturePointer
+from codec.chain import filters
 from codec.contract import COMPOSITIONS
-from codec.engines import hybrid
 
 ROUTES = ("open", "intra", "skip", "equal", "search")  # gf_route
 _PUT, _CLOSE = CFUNCTYPE(c_int, c_void_p, _PicturePointer), CFUNCTYPE(None, c_void_p)
@@ -41,7 +41,7 @@ def _through(open_sink, video, packets):
 
 def halved(video, packets, methods):
     open_ = core.function("gf_resize_open", POINTER(_Sink), c_void_p, c_void_p, c_bool, c_uint)
-    native = hybrid.native_methods(methods)
+    native = filters.native_methods(methods)
     return _through(lambda last: open_(last, byref(native), False, core.cpu_flags()), video, packets)
 
 

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-import av
 import numpy
 
-from codec.contract import CodecError, CodedFrame, Packet, Settings, Video
+from codec.chain import outlet
+from codec.contract import CodedFrame, Packet, Settings, Video
 from codec.engines import cascade
 from codec.engines.embedded import allocation, sequence
 from codec.engines.embedded.container import ENTRY, Record, check_size
@@ -53,11 +53,8 @@ def level_of(crf: float) -> float:
 
 
 def read(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[Frame]:
-    try:
-        for image, number, damaged in cascade.prepared(video, packets, frames, settings):
-            yield Frame(image.to_ndarray().astype(numpy.uint8, copy=False).ravel(), number, damaged)
-    except av.FFmpegError as error:
-        raise CodecError(f"cannot filter the pictures: {error}") from error
+    for image, number, damaged in outlet.pictures(video, packets, frames, settings):
+        yield Frame(image.to_ndarray().astype(numpy.uint8, copy=False).ravel(), number, damaged)
 
 
 def replayed(run: sequence.Run, source: Callable[[], Iterable[Frame]]) -> Callable[[], Iterable[Frame]]:

@@ -8,11 +8,11 @@ typedef struct {
     gf_sink sink;
     gf_sink *next;
     int width, height;
-    gf_filter_kernels kernels;
+    gf_resampler resamplers[2]; /* of luma and of chroma */
     gf_picture_pool *pool;
 } conformer;
 
-static gf_picture *conformed(const conformer *c, const gf_picture *picture)
+static gf_picture *conformed(conformer *c, const gf_picture *picture)
 {
     gf_picture shown = *picture;
     if ((picture->width & ~1) == c->width && (picture->height & ~1) == c->height) {
@@ -24,7 +24,7 @@ static gf_picture *conformed(const conformer *c, const gf_picture *picture)
         return NULL;
     for (int chroma = 0; chroma < 2; chroma++) {
         const gf_plane to = gf_plane_of(result, chroma), from = gf_plane_of(&shown, chroma);
-        if (!gf_resample(&c->kernels, &to, &from, !picture->progressive)) {
+        if (!gf_resample(&c->resamplers[chroma], &to, &from, !picture->progressive)) {
             gf_picture_release(result);
             return NULL;
         }
@@ -35,7 +35,7 @@ static gf_picture *conformed(const conformer *c, const gf_picture *picture)
 
 static gf_status put(gf_sink *sink, gf_picture *picture)
 {
-    const conformer *c = (conformer *)sink;
+    conformer *c = (conformer *)sink;
     if (!picture || (picture->width == c->width && picture->height == c->height && !picture->chroma_422))
         return c->next->put(c->next, picture);
     gf_picture *result = conformed(c, picture);
@@ -47,6 +47,8 @@ static gf_status put(gf_sink *sink, gf_picture *picture)
 static void close_conformer(gf_sink *sink)
 {
     conformer *c = (conformer *)sink;
+    for (int chroma = 0; chroma < 2; chroma++)
+        gf_resampler_free(&c->resamplers[chroma]);
     gf_picture_pool_close(c->pool);
     c->next->close(c->next);
     free(c);
@@ -64,6 +66,7 @@ gf_sink *gf_conform_open(gf_sink *next, int width, int height, unsigned cpu_flag
         return NULL;
     }
     *c = (conformer){.sink = {put, close_conformer}, .next = next, .width = width, .height = height, .pool = pool};
-    gf_filter_kernels_init(&c->kernels, cpu_flags);
+    for (int chroma = 0; chroma < 2; chroma++)
+        gf_resampler_init(&c->resamplers[chroma], cpu_flags);
     return &c->sink;
 }

@@ -67,20 +67,35 @@ static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weig
     }
 }
 
-static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads,
-                        int bytes)
+static void scale_down(int16_t *to, const uint8_t *const *rows, const int16_t *weights, int count, int bytes)
 {
-    for (int x = 0; x < bytes; x++) {
-        int sum = 32;
-        for (int i = 0; i < 4 * quads; i++)
-            sum += weights[4 * (i / 4 * bytes + x) + i % 4] * from[starts[x] + i];
-        to[x] = to_sample(sum);
+    enum { SHIFT = GF_WEIGHT_BITS - GF_LINE_BITS, RUN = 32 };
+    for (int x = 0; x < bytes; x += RUN) {
+        int sums[RUN] = {0};
+        for (int i = 0; i < count; i++)
+            for (int at = 0; at < RUN; at++)
+                sums[at] += weights[i] * rows[i][x + at];
+        for (int at = 0; at < RUN; at++)
+            to[x + at] = (int16_t)((sums[at] + (1 << SHIFT >> 1)) >> SHIFT);
+    }
+}
+
+static void scale_across(uint8_t *to, const int16_t *from, const int32_t *starts, const int16_t *weights, int taps,
+                         int bytes)
+{
+    enum { SHIFT = GF_WEIGHT_BITS + GF_LINE_BITS };
+    for (int x = 0; x < bytes; x++, weights += taps) {
+        const int16_t *samples = from + starts[x];
+        int sum = 1 << SHIFT >> 1;
+        for (int i = 0; i < taps; i++)
+            sum += weights[i] * samples[i];
+        to[x] = (uint8_t)gf_clamp(sum >> SHIFT, 0, 255);
     }
 }
 
 void gf_filter_kernels_init(gf_filter_kernels *kernels, unsigned cpu_flags)
 {
-    *kernels = (gf_filter_kernels){fill_row, mix_rows, mix_columns};
+    *kernels = (gf_filter_kernels){fill_row, mix_rows, scale_down, scale_across};
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_filter_kernels_init_avx2(kernels);

@@ -1,5 +1,5 @@
-/* The row kernels of the deinterlacer and the resampler. Weights are in 64ths. Each kernel may read and write a row
- * up to the next multiple of 64 bytes, as a picture's stride allows. */
+/* The row kernels of the deinterlacer and the resampler. Weights of 8 bits are in 64ths. Each kernel may read and write
+ * a row up to the next multiple of 64 samples, as a picture's stride allows. */
 #ifndef GF_FILTER_KERNELS_H
 #define GF_FILTER_KERNELS_H
 
@@ -27,14 +27,19 @@ extern const int8_t gf_field_weights[4][GF_MOTION_CLASSES];
 /* Each of the four means rounds up, which this makes good. */
 enum { GF_FIELD_ROUNDING = 16 };
 
+/* The fractional bits of the scaler's weights, and of the samples between its two passes. */
+enum { GF_WEIGHT_BITS = 14, GF_LINE_BITS = 6 };
+
 typedef struct {
     void (*fill_row)(uint8_t *to, const gf_field_rows *rows, int bytes);
     /* A weighted sum of an even `count` of rows. */
     void (*mix_rows)(uint8_t *to, const uint8_t *const *rows, const int8_t *weights, int count, int bytes);
-    /* to[x] weighs the 4 * `quads` bytes at from + starts[x], quad q by the four weights at 4 * (q * bytes + x).
-     * `bytes` is a multiple of 16. */
-    void (*mix_columns)(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads,
-                        int bytes);
+    /* The same in the scaler's precision. */
+    void (*scale_down)(int16_t *to, const uint8_t *const *rows, const int16_t *weights, int count, int bytes);
+    /* to[x] weighs the `taps` samples at from + starts[x] by those at weights + x * taps. `taps` and `bytes` are
+     * multiples of 8. */
+    void (*scale_across)(uint8_t *to, const int16_t *from, const int32_t *starts, const int16_t *weights, int taps,
+                         int bytes);
 } gf_filter_kernels;
 
 void gf_filter_kernels_init(gf_filter_kernels *kernels, unsigned cpu_flags);

@@ -79,23 +79,70 @@ static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weig
     }
 }
 
-static void mix_columns(uint8_t *to, const uint8_t *from, const int32_t *starts, const int8_t *weights, int quads,
-                        int bytes)
+static void scale_down(int16_t *to, const uint8_t *const *rows, const int16_t *weights, int count, int bytes)
 {
-    for (int x = 0; x < bytes; x += 8) {
-        __m256i sum = _mm256_set1_epi32(32);
-        for (int q = 0; q < quads; q++) {
-            const __m256i samples = _mm256_i32gather_epi32((const void *)(from + 4 * q), load(starts + x), 1);
-            const __m256i pairs = _mm256_maddubs_epi16(samples, load(weights + 4 * (q * bytes + x)));
-            sum = _mm256_add_epi32(sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+    enum { SHIFT = GF_WEIGHT_BITS - GF_LINE_BITS };
+    const __m256i zero = _mm256_setzero_si256(), half = _mm256_set1_epi32(1 << SHIFT >> 1);
+    for (int x = 0; x < bytes; x += 32) {
+        __m256i s[4] = {half, half, half, half};
+        for (int i = 0; i < count; i += 2) {
+            const __m256i pair = _mm256_set1_epi32((int)((uint16_t)weights[i] | (uint32_t)weights[i + 1] << 16));
+            const __m256i a = load(rows[i] + x), b = load(rows[i + 1] + x);
+            const __m256i low = _mm256_unpacklo_epi8(a, b), high = _mm256_unpackhi_epi8(a, b);
+            s[0] = _mm256_add_epi32(s[0], _mm256_madd_epi16(_mm256_unpacklo_epi8(low, zero), pair));
+            s[1] = _mm256_add_epi32(s[1], _mm256_madd_epi16(_mm256_unpackhi_epi8(low, zero), pair));
+            s[2] = _mm256_add_epi32(s[2], _mm256_madd_epi16(_mm256_unpacklo_epi8(high, zero), pair));
+            s[3] = _mm256_add_epi32(s[3], _mm256_madd_epi16(_mm256_unpackhi_epi8(high, zero), pair));
         }
-        sum = _mm256_srai_epi32(sum, 6);
+        const __m256i low = _mm256_packs_epi32(_mm256_srai_epi32(s[0], SHIFT), _mm256_srai_epi32(s[1], SHIFT));
+        const __m256i high = _mm256_packs_epi32(_mm256_srai_epi32(s[2], SHIFT), _mm256_srai_epi32(s[3], SHIFT));
+        _mm256_storeu_si256((void *)(to + x), _mm256_permute2x128_si256(low, high, 0x20));
+        _mm256_storeu_si256((void *)(to + x + 16), _mm256_permute2x128_si256(low, high, 0x31));
+    }
+}
+
+/* Four partial sums for the first sample in the low half, and for the fifth in the high half. */
+GF_INLINE __m256i weigh_two(const int16_t *from, const int32_t *starts, const int16_t *weights, int taps)
+{
+    __m256i sum = _mm256_setzero_si256();
+    for (int i = 0; i < taps; i += 8) {
+        const __m256i samples =
+            _mm256_loadu2_m128i((const void *)(from + starts[4] + i), (const void *)(from + starts[0] + i));
+        const __m256i factors =
+            _mm256_loadu2_m128i((const void *)(weights + 4 * taps + i), (const void *)(weights + i));
+        sum = _mm256_add_epi32(sum, _mm256_madd_epi16(samples, factors));
+    }
+    return sum;
+}
+
+GF_INLINE void scale_across_by(uint8_t *to, const int16_t *from, const int32_t *starts, const int16_t *weights,
+                               int taps, int bytes)
+{
+    enum { SHIFT = GF_WEIGHT_BITS + GF_LINE_BITS };
+    for (int x = 0; x < bytes; x += 8) {
+        __m256i s[4];
+        for (int i = 0; i < 4; i++)
+            s[i] = weigh_two(from, starts + x + i, weights + (x + i) * taps, taps);
+        __m256i sum = _mm256_hadd_epi32(_mm256_hadd_epi32(s[0], s[1]), _mm256_hadd_epi32(s[2], s[3]));
+        sum = _mm256_srai_epi32(_mm256_add_epi32(sum, _mm256_set1_epi32(1 << SHIFT >> 1)), SHIFT);
         const __m128i words = _mm_packs_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
         _mm_storel_epi64((void *)(to + x), _mm_packus_epi16(words, words));
     }
 }
 
+/* The filters that shrink by up to a half are unrolled. */
+static void scale_across(uint8_t *to, const int16_t *from, const int32_t *starts, const int16_t *weights, int taps,
+                         int bytes)
+{
+    if (taps == 8)
+        scale_across_by(to, from, starts, weights, 8, bytes);
+    else if (taps == 16)
+        scale_across_by(to, from, starts, weights, 16, bytes);
+    else
+        scale_across_by(to, from, starts, weights, taps, bytes);
+}
+
 void gf_filter_kernels_init_avx2(gf_filter_kernels *kernels)
 {
-    *kernels = (gf_filter_kernels){fill_row, mix_rows, mix_columns};
+    *kernels = (gf_filter_kernels){fill_row, mix_rows, scale_down, scale_across};
 }

@@ -2,19 +2,11 @@
 
 #include <stdlib.h>
 
-#include "common/source.h"
-#include "filter/conform.h"
-#include "proxy/decimate.h"
-#include "proxy/resize.h"
-
-struct gf_hybrid {
-    gf_source *source;
-    gf_sink *chain;
+typedef struct {
+    gf_sink sink;
     gf_lookahead *lookahead;
     gf_writer *writer;
-    gf_picture *held; /* the latest in display order, which B pictures may still precede */
-    int64_t shown;    /* the last display number passed on */
-};
+} engine;
 
 static bool suits_h263(const gf_hybrid_settings *settings)
 {
@@ -30,83 +22,59 @@ static bool is_valid(const gf_hybrid_settings *settings)
     return shard->width > 0 && shard->height > 0 && shard->width % 2 == 0 && shard->height % 2 == 0 &&
            shard->width == settings->format.width && shard->height == settings->format.height &&
            shard->first_frame >= 0 && shard->frame_step > 0 && shard->key_interval > 0 && shard->crf >= 0 &&
-           shard->crf <= 51 && settings->halvings >= 0 && settings->halvings <= 2 &&
-           settings->source_width >= shard->width && settings->source_height >= shard->height &&
-           (settings->source_width | settings->source_height) % 2 == 0;
+           shard->crf <= 51;
 }
 
-gf_status gf_hybrid_open(gf_hybrid **hybrid, const gf_hybrid_settings *settings)
+static gf_status put(gf_sink *sink, gf_picture *picture)
+{
+    gf_sink *next = gf_lookahead_sink(((engine *)sink)->lookahead);
+    return next->put(next, picture);
+}
+
+static void close_engine(gf_sink *sink)
+{
+    engine *e = (engine *)sink;
+    if (e->lookahead) {
+        gf_sink *next = gf_lookahead_sink(e->lookahead);
+        next->close(next);
+    }
+    if (e->writer)
+        e->writer->close(e->writer);
+    free(e);
+}
+
+gf_status gf_hybrid_open(gf_sink **hybrid, const gf_hybrid_settings *settings)
 {
     *hybrid = NULL;
+    const gf_lookahead_settings *shard = &settings->shard;
     if (!is_valid(settings) || (settings->writes_h263 && !suits_h263(settings)))
         return GF_BAD_ARGUMENT;
-    if (gf_max(settings->source_width, settings->source_height) > GF_MAX_DIMENSION)
+    if (gf_max(shard->width, shard->height) > GF_MAX_DIMENSION)
         return GF_PAST_LIMIT;
-    gf_hybrid *h = calloc(1, sizeof *h);
-    if (!h)
+    engine *e = malloc(sizeof *e);
+    if (!e)
         return GF_NO_MEMORY;
-    h->shown = INT64_MIN;
-    const bool in_dct_domain =
-        settings->halvings ? settings->methods.resize == GF_RESIZE_DCT : settings->format.convert_intra;
-    h->source = (settings->reads_h263 ? gf_h263_open : gf_mpeg12_open)(settings->cpu_flags,
-                                                                       in_dct_domain ? GF_WANT_COEFFICIENTS : 0);
-    h->lookahead = gf_lookahead_open(&settings->shard, settings->cpu_flags);
-    h->chain = h->lookahead ? gf_lookahead_sink(h->lookahead) : NULL;
-    /* Each sink goes in front of those before. */
-    const gf_lookahead_settings *shard = &settings->shard;
-    for (int halving = settings->halvings; halving > 0; halving--)
-        h->chain = gf_resize_open(h->chain, &settings->methods, halving == 2, settings->cpu_flags);
-    if (shard->frame_step > 1)
-        h->chain = gf_decimate_open(h->chain, shard->frame_step, settings->methods.compose);
-    h->chain = gf_conform_open(h->chain, settings->source_width, settings->source_height, settings->cpu_flags);
-    h->chain = gf_deinterlace_open(h->chain, settings->deinterlace, shard->frame_step, settings->cpu_flags);
-    h->writer = settings->writes_h263
+    e->sink = (gf_sink){put, close_engine};
+    e->lookahead = gf_lookahead_open(shard, settings->cpu_flags);
+    e->writer = settings->writes_h263
                     ? gf_h263_writer_open(&settings->format, shard->frame_step, &settings->methods, settings->cpu_flags)
                     : gf_h264_open(&settings->format, settings->cpu_flags);
-    if (!h->source || !h->chain || !h->writer) {
-        gf_hybrid_close(h);
+    if (!e->lookahead || !e->writer) {
+        close_engine(&e->sink);
         return GF_NO_MEMORY;
     }
-    *hybrid = h;
+    *hybrid = &e->sink;
     return GF_OK;
 }
 
-/* Passes on a picture, unless its turn is over, and releases it. */
-static gf_status show(gf_hybrid *h, gf_picture *picture)
+int gf_hybrid_pull(gf_sink *hybrid, gf_hybrid_output *output)
 {
-    gf_status status = GF_OK;
-    if (picture && picture->frame > h->shown) {
-        h->shown = picture->frame;
-        status = h->chain->put(h->chain, picture);
-    }
-    gf_picture_release(picture);
-    return status;
-}
-
-gf_status gf_hybrid_push(gf_hybrid *h, const uint8_t *data, size_t size, int64_t frame)
-{
-    gf_picture *picture = NULL;
-    if (data) {
-        const gf_status status = h->source->decode(h->source, data, size, frame, &picture);
-        if (!picture)
-            return status == GF_NO_MEMORY ? status : GF_OK; /* a neighbour will stand in */
-        if (h->held && picture->frame < h->held->frame)
-            return show(h, picture);
-    }
-    const gf_status status = show(h, h->held);
-    h->held = picture;
-    return data || status != GF_OK ? status : h->chain->put(h->chain, NULL);
-}
-
-void gf_hybrid_skip(gf_hybrid *h, const uint8_t *data, size_t size) { h->source->skim(h->source, data, size); }
-
-int gf_hybrid_pull(gf_hybrid *h, gf_hybrid_output *output)
-{
+    const engine *e = (engine *)hybrid;
     gf_assignment assignment;
-    const int ready = gf_lookahead_next(h->lookahead, &assignment);
+    const int ready = gf_lookahead_next(e->lookahead, &assignment);
     if (ready <= 0)
         return ready;
-    const gf_status status = h->writer->write(h->writer, &assignment, &output->coded);
+    const gf_status status = e->writer->write(e->writer, &assignment, &output->coded);
     output->given = assignment.picture->luma;
     output->given_stride = assignment.picture->stride;
     output->frame = assignment.frame;
@@ -114,16 +82,4 @@ int gf_hybrid_pull(gf_hybrid *h, gf_hybrid_output *output)
     output->key = assignment.key;
     output->damaged = assignment.repeated || assignment.picture->concealed;
     return status == GF_OK ? 1 : status;
-}
-
-void gf_hybrid_close(gf_hybrid *h)
-{
-    gf_picture_release(h->held);
-    if (h->source)
-        h->source->close(h->source);
-    if (h->chain)
-        h->chain->close(h->chain);
-    if (h->writer)
-        h->writer->close(h->writer);
-    free(h);
 }

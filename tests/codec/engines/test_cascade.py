@@ -12,7 +12,7 @@ from jobs.shards.index import index_shard
 from jobs.sources import demux
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
-from tests.support import clips, media
+from tests.support import clips, filter_runs, media
 from tests.support.clips import INTERLACED, MPEG2, clip
 from tests.support.oracle import ffmpeg
 
@@ -26,9 +26,10 @@ def test_deinterlacing_shows_no_seams(tmp_path):
     path = clip(tmp_path / "a.ts", *MPEG2, *INTERLACED, rate=50)
     run = media.run(path, crf=1, shard_seconds=0.3)
     assert len(run.plan.shards) > 3
-    pairs = zip(clips.lumas(run.output), filtered(path, "bwdif=send_frame", 176, 144), strict=True)
+    stream = ffmpeg("-i", path, "-c", "copy", "-f", "mpeg2video", "-")
+    pairs = zip(clips.lumas(run.output), filter_runs.planes_of(filter_runs.filtered(stream))[0], strict=True)
     measured = [clips.psnr(*pair) for pair in pairs]
-    # The rows' PSNR is against what the encoder was given, so they agree only if that was bwdif over the whole file.
+    # The rows' PSNR is against what the encoder was given, so they agree only if that was one pass over the file.
     assert measured == pytest.approx([row.psnr_y for row in run.rows], abs=0.02)
     assert clips.psnr(clips.lumas(media.run(path, crf=1, deinterlace="off").output)[5], clips.lumas(path)[5]) > 48
 

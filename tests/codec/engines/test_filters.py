@@ -55,7 +55,7 @@ def test_within_half_a_decibel_of_bwdif(kind, order):
 
 
 @pytest.mark.parametrize("mode, options", [(MARKED, "interlaced"), (ALL, "all")])
-def test_the_same_fields_are_kept_and_filled_as_by_the_cascade(mode, options):
+def test_the_same_fields_are_kept_and_filled_as_by_bwdif(mode, options):
     bottom_first = interlaced("pan", "bottom")[0]
     last_flags = re.compile(rb"(?<=\x00\x00\x01\xb5[\x80-\x8f]...).", re.DOTALL)  # of a picture coding extension
     marked_progressive = last_flags.sub(lambda flags: bytes([flags[0][0] | 128]), bottom_first)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import av
 import pytest
 
-from codec.contract import CodecError, Colour, Settings
-from codec.engines import hybrid
+from codec.chain.sources import has_own_decoder
+from codec.contract import CodecError, Colour
 from tests.support.clips import psnr
 from tests.support.hybrid_runs import decoded, numbered, run, stream_of
 from tests.support.mpeg12_clips import demux, encode
@@ -65,7 +65,7 @@ def test_ffmpeg_decodes_our_reconstruction_of_the_corpus(corpus):
         if not demux(path, 1) or path.name.startswith("dvb_"):  # their first video stream is not the programme
             continue
         video, packets, lumas = numbered(path, 30)
-        if not hybrid.obstacle(video, Settings(video.width, video.height)):
+        if has_own_decoder(video):
             check_against_ffmpeg(video, packets, lumas, 25)
             taken += 1
     assert taken > 15

@@ -5,8 +5,8 @@ import itertools
 
 import pytest
 
+from codec.chain import dropping
 from codec.contract import Packet
-from codec.engines import dropping
 from tests.support.clips import psnr
 from tests.support.hybrid_runs import decoded, numbered, run, stream_of
 from tests.support.mpeg12_clips import encode, reference_pictures

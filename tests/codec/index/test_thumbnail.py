@@ -71,4 +71,13 @@ def test_colour_is_converted_as_ffmpeg_does(matrix, full_range):
     for colour in ((120, 100, 170), (140, 160, 90)):
         image = av.VideoFrame.from_ndarray(numpy.full((64, 64, 3), colour, numpy.uint8).transpose(2, 0, 1), "yuv444p")
         ours = thumbnailer.from_planes(8, 8, *(bytes([value]) * 64 for value in colour))
-        assert abs(decoded(ours.jpeg) - decoded(thumbnailer.from_picture(image).jpeg)).max() <= 2
+        assert thumbnailer.from_picture(image) == ours
+        theirs = image.reformat(
+            8,
+            8,
+            src_colorspace={1: "ITU709", 4: "FCC", 6: "ITU601", 7: "SMPTE240M", 9: "BT2020"}[matrix],
+            dst_colorspace="ITU601",
+            src_color_range="JPEG" if full_range else "MPEG",
+            dst_color_range="JPEG",
+        )
+        assert abs(decoded(ours.jpeg) - theirs.to_ndarray()).max() <= 2

@@ -28,7 +28,7 @@ def test_every_table_and_column_is_listed_and_whole(ask, library):
     for name in manifests.NAMES:
         assert len(ask(f"FROM {name}")) == len(manifest(library, name)) > 0
     joined = ask(
-        "SELECT thumbnail FROM index JOIN files USING (source) WHERE engine = 'cascade' ORDER BY source, frame"
+        "SELECT thumbnail FROM index JOIN files USING (source) WHERE source NOT LIKE '%.ts' ORDER BY source, frame"
     )
     expected = [row["thumbnail"] for row in rows(library, "index", "frame") if not row["source"].endswith(".ts")]
     assert [base64.b64decode(row["thumbnail"]) for row in joined] == expected

@@ -12,7 +12,9 @@ from tests.support.clips import MPEG2, clip
         (MPEG2, {"engine": "cascade"}, "cascade", "asked for"),
         (MPEG2, {"preset": "slow"}, "cascade", "preset"),
         (MPEG2, {"codec": "hevc"}, "cascade", "hevc"),
-        (("-c:v", "libx264"), {}, "cascade", "h264"),
+        (("-c:v", "libx264"), {}, "hybrid", "FFmpeg's decoder"),
+        (("-c:v", "libx264"), {"tune": "film"}, "cascade", "tune"),
+        (MPEG2, {"scale": "200x90"}, "hybrid", "reuse"),
     ],
 )
 def test_the_choice_and_its_reason(tmp_path, coding, options, engine, reason):
@@ -21,15 +23,17 @@ def test_the_choice_and_its_reason(tmp_path, coding, options, engine, reason):
     assert reason in plan.engine_reason
 
 
-@pytest.mark.parametrize("options, engine", [((), "hybrid"), (("-obmc", 1), "cascade"), (("-c:v", "h263p"), "cascade")])
-def test_only_baseline_h263_goes_to_the_hybrid_engine(tmp_path, options, engine):
+@pytest.mark.parametrize("options, way", [((), "reuse"), (("-obmc", 1), "FFmpeg"), (("-c:v", "h263p"), "FFmpeg")])
+def test_only_baseline_h263_goes_to_our_own_decoder(tmp_path, options, way):
     path = clip(tmp_path / "a.h263", "-c:v", "h263", *options, "-f", "rawvideo", seconds=0.4, rate="30000/1001")
-    assert media.plan(path).engine == engine
+    run = media.run(path, engine="auto", crf=10)
+    assert run.plan.engine == "hybrid" and way in run.plan.engine_reason
+    assert min(map(clips.psnr, clips.lumas(run.output), clips.lumas(path))) > 38
 
 
 def test_an_engine_asked_for_by_name_never_falls_back(tmp_path):
-    with pytest.raises(SourceError, match=r"hybrid engine cannot take this file: .*h264"):
-        media.plan(clip(tmp_path / "a.ts", "-c:v", "libx264", seconds=0.4), engine="hybrid")
+    with pytest.raises(SourceError, match=r"hybrid engine cannot take this file: .*4096"):
+        media.plan(clip(tmp_path / "a.ts", seconds=0.4), engine="hybrid", scale="4200x16")
 
 
 @pytest.mark.parametrize("divisor", [1, 2])

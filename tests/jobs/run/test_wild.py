@@ -7,13 +7,9 @@ import farm
 from tests.support import clips, media, sync
 
 
-@pytest.mark.parametrize("shard_seconds", [10, 0.3])
-@pytest.mark.parametrize("engine", ["auto", "cascade"])
+@pytest.mark.parametrize("engine, shard_seconds", [("auto", 10), ("auto", 0.3), ("cascade", 0.3)])
 def test_every_wild_file_comes_through_whole(corpus, tmp_path, engine, shard_seconds):
-    """`auto` gives the hybrid engine all that it takes, and the cascade engine the rest."""
     paths = sorted((corpus / "wild").iterdir())
-    if engine == "cascade":
-        paths = [path for path in paths if media.plan(path).engine != "cascade"]
     summary = farm.submit(paths, tmp_path, workers=0, engine=engine, shard_seconds=shard_seconds)
     assert [(file.source, file.status) for file in summary.files] == [(path.name, "done") for path in paths]
     assert farm.verify(tmp_path).problems == ()

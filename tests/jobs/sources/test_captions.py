@@ -81,11 +81,13 @@ def test_a_codec_without_captions_says_so(tmp_path):
     assert "captions are left out" in warning
 
 
-def test_captions_that_go_with_dropped_frames_are_named(tmp_path):
+@pytest.mark.parametrize("engine, divisor", [("hybrid", 1), ("hybrid", 2), ("cascade", 1)])
+def test_captions_keep_their_order_where_packets_do_not_tell_it(tmp_path, engine, divisor):
     path = tmp_path / "b.h264"
     ffmpeg("-i", media.run(captioned(tmp_path)).output, "-c", "copy", path)
-    assert media.run(path).warnings == []
-    assert "captions of dropped frames are left out" in media.run(path, fps_divisor=2).warnings[0]
+    run, expected = media.run(path, engine=engine, fps_divisor=divisor), captions(path)
+    assert not run.plan.video.exact_order and len(set(expected)) == FRAMES
+    assert captions(run.output) == [b"".join(expected[at : at + divisor]) for at in range(0, FRAMES, divisor)]
 
 
 VIDEO = Video("mpeg2video", 16, 16, "yuv420p", Fraction(25))

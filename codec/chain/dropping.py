@@ -1,4 +1,4 @@
-"""Which coded frames the hybrid engine must decode when it keeps only some."""
+"""Which coded frames our own decoders must decode when only some are kept."""
 
 from collections.abc import Callable, Iterable, Iterator
 

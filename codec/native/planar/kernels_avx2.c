@@ -1,0 +1,3 @@
+#include "planar/kernels_body.h"
+
+void gf_planar_kernels_init_avx2(gf_planar_kernels *kernels) { *kernels = KERNELS; }

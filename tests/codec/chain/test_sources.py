@@ -1,0 +1,162 @@
+"""Every source reaches every engine through the one chain."""
+
+import ctypes
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+import numpy
+import pytest
+
+from codec.chain import outlet
+from jobs.model import engines
+from jobs.sources import demux
+from jobs.spec.options import JobSpec
+from jobs.storage.source import Source
+from tests.support import clips, media
+from tests.support.clips import clip
+from tests.support.filter_runs import ffmpeg_planes
+
+SIZE = 176, 144
+EXACT = "flags=bicubic+accurate_rnd"
+
+
+def given(path, **options):
+    """Luma, Cb and Cr of what the chain gives an engine, each as [frame, row, column]."""
+    plan = media.plan(path, **options)
+    settings = engines.settings_for(plan.video, JobSpec(**options), 23)
+    frames = [
+        picture.image.to_ndarray().ravel()
+        for shard in plan.shards
+        for picture in outlet.pictures(
+            plan.video, demux.read_shard(Source.from_path(path), shard), shard.span, settings
+        )
+    ]
+    width, height = settings.width, settings.height
+    luma, cb, cr = numpy.split(numpy.array(frames), [width * height, width * height * 5 // 4], axis=1)
+    return [luma.reshape(-1, height, width), *(plane.reshape(-1, height // 2, width // 2) for plane in (cb, cr))]
+
+
+def worst(ours, theirs):
+    return min(clips.psnr(a, b) for a, b in zip(ours, theirs, strict=True))
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [
+        "yuv420p",
+        "yuv422p",
+        "yuv411p",
+        "yuv410p",
+        "yuv440p",
+        "yuv444p",
+        "yuva420p",
+        "yuv420p10le",
+        "yuv422p12le",
+        "yuv444p16le",
+        "yuv422p10be",
+        "uyvy422",
+        "nv12",
+        "gray",
+        "gray12le",
+        "bgr24",
+        "gbrp10le",
+        "rgb48le",
+    ],
+)
+def test_every_layout_comes_out_as_ffmpeg_converts_it(tmp_path, pixels):
+    path = clip(tmp_path / "a.nut", "-vf", "gblur=sigma=3", "-c:v", "rawvideo", "-pix_fmt", pixels, seconds=0.08)
+    ours, theirs = given(path), ffmpeg_planes(SIZE, "-i", path, "-vf", f"scale={EXACT}:out_range=tv")
+    assert abs(ours[0].astype(int) - theirs[0]).max() <= 1
+    assert worst(ours, theirs) > 32  # swscale takes chroma to lie between the luma columns
+
+
+@pytest.mark.parametrize("pixels", ["yuv420p", "yuv422p10le"])
+def test_full_range_stays_full_at_any_depth(tmp_path, pixels):
+    coding = "-vf", f"scale=out_range=pc,format={pixels}", "-color_range", "pc", "-c:v", "ffv1"
+    path = clip(tmp_path / "a.mkv", *coding, seconds=0.08)
+    with av.open(str(path)) as container:
+        image = next(container.decode(video=0))
+        depth, plane = image.format.components[0].bits, image.planes[0]
+        luma = numpy.frombuffer(plane, "<u2" if depth > 8 else "u1").reshape(plane.height, -1)[:, : plane.width]
+    assert abs(given(path)[0][0] - luma / (2**depth - 1) * 255).max() < 0.52
+
+
+@pytest.mark.parametrize("order", ["top", "bottom"])
+def test_the_first_field_of_ffmpegs_pictures_is_kept(tmp_path, order):
+    fields = f"tinterlace=interleave_{order},setfield={order[0]}ff"
+    path = clip(tmp_path / "a.ts", "-vf", fields, "-c:v", "libx264", "-flags", "+ildct", rate=50, seconds=0.4)
+    ours, woven, first = given(path)[0], numpy.array(clips.lumas(path)), int(order == "bottom")
+    assert (ours[:, first::2] == woven[:, first::2]).all()
+    assert (ours[:, 1 - first :: 2] != woven[:, 1 - first :: 2]).any()
+
+
+@pytest.mark.parametrize("size", [(128, 72), (30, 22), (320, 200), (176, 96)])
+def test_any_size_is_scaled_as_by_swscale(tmp_path, size):
+    path = clip(tmp_path / "a.ts", seconds=0.2)
+    theirs = ffmpeg_planes(size, "-i", path, "-vf", "scale={}:{}:{}:param0=0:param1=0.5".format(*size, EXACT))
+    assert clips.psnr(given(path, scale="{}x{}".format(*size))[0], theirs[0]) > 50
+
+
+def test_shrinking_leaves_no_aliases(tmp_path):
+    stripes = "geq=lum='128+100*sin(2.5*X)*sin(2.5*Y)'"
+    luma = given(clip(tmp_path / "a.mkv", "-vf", stripes, "-c:v", "ffv1", seconds=0.08), scale="50x40")[0]
+    assert abs(luma[:, 2:-2, 2:-2].astype(int) - 128).max() <= 1
+
+
+def test_mpeg2_that_only_ffmpeg_reads_goes_to_ffmpeg_part_way(tmp_path):
+    """Our decoder takes a sequence header with scalability for damage, and goes on at the old size."""
+    parts = [
+        clip(tmp_path / f"{side}.m2v", "-c:v", "mpeg2video", "-s", side, seconds=0.4) for side in ("176x144", "96x80")
+    ]
+    first, second = (part.read_bytes() for part in parts)
+    group = second.index(b"\0\0\1\xb8")
+    path = tmp_path / "a.m2v"
+    path.write_bytes(first + second[:group] + b"\0\0\1\xb5\x54\x40\x80" + second[group:])
+    run = media.run(path, engine="auto", crf=10, shard_seconds=10)
+    theirs = ffmpeg_planes(SIZE, "-i", parts[0])[0], ffmpeg_planes(SIZE, "-i", parts[1], "-s", "176x144")[0]
+    assert worst(clips.lumas(run.output), numpy.concatenate(theirs)) > 35
+    assert not any("damage" in warning for warning in run.warnings)
+
+
+def test_mpeg2_without_sequence_headers(tmp_path):
+    """As ATI's capture cards wrote it, with Cb and Cr swapped."""
+    coding = "-c:v", "mpeg2video", "-vtag", "VCR2", "-bsf:v", "filter_units=remove_types=0xb3"
+    path = clip(tmp_path / "a.avi", *coding, seconds=0.4)
+    assert worst(given(path), ffmpeg_planes(SIZE, "-i", path)) > 60
+
+
+@contextmanager
+def ffmpeg_without_simd():
+    maps = Path("/proc/self/maps")
+    lines = maps.read_text().split() if maps.exists() else pytest.skip("cannot find FFmpeg's library")
+    library = ctypes.CDLL(next(word for word in lines if "/libavutil" in word))
+    library.av_force_cpu_flags(0)
+    try:
+        yield
+    finally:
+        library.av_force_cpu_flags(-1)
+
+
+@pytest.mark.parametrize(
+    "name, coding",
+    [
+        ("a.avi", "-c:v mpeg4 -bf 2 -flags +qpel+mv4"),
+        ("a.avi", "-c:v mpeg4 -vtag XVID -flags +bitexact"),
+        ("a.avi", "-c:v msmpeg4"),
+        ("a.wmv", "-c:v wmv2"),
+        ("a.avi", "-c:v mjpeg"),
+        ("a.dv", "-s 720x480 -r 30000/1001 -pix_fmt yuv411p -vf setfield=bff -frames:v 3"),
+        ("a.mov", "-c:v prores"),
+        ("a.mp4", "-c:v libx264"),
+        ("a.mov", "-c:v png"),
+    ],
+)
+def test_the_bytes_do_not_depend_on_the_processor(tmp_path, monkeypatch, name, coding):
+    path, spec = clip(tmp_path / name, *coding.split(), seconds=0.4), JobSpec(scale="160x120", crf=12)
+    plan = media.plan(path, scale=spec.scale)
+    assert plan.engine == "hybrid"
+    fast = media.transcode(path, plan, spec)[0]
+    monkeypatch.setenv("FARM_SIMD", "c")
+    with ffmpeg_without_simd():
+        assert media.transcode(path, plan, spec)[0] == fast
