@@ -33,12 +33,30 @@ def _lines(summary: farm.Summary) -> Iterator[str]:
         yield f"  size     {size(summary.bytes_in)} to {size(summary.bytes_out)} ({share:.0%})"
         engines = Counter(result.engine for result in summary.files if result.engine)
         yield f"  engines  {', '.join(f'{engine} {count:,}' for engine, count in engines.most_common())}"
-    for state in ("failed", "skipped"):
-        yield from _listed(state, [f"{file.source}: {file.error}" for file in summary.files if file.status == state])
-    yield from _listed("warning", [f"{file.source}: {text}" for file in summary.files for text in file.warnings])
+    yield from _listed("failed", _ended_as("failed", summary))
+    for severity in ("error", "warning"):
+        yield from _listed(severity, [line for file in summary.files for line in _worst_finding(file, severity)])
+    yield from _listed("skipped", _ended_as("skipped", summary))
+    for name in summary.forgotten:
+        yield f"  forgot   {name}: it is gone, and left no output"
+    for damage in summary.damage:
+        yield f"  ledger   {damage}; the job is recovered from the other records and the manifests"
+    if noted := sum(bool(file.warnings) for file in summary.files):
+        yield f"Files with findings: {noted:,}. `farm query OUT findings` lists them, the worst first."
     if summary.state == "interrupted":
         yield "Run `farm resume`, or the same command again, to go on."
     yield f"Results are in {summary.output}"
+
+
+def _ended_as(status: str, summary: farm.Summary) -> list[str]:
+    return [f"{file.source}: {file.error}" for file in summary.files if file.status == status]
+
+
+def _worst_finding(file: farm.FileResult, severity: str) -> list[str]:
+    """A line if the file's worst finding has this severity. The first release's warnings have none."""
+    if file.severity is None and severity == "warning":
+        return [f"{file.source}: {text}" for text in file.warnings]
+    return [f"{file.source}: {file.finding}"] if file.severity == severity else []
 
 
 def _listed(label: str, items: list[str]) -> Iterator[str]:

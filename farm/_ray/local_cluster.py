@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
@@ -26,6 +27,7 @@ _ENVIRONMENT = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` would upload the working directory
 }
+_START_ATTEMPTS, _PAUSE_SECONDS = 3, 1.0
 LEAN = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}  # nothing would read them
 RESOURCES: dict[str, Any] = {
     "num_gpus": 0,
@@ -63,20 +65,54 @@ def cluster(cpus: int | None) -> Iterator[bool]:
     """Run the block connected to Ray: to the cluster that the caller already has, or (True) one that ends with it."""
     with quiet_ray():
         import ray
-        from ray._private import node, worker
+        from ray._private import worker
 
         if ray.is_initialized():
             yield False
             return
         try:
-            # The API server probes cloud metadata addresses, and no option stops it. The monitors only cost CPU here.
-            skip = mock.Mock(return_value=None)
-            with mock.patch.multiple(node.Node, start_api_server=skip, start_monitor=skip, start_log_monitor=skip):
-                init("local", num_cpus=cpus, include_dashboard=False, _system_config=dict(LEAN), **RESOURCES)
+            _start_patiently(cpus)
             with ending_agents(worker._global_node):
                 yield True
         finally:
             ray.shutdown()
+
+
+def _start_patiently(cpus: int | None) -> None:
+    """On a busy machine Ray gives up waiting for its own processes."""
+    for attempt in range(1, _START_ATTEMPTS + 1):
+        try:
+            return _start(cpus)
+        except Exception as error:  # Ray raises the base class
+            if attempt == _START_ATTEMPTS:
+                cause = str(error).strip().partition("\n")[0][:200].rstrip(". ") or type(error).__name__
+                advice = "run the command again when the machine is less busy, or with --workers 0"
+                raise ChildProcessError(f"Ray did not start in {attempt} attempts: {cause}; {advice}") from None
+        time.sleep(attempt * _PAUSE_SECONDS)
+
+
+def _start(cpus: int | None) -> None:
+    """A start that fails leaves no process behind, though Ray loses track of a node that is only half made."""
+    import ray
+    from ray._private.node import Node
+
+    nodes, make_node = [], Node.__init__
+
+    def tracked(node: Any, *arguments: Any, **options: Any) -> None:
+        nodes.append(node)
+        make_node(node, *arguments, **options)
+
+    # The API server probes cloud metadata addresses, and no option stops it. The monitors only cost CPU here.
+    skipped = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), mock.Mock(return_value=None))
+    try:
+        with mock.patch.multiple(Node, __init__=tracked, **skipped):
+            init("local", num_cpus=cpus, include_dashboard=False, _system_config=dict(LEAN), **RESOURCES)
+    except Exception:
+        ray.shutdown()
+        for node in nodes:
+            if getattr(node, "all_processes", None):
+                node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
+        raise
 
 
 def init(address: str, **options: Any) -> None:

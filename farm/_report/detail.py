@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from jobs.errors import UsageError
+from jobs.model.finding_codes import SEVERITIES
 from jobs.search.pictures import Pictures
 from jobs.search.questions import PSNR_CEILING
 from jobs.search.reader import File, Reader, column
 
-_FILMSTRIP, _SCENES, _POINTS = 24, 200, 400
+_FILMSTRIP, _SCENES, _POINTS, _FINDINGS = 24, 200, 400, 100
 _METRICS = {"psnr_y": 2, "ssim": 4, "vmaf": 1}  # and their decimals
 _CEILINGS = {"psnr_y": PSNR_CEILING}
 
@@ -26,6 +27,7 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
     shards, index, quality, scenes = (reader.rows(n, file["source"]) for n in ("shards", "index", "quality", "scenes"))
     figures: dict[str, Any] = {"scenes": len(scenes) or None}
     details: dict[str, Any] = {"filmstrip": [], "series": {}, "seams": [], **_scenes(scenes, file)}
+    details["findings"] = _findings(reader.rows("findings", file["source"]))
     poster = None
     try:
         pictures = Pictures(reader, file)
@@ -62,6 +64,12 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
             series["luma"] = _steps(times[starts], _means(column(index, "mean_luma"), starts), 1)
     details["seams"] = seams[1:].round(3).tolist()
     return figures, details, poster
+
+
+def _findings(findings: pa.Table) -> list[list[Any]]:
+    """The worst first."""
+    rows = sorted(findings.to_pylist(), key=lambda row: -SEVERITIES.index(row["severity"]))
+    return [[row["severity"], round(row["start"], 3), round(row["end"], 3), row["message"]] for row in rows[:_FINDINGS]]
 
 
 def _scenes(scenes: pa.Table, file: File) -> dict[str, Any]:

@@ -5,11 +5,12 @@ from typing import Literal, NamedTuple
 # info: nothing to do; warning: something is missing or guessed; error: the copy is visibly or audibly harmed
 Severity = Literal["info", "warning", "error"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "error")
+NOTHING_TO_DO = "nothing needs doing"  # the advice of every `info`
 
 
 class Kind(NamedTuple):
     severity: Severity  # the usual one
-    advice: str = "nothing needs doing"  # ends the finding's sentence
+    advice: str = NOTHING_TO_DO  # ends the finding's sentence
 
 
 _WATCH = "watch that part, and look for a better source if it matters"
@@ -18,8 +19,11 @@ _KEEP = "keep the source if you need what is left out"
 
 KINDS: dict[str, Kind] = {
     # The source file
+    "earlier-copy-kept": Kind("warning", "it may show another recording than the source now holds"),
+    "earlier-copy-moved": Kind("warning", "delete it if you do not need it"),
     "file-cut-short": Kind("warning", "look for a complete copy of the source"),
     "file-unreadable": Kind("warning", "copy the source again from where it came"),
+    "file-start-damaged": Kind("warning", "look for a complete copy of the source"),
     "other-recording": Kind("warning", "check whether the source holds more than the copy shows"),
     "program-left-out": Kind("warning", _KEEP),
     # Pictures
@@ -30,6 +34,7 @@ KINDS: dict[str, Kind] = {
     "palette-changes": Kind("warning", "check the copy's colours"),
     "size-changes": Kind("info"),
     "thumbnail-missing": Kind("info"),
+    "video-blank": Kind("error", "try the source in a player, and look for a better one"),
     "video-concealed": Kind("warning", _WATCH),
     "video-data-missing": Kind("warning", _WATCH),
     "video-gap": Kind("warning", _WATCH),

@@ -33,11 +33,6 @@ class Finding(NamedTuple):
         """As `files.warnings` words it."""
         return self.text.replace("{frames}", _named(self.runs)) if self.runs else self.text
 
-    @property
-    def message(self) -> str:
-        """What happened and what to do."""
-        return f"{self.warning}; {KINDS[self.code].advice}"
-
     def about(self, subject: str) -> "Finding":
         return self._replace(text=f"{subject}: {self.text}")
 

@@ -3,10 +3,10 @@
 import contextlib
 import itertools
 import json
+import math
 import threading
 import time
 import zlib
-from collections.abc import Iterator
 from typing import Any
 
 from jobs.errors import UsageError
@@ -17,6 +17,8 @@ from jobs.storage.store import Lock, Log, Store, Stored
 
 FORMAT_VERSION = 1
 FOLDER = f"{STATE}/ledger"
+NOWHERE = ""  # the location of a source that is known only by its results
+_LAST_RUN = f"{STATE}/last-run"  # a copy of the last `run` record, which no manifest could make up for
 
 Record = dict[str, Any]
 
@@ -24,13 +26,14 @@ Record = dict[str, Any]
 class Entry:
     """What the ledger knows of one source."""
 
-    __slots__ = ("output", "result", "run", "source", "units")
+    __slots__ = ("earlier", "output", "result", "run", "source", "units")
 
     def __init__(self, source: Source, output: str, run: int) -> None:
         self.source = source
         self.output = output  # reserved for this source, whether or not it was written
         self.run = run  # the last run that took it up
         self.result: FileResult | None = None
+        self.earlier: FileResult | None = None  # what it was done as before it changed, until it is done again
         self.units: dict[str, Success] = {}  # from earlier runs, while there is no result
 
 
@@ -45,14 +48,22 @@ class Ledger:
         self.runs = 0
         self.discovered = False  # whether the last run has queued all that it has to do
         self.seconds = 0.0  # wall time of all runs
+        self.forgotten: list[str] = []  # by the last run
+        self.damage: list[str] = []  # what is wrong with the segments, until a run has made up for it
+        self.empty: list[str] = []  # segments, which may or may not be damage
+        self._restored: list[Entry] = []
+        self._run_is_lost = False
         self._time = 0.0
         self._lock = lock
         self._log: Log | None = None
         self._appending = threading.Lock()
         self._segments = [name for name in store.names(FOLDER) if name.endswith(".log") and name[:-4].isdigit()]
+        previous = 0
         for name in self._segments:
-            for record in _read(store, f"{FOLDER}/{name}"):
-                self._apply(record)
+            if int(name[:-4]) != previous + 1:
+                self.damage.append(f"{FOLDER}/{previous + 1:08}.log is missing")
+            previous = int(name[:-4])
+            self._replay(f"{FOLDER}/{name}")
 
     def start(self, release: str, options: Record, index_only: bool, inputs: dict[str, str]) -> None:
         number = max((int(name[:-4]) for name in self._segments), default=0) + 1
@@ -60,7 +71,32 @@ class Ledger:
         self._append(
             "run", version=FORMAT_VERSION, release=release, options=options, index_only=index_only, inputs=inputs
         )
+        if self.damage or self.empty:
+            for entry in self._restored:
+                assert entry.result is not None
+                self.add_file(entry.result)
+            self._append("recovered", damage=self.damage)
         self.sync()
+        self.store.remove(_LAST_RUN)
+        self.store.put(_LAST_RUN, _line(self.run))
+
+    def restore(self, result: FileResult) -> None:
+        """Take a result whose record is lost. `start` writes it down."""
+        entry = self.entries.get(result.source)
+        if entry is None or entry.result is not None:
+            source = Source(result.source, result.bytes_in, NOWHERE)
+            entry = self.entries[result.source] = Entry(source, result.output or "", self.runs)
+        self._end(entry, result)
+        self._restored.append(entry)
+
+    def recall_last_run(self) -> None:
+        """From its copy, if its record is lost."""
+        with contextlib.suppress(FileNotFoundError), self.store.open(_LAST_RUN) as file:
+            record = _parse(file.read())
+            if record and record["time"] > self.run.get("time", 0):
+                self._check_version(record)
+                self.run = record
+                self.inputs |= record["inputs"]
 
     def queue(self, source: Source, output: str) -> None:
         self._append("queue", **_identity(source), output=output)
@@ -78,7 +114,13 @@ class Ledger:
         self._append("unit", source=name, key=key, success=success._asdict())
 
     def add_file(self, result: FileResult) -> None:
-        self._append("file", source=result.source, result=result.as_dict())
+        entry = self.entries[result.source]
+        self._append("file", **_identity(entry.source), output=entry.output, result=result.as_dict())
+
+    def set_aside(self, name: str, result: FileResult, output: str) -> None:
+        """The earlier result of the source `name` becomes a source of its own."""
+        identity = _identity(Source(result.source, result.bytes_in, NOWHERE))
+        self._append("file", **identity, output=output, result=result.as_dict(), aside_of=name)
 
     def sync(self) -> None:
         assert self._log is not None
@@ -94,10 +136,38 @@ class Ledger:
         assert self._log is not None
         with self._appending:
             record = {"type": kind, "time": round(time.time(), 3), **fields}
-            text = json.dumps(record, separators=(",", ":")).encode()
-            self._log.append(b"%08x %s\n" % (zlib.crc32(text), text))
+            self._log.append(_line(record))
             if kind != "unit":  # the scheduler holds this run's own
                 self._apply(record)
+
+    def _replay(self, key: str) -> None:
+        """A last line without its end is what a kill leaves: it never happened, and its work is done again."""
+        number, damaged = 0, []
+        with self.store.open(key) as segment:
+            for number, line in enumerate(segment, 1):
+                if record := _parse(line):
+                    self._apply(record)
+                elif line.endswith(b"\n") or line.startswith(b"\0"):
+                    damaged.append(number)
+                    if number == 1:
+                        self._lose_run()
+        if damaged:
+            more = f", and {len(damaged) - 1:,} more" if len(damaged) > 1 else ""
+            self.damage.append(f"line {damaged[0]:,} of {key} is damaged{more}")
+        if not number:
+            self.empty.append(key)
+
+    def _lose_run(self) -> None:
+        """Its options may have been other ones, so no units are carried into it or out of it."""
+        self._drop_units()
+        self._run_is_lost = True
+        self.runs += 1
+        self.forgotten = []
+        self._time = math.inf
+
+    def _drop_units(self) -> None:
+        for entry in self.entries.values():
+            entry.units = {}
 
     def _apply(self, record: Record) -> None:
         kind = record["type"]
@@ -108,30 +178,53 @@ class Ledger:
         entry = self.entries.get(record.get("source", ""))
         if kind == "discovered":
             self.discovered = True
+        elif kind == "recovered" and self._log is None:  # the run that recovers still has to say so
+            self.damage, self.empty = [], []
+        elif kind == "file":
+            self._apply_file(record)
         elif kind == "queue":
             queued = self.entries[record["source"]] = Entry(_source(record), record["output"], self.runs)
             if entry is not None and entry.source == queued.source:
-                queued.units = entry.units
+                queued.units, queued.earlier = entry.units, entry.earlier
+            elif entry is not None:
+                queued.earlier = entry.result if entry.result and entry.result.status == "done" else entry.earlier
         elif entry is None:
             return
         elif kind == "relocate":
             entry.source = _source(record)
         elif kind == "forget":
             del self.entries[record["source"]]
+            self.forgotten.append(record["source"])
         elif kind == "unit":
             objects = {role: Stored(*stored) for role, stored in record["success"]["objects"].items()}
             entry.units[record["key"]] = Success(**record["success"] | {"objects": objects})
-        elif kind == "file":
-            entry.result = FileResult(**record["result"] | {"warnings": tuple(record["result"]["warnings"])})
-            entry.units = {}
 
-    def _begin_run(self, record: Record) -> None:
+    def _apply_file(self, record: Record) -> None:
+        """It stands without its `queue` record, though the first release did not repeat what that says."""
+        name, result = record["source"], FileResult.from_dict(record["result"])
+        unplaced = Entry(Source(name, result.bytes_in, NOWHERE), result.output or "", self.runs)
+        entry = self.entries.setdefault(name, unplaced)
+        if "location" in record:
+            entry.source, entry.output = _source(record), record["output"]
+        self._end(entry, result)
+        if successor := self.entries.get(record.get("aside_of", "")):
+            successor.earlier = None
+
+    def _end(self, entry: Entry, result: FileResult) -> None:
+        entry.result, entry.units = result, {}
+        if result.status == "done":
+            entry.earlier = None
+
+    def _check_version(self, record: Record) -> None:
         if record["version"] > FORMAT_VERSION:
             raise UsageError(f"{self.store.root} was written by a later release ({record['release']}); upgrade gopfarm")
-        if any(record[key] != self.run.get(key) for key in ("release", "options", "index_only")):
-            for entry in self.entries.values():  # their shards would not join with the new ones
-                entry.units = {}
-        self.run = record
+
+    def _begin_run(self, record: Record) -> None:
+        self._check_version(record)
+        if self._run_is_lost or any(record[key] != self.run.get(key) for key in ("release", "options", "index_only")):
+            self._drop_units()  # their shards would not join with the new ones
+        self.run, self._run_is_lost = record, False
+        self.forgotten = []
         self.runs += 1
         self.discovered = False
         self.inputs |= record["inputs"]
@@ -146,10 +239,11 @@ def _source(record: Record) -> Source:
     return Source(record["source"], record["size"], record["location"], record["modified_ns"])
 
 
-def _read(store: Store, key: str) -> Iterator[Record]:
-    """The intact records. A torn or damaged line never happened: its work is done again."""
-    with store.open(key) as segment:
-        for line in segment:
-            text = line[9:].rstrip(b"\r\n")
-            if text and line[:8] == b"%08x" % zlib.crc32(text):
-                yield json.loads(text)
+def _line(record: Record) -> bytes:
+    text = json.dumps(record, separators=(",", ":")).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def _parse(line: bytes) -> Record | None:
+    text = line[9:].rstrip(b"\r\n")
+    return json.loads(text) if text and line[:9] == b"%08x " % zlib.crc32(text) else None

@@ -38,6 +38,10 @@ _COLUMNS = {
         "cpu_seconds": _REAL,
         "aspect": _REAL,
         "rotation": pa.int32(),
+        "severity": _TEXT,
+        "finding": _TEXT,
+        "source_video_seconds": _REAL,
+        "source_sound_seconds": pa.list_(_REAL),
     },
     "shards": {
         "source": _TEXT,
@@ -142,6 +146,14 @@ def write(manifest: str, batches: Iterable[bytes], path: str) -> None:
             writer.write_batch(pa.concat_batches(waiting))
 
 
+def read(store: Store, key: str) -> pa.Table:
+    """One file of a manifest, with the columns that it was written with."""
+    with store.open(key) as file:
+        table = pa.ipc.open_file(pa.py_buffer(file.read())).read_all()
+    table.validate(full=True)
+    return table
+
+
 def create(store: Store) -> None:
     """Give each manifest a file with no rows, so that it has its columns before any source is done."""
     for manifest in PER_SOURCE:
@@ -153,6 +165,12 @@ def replace_files(store: Store, results: Sequence[FileResult]) -> None:
     step = 10_000
     chunks = (results[start : start + step] for start in range(0, len(results), step))
     _replace(store, "files", "files", (encode("files", [result.as_dict() for result in chunk]) for chunk in chunks))
+
+
+def replace_table(store: Store, manifest: str, part: str, table: pa.Table) -> None:
+    """`table` may lack columns."""
+    batches = table.to_batches(max_chunksize=10_000)
+    _replace(store, manifest, part, (encode(manifest, batch.to_pylist()) for batch in batches))
 
 
 def _replace(store: Store, manifest: str, part: str, batches: Iterable[bytes]) -> None:

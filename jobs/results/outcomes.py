@@ -50,6 +50,18 @@ class FileResult:
     cpu_seconds: float | None = None
     aspect: float | None = None
     rotation: int | None = None
+    severity: str | None = None  # of its worst finding
+    finding: str | None = None  # that one's message
+    source_video_seconds: float | None = None
+    source_sound_seconds: tuple[float | None, ...] | None = None
+
+    @classmethod
+    def from_dict(cls, row: dict[str, Any]) -> "FileResult":
+        """Columns that a later release added are left out."""
+        known: dict[str, Any] = {name: row[name] for name in cls.__dataclass_fields__ if name in row}
+        known |= {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
+        return cls(**known)
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"warnings": list(self.warnings)}
+        row = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in row.items()}

@@ -7,6 +7,7 @@ from typing import Any
 from jobs.errors import UsageError
 from jobs.results.ledger import Ledger
 from jobs.results.outcomes import FileResult
+from jobs.results.recovery import open_ledger
 from jobs.storage.store import Store
 
 
@@ -28,6 +29,8 @@ class Summary:
     duration: float
     seconds: float
     files: tuple[FileResult, ...] = field(repr=False)
+    forgotten: tuple[str, ...] = ()  # sources without a result that the last run found gone
+    damage: tuple[str, ...] = ()  # to the ledger, which was made up for from the manifests
 
     @property
     def ok(self) -> bool:
@@ -59,17 +62,19 @@ def summarise(ledger: Ledger, names: Iterable[str], unchanged: int, seconds: flo
         duration=sum(result.duration or 0.0 for result in done),
         seconds=round(seconds, 3),
         files=files,
+        forgotten=tuple(ledger.forgotten),
+        damage=tuple(ledger.damage),
     )
 
 
 def read_ledger(store: Store) -> tuple[Ledger, bool]:
-    """With whether a job is running there; only then may the ledger hold no run."""
+    """With whether a job is running there; only then, or if it is damaged, may the ledger hold no run."""
     try:
         running = store.locked()
-        ledger = Ledger(store)
+        ledger = open_ledger(store)
     except OSError as error:
         raise UsageError(f"{store.root}: cannot read this folder: {error.strerror}") from None
-    if not ledger.run and not running:
+    if not ledger.run and not ledger.entries and not running:
         raise UsageError(f"{store.root} holds no job; name the folder that was given to -o")
     return ledger, running
 

@@ -3,16 +3,18 @@
 import contextlib
 import dataclasses
 import errno
+import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from jobs.errors import UsageError
-from jobs.results import manifests
-from jobs.results.ledger import Entry, Ledger
+from jobs.model.findings import finding
+from jobs.results import finding_rows, manifests
+from jobs.results.ledger import NOWHERE, Entry, Ledger
 from jobs.results.naming import name_outputs, source_id, unique_source_name
 from jobs.results.outcomes import Failure, FileResult, Outcome, Success
-from jobs.run import control
+from jobs.results.recovery import open_ledger
+from jobs.run import control, earlier, vanished
 from jobs.run.discovery import Found, discover, name_inputs, resolve_inputs
 from jobs.run.units import Task, Unit
 from jobs.search import catalogue
@@ -64,8 +66,9 @@ def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
         raise control.busy(store)
     with contextlib.closing(lock):
         control.withdraw_cancel(store)
-        with contextlib.closing(Ledger(store, lock)) as ledger:
+        with contextlib.closing(open_ledger(store, lock)) as ledger:
             _check_same_job(ledger, request)
+            vanished.refuse_if_empty(ledger, roots)
             inputs = name_inputs(roots, ledger.inputs)
             ledger.start(release, dataclasses.asdict(request.spec), request.index_only, inputs)
             yield ledger, lock
@@ -81,6 +84,7 @@ class Committer:
         self._store = ledger.store
         self._lock = lock
         self._refreshed = 0.0
+        self._naming = threading.Lock()
         self._size_of_work = self._store.sizes(WORK)
 
     def take_up(self, found: list[Found]) -> None:
@@ -104,7 +108,7 @@ class Committer:
             )
             if failure is None:
                 self.tasks.append(task)
-            elif size(manifests.part_key("index", task.id)) is None:  # there is nothing to take back
+            elif not any(size(manifests.part_key(name, task.id)) for name in ("index", "findings")):  # to take back
                 self.ledger.add_file(FileResult(source.name, failure.kind, error=failure.cause, bytes_in=source.size))
             else:
                 self._commit(task, failure)
@@ -123,6 +127,8 @@ class Committer:
 
     def commit_file(self, task: Task, outcome: Outcome) -> FileResult:
         """End a source, given its last unit's result or the failure that stopped it. Threads may do so at once."""
+        if isinstance(outcome, Failure):
+            vanished.halt_if_empty(self.ledger, task.source)
         result = self._commit(task, outcome)
         if time.monotonic() - self._refreshed > _REFRESH_SECONDS:
             self._refreshed = time.monotonic()  # or every other thread that commits would write it too
@@ -138,7 +144,11 @@ class Committer:
     def _commit(self, task: Task, outcome: Outcome) -> FileResult:
         self._lock.check()
         store, source = self._store, task.source
-        output = self.ledger.entries[source.name].output
+        entry = self.ledger.entries[source.name]
+        output, before, moved = entry.output, entry.earlier, None
+        if before is not None:
+            with self._naming:
+                moved = earlier.make_way(self.ledger, before, source.size, outcome)
         objects = outcome.objects if isinstance(outcome, Success) else {}
         for manifest in manifests.PER_SOURCE:
             if manifest in objects:
@@ -153,17 +163,24 @@ class Committer:
                     raise
                 return self._commit(task, Failure("failed", f"cannot write {output}: {error.strerror}"))
         if isinstance(outcome, Success):
-            values: dict[str, Any] = outcome.values | {"warnings": tuple(outcome.values["warnings"])}
-            values["cpu_seconds"] += outcome.cpu_seconds
-            result = FileResult(source.name, "done", output if "output" in objects else None, **values)
+            values = {"source": source.name, "status": "done", "output": output if "output" in objects else None}
+            seconds = outcome.values["cpu_seconds"] + outcome.cpu_seconds
+            result = FileResult.from_dict(outcome.values | values | {"cpu_seconds": seconds})
         else:
-            kept = (f"{output} is left from an earlier run",) if self._has_output(output) else ()
-            result = FileResult(source.name, outcome.kind, error=outcome.cause, warnings=kept)
+            result = FileResult(source.name, outcome.kind, error=outcome.cause)
+            if self._has_output(output):
+                result = finding_rows.add(
+                    store, result, finding("earlier-copy-kept", f"{output} is left from an earlier run")
+                )
+        if moved is not None:
+            result = finding_rows.add(store, result, moved)
         result = dataclasses.replace(result, bytes_in=source.size)
         self.ledger.add_file(result)
         if store.remote:  # its lines wait in this process, and would be lost with it after the shards had gone
             self.ledger.sync()
         store.remove_folder(task.folder)
+        if before is not None and entry.earlier is None:
+            earlier.drop_rows(store, before)
         return result
 
     def _has_output(self, key: str) -> bool:
@@ -182,7 +199,11 @@ class Committer:
         for source, failure in found:
             name = by_location.get(source.location)
             old = entries[source.name].source if name is None and source.name in entries else None
-            if old and old.location not in locations and _is_moved(old, source):
+            if old and old.location == NOWHERE:  # the ledger lost its place and time, so its name and size must do
+                if old.size == source.size:
+                    self.ledger.relocate(source)
+                name = source.name
+            elif old and old.location not in locations and _is_moved(old, source):
                 self.ledger.relocate(source)
                 name = source.name
             name = name or unique_source_name(source.name, taken)
@@ -196,7 +217,7 @@ class Committer:
             if name in current or (entry.result and entry.result.status == "done") or self._has_output(entry.output):
                 continue
             location = entry.source.location
-            if not entry.source.exists() or any(f"{location}/".startswith(f"{root}/") for root in inputs):
+            if not entry.source.exists() or any(vanished.is_under(location, root) for root in inputs):
                 self.ledger.forget(name)
 
 
@@ -218,6 +239,8 @@ def _is_moved(old: Source, new: Source) -> bool:
 def _check_same_job(ledger: Ledger, request: Request) -> None:
     """Results made with different options never share a folder. An index alone may grow into a full job."""
     root = ledger.store.root
+    if not ledger.run and ledger.entries:  # damage took its options, so this request's become the job's
+        return
     if not ledger.run:
         for folder in ("media", "manifests", "report"):
             if ledger.store.names(folder):

@@ -6,6 +6,7 @@ import time
 from jobs.errors import UsageError
 from jobs.results.ledger import Ledger
 from jobs.results.summary import read_ledger
+from jobs.run import vanished
 from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
 from jobs.storage.locations import STATE
@@ -16,9 +17,13 @@ _CANCEL = f"{STATE}/cancel"
 
 def last_request(store: Store) -> Request:
     """What the last run was asked, with those inputs of earlier runs that still have unfinished sources."""
-    ledger, _ = read_ledger(store)
-    if not ledger.run:
+    ledger, running = read_ledger(store)
+    if not ledger.run and running:
         raise busy(store)
+    if not ledger.run:
+        advice = "give the same `farm submit` or `farm index` command again, which keeps all that is done"
+        raise UsageError(f"{store.root}: {ledger.damage[0]}, and the job's inputs and options went with it; {advice}")
+    vanished.refuse_to_resume(ledger)
     roots = dict.fromkeys([*ledger.run["inputs"], *_unfinished_inputs(ledger)])
     return Request(tuple(roots), store.root, JobSpec(**ledger.run["options"]), ledger.run["index_only"])
 

@@ -17,7 +17,7 @@ from jobs.model.plan_format import Plan, Shard
 from jobs.model.records import ShardResult
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
-from jobs.results import finding_rows, manifests
+from jobs.results import finding_rows, manifests, severity
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.shards import scenes
 from jobs.shards.index import index_shard
@@ -134,6 +134,7 @@ class IndexUnit(NamedTuple):
         index = index_shard(task.source, self.shard.load(task.store), task.spec)
         complexity = index.complexity
         values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "findings": index.findings}
+        values |= {"pictures": len(index.rows), "blank": severity.count_blank(index.rows)}
         objects = {
             "rows": _put_rows(task, f"{prefix}.rows", "index", index.rows),
             "complexity": task.store.put(f"{prefix}.json", json.dumps(vars(complexity)).encode()),
@@ -220,8 +221,13 @@ class FinishUnit(NamedTuple):
             values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
             values |= {"bytes_out": objects["output"].size, "sha256": sha256}
         findings += self.findings
+        findings += severity.mostly_blank(
+            *(sum(unit.values.get(n, 0) for unit in self.indexed) for n in ("blank", "pictures"))
+        )
+        graded = finding_rows.rows(findings, plan)
+        values |= finding_rows.worst(graded)
         tables: dict[str, Iterable[bytes]] = {
-            "findings": [_encode_rows(task, "findings", finding_rows.rows(findings, plan))],
+            "findings": [_encode_rows(task, "findings", graded)],
             "shards": [manifests.encode("shards", list(self._shard_rows()))],
             "index": (store.get(unit.objects["rows"]) for unit in self.indexed),
         }
@@ -293,6 +299,8 @@ def _failure(error: Exception, unit: Unit) -> Failure:
     if isinstance(error, SourceError | CodecError):
         return Failure("failed", str(error))
     if isinstance(error, OSError):
+        if error.errno == errno.EFBIG:
+            return Failure("failed", error.strerror or "")
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         return Failure("halt" if full else "retry", f"{unit.key}: {error}")
     return Failure("retry" if isinstance(error, MemoryError) else "failed", f"{unit.key}: {error!r}")

@@ -33,6 +33,17 @@ QUESTIONS = {
     "failed": Question(
         "the files that failed, and why", "SELECT source, error FROM files WHERE status = 'failed' ORDER BY source"
     ),
+    "findings": Question(
+        "what was changed, damaged or left out, the worst first",
+        """
+        SELECT * FROM (
+            SELECT severity, source, code, round(start, 2) AS start, round("end", 2) AS "end", message FROM findings
+            UNION ALL
+            SELECT coalesce(severity, 'warning'), source, NULL, NULL, NULL, unnest(warnings) FROM files
+            WHERE source NOT IN (SELECT source FROM findings)
+        ) ORDER BY list_position(['error', 'warning', 'info'], severity), source, start, message
+        """,
+    ),
     "warnings": Question(
         "what was damaged or left out", "SELECT source, unnest(warnings) AS warning FROM files ORDER BY ALL"
     ),

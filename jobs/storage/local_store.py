@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fcntl
 import os
+import resource
 import shutil
 import time
 import zlib
@@ -27,15 +28,17 @@ class LocalStore(Store):
         return open(self.path(key), "rb")
 
     def put(self, key: str, data: bytes | memoryview) -> Stored:
-        with open(self._prepared(key), "xb") as out:
+        path = self._prepared(key)
+        with _writing(path), open(path, "xb") as out:
             out.write(data)
         return Stored(key, len(data), zlib.crc32(data))
 
     @contextlib.contextmanager
     def staged(self, key: str, final: str | None = None) -> Iterator[str]:
         path = self._prepared(key)
-        yield path
-        _sync(path)
+        with _writing(path):
+            yield path
+            _sync(path)
 
     def move(self, key: str, to: str) -> None:
         target = self._prepared(to)
@@ -117,18 +120,36 @@ class _LogFile:
         self._synced = 0.0
 
     def append(self, line: bytes) -> None:
-        self._file.write(line)
-        self._file.flush()
+        with _writing(self._file.name):
+            self._file.write(line)
+            self._file.flush()
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             self.sync()
 
     def sync(self) -> None:
-        os.fsync(self._file.fileno())
+        with _writing(self._file.name):
+            os.fsync(self._file.fileno())
         self._synced = time.monotonic()
 
     def close(self) -> None:
-        with self._file:
+        with _writing(self._file.name), self._file:
             self.sync()
+
+
+@contextlib.contextmanager
+def _writing(path: str) -> Iterator[None]:
+    """A write that finds no room does not name its file by itself."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise OSError(error.errno, os.strerror(error.errno), path) from None
+        if error.errno == errno.EFBIG:
+            limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+            whose = "its file system" if limit == resource.RLIM_INFINITY else f"`ulimit -f`, of {limit:,} bytes"
+            cause = f"{path} cannot grow past {os.path.getsize(path):,} bytes: that is the limit of {whose}"
+            raise OSError(errno.EFBIG, cause) from None
+        raise
 
 
 def _try_lock(file: BinaryIO, kind: int) -> bool:

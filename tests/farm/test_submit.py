@@ -62,7 +62,7 @@ def test_the_manifests_describe_the_outputs(archive, out, recording):
         assert [row["frame"] for row in quality] == list(range(75))
         assert sum(row["bytes"] for row in quality) == sum(shard["bytes"] for shard in shards)
         assert [row["frame"] for row in index][:6] == list(range(0, 72, 12))
-    assert sorted(os.listdir(out / ".farm")) == ["ledger", "lock"]
+    assert sorted(os.listdir(out / ".farm")) == ["last-run", "ledger", "lock"]
 
 
 def test_empty_manifests_have_their_columns_and_version(tmp_path, out):
@@ -109,9 +109,9 @@ def test_a_second_run_does_only_what_is_new_changed_or_missing(archive, out, rec
     (out / "media/tapes/b.mp4").unlink()
     summary = submit(archive, out)
     assert (summary.done, summary.unchanged) == (4, 1) and summary.files[0].frames_out < 75
-    assert set(media(out)) == {"a.mp4", "same.mp4", "same.vob.mp4", "tapes/b.mp4"}
+    assert set(media(out)) == {"a.mp4", "a (earlier).mp4", "same.mp4", "same.vob.mp4", "tapes/b.mp4"}
     assert (out / "media/same.mp4").stat().st_mtime_ns == before.st_mtime_ns
-    assert manifest(out, "quality").num_rows == summary.frames_out
+    assert manifest(out, "quality").num_rows == summary.frames_out + 75
 
 
 def test_a_moved_archive_is_known_and_another_with_its_names_overwrites_nothing(archive, out, tmp_path):

@@ -84,8 +84,22 @@ function charts(file, { series, seams, cuts }, seek) {
   return card("charts", "Over time", key, drawn);
 }
 
+// The worst first. Those that need nothing done are folded away.
+function findings(file, rows, seek) {
+  const item = ([severity, start, end, message]) => {
+    const whole = start === 0 && end >= file.duration - 0.001;
+    const place = whole ? "whole file" : `${clock(start, 1)}–${clock(end, 1)}`;
+    return el("li", {}, badge(severity), el("span", {}, message), el("button", { click: () => seek(start) }, place));
+  };
+  const list = (some) => some.length && el("ul", { class: "problems" }, some.map(item));
+  const minor = rows.filter(([severity]) => severity === "info");
+  const folded = minor.length && el("details", {}, el("summary", {}, `${counted(minor.length, "note")}, with nothing to do`), list(minor));
+  return card("findings", "Findings", null, list(rows.filter((row) => !minor.includes(row))), folded);
+}
+
 function filePage(job, file, detail) {
-  const notes = [file.error, ...file.warnings].filter(Boolean).map((text) => el("li", {}, text));
+  const graded = detail?.findings.length;
+  const notes = [file.error, ...(graded ? [] : file.warnings)].filter(Boolean).map((text) => el("li", {}, text));
   const page = el(
     "div",
     { class: "page" },
@@ -116,6 +130,7 @@ function filePage(job, file, detail) {
   page.style.setProperty("--shape", shapeOf(file));
   return fill(page, {}, [
     el("div", { class: "stage" }, screen, facts(job, file)),
+    graded && findings(file, detail.findings, seek),
     strip.length && card("filmstrip", "Filmstrip", el("small", {}, "Click a picture to go there"), el("div", { class: "pictures" }, strip)),
     charts(file, detail, seek),
     scenes.length && card("scenes", "Scenes", el("small", {}, count), el("div", { class: "pictures" }, scenes)),

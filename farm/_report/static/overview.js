@@ -3,7 +3,7 @@
 
 const PAGE_ROWS = 50;
 const LISTED_PROBLEMS = 5;
-const STATES = ["failed", "warning", "done", "skipped"];
+const STATES = ["failed", "error", "warning", "done", "skipped"];
 const decibels = (value) => `${number(value, 1)} dB`;
 
 // A heading, the value to sort by, and how to show it.
@@ -53,11 +53,11 @@ function totals(files) {
 }
 
 function problems(job, showOnly) {
-  const rows = ["failed", "warning"].flatMap((state) => {
+  const rows = ["failed", "error", "warning"].flatMap((state) => {
     const files = job.files.filter((file) => stateOf(file) === state);
     const row = (file) =>
-      el("li", {}, badge(state), linkTo(file), el("span", {}, file.error ?? file.warnings.join("; ")));
-    const label = `Show all ${number(files.length)} ${state === "failed" ? "failed files" : "files with warnings"}`;
+      el("li", {}, badge(state), linkTo(file), el("span", {}, file.error ?? file.finding ?? file.warnings.join("; ")));
+    const label = `Show all ${number(files.length)} ${state === "failed" ? "failed files" : `files with ${state}s`}`;
     const more = files.length > LISTED_PROBLEMS && el("li", {}, el("button", { click: () => showOnly(state) }, label));
     return [...files.slice(0, LISTED_PROBLEMS).map(row), more].filter(Boolean);
   });

@@ -36,7 +36,11 @@ function clock(seconds, decimals = 0) {
   return `${number(Math.floor(minutes / 60))}:${String(minutes % 60).padStart(2, "0")}:${rest}`;
 }
 
-const stateOf = (file) => (file.status === "done" && file.warnings.length ? "warning" : file.status);
+// A file from the first release has warnings without a severity.
+function stateOf(file) {
+  const severity = file.severity ?? (file.warnings.length ? "warning" : "info");
+  return file.status === "done" && severity !== "info" ? severity : file.status;
+}
 const badge = (state) => el("span", { class: `badge ${state}` }, state);
 const shapeOf = (file) => (Math.abs(file.rotation % 180) === 90 ? 1 / file.aspect : file.aspect);
 const linkTo = (file) => el("a", { class: "name", href: `#${file.id}` }, file.source);

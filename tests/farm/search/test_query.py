@@ -26,7 +26,10 @@ def test_every_table_and_column_is_listed_and_whole(ask, library):
     listed = [(row["table"], row["column"]) for row in ask("tables")]
     assert sorted(listed) == sorted((name, c) for name in manifests.NAMES for c in manifest(library, name).column_names)
     for name in manifests.NAMES:
-        assert len(ask(f"FROM {name}")) == len(manifest(library, name)) > 0
+        count = len(manifest(library, name))
+        assert len(ask(f"FROM {name}")) == count and (
+            count or name not in ("files", "shards", "index", "quality", "scenes")
+        )
     joined = ask(
         "SELECT thumbnail FROM index JOIN files USING (source) WHERE source NOT LIKE '%.ts' ORDER BY source, frame"
     )

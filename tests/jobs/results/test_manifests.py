@@ -9,6 +9,7 @@ VALUES = {
     pa.string(): st.text(max_size=5),
     pa.binary(): st.binary(max_size=5),
     pa.list_(pa.string()): st.lists(st.text(max_size=3), max_size=2),
+    pa.list_(pa.float64()): st.lists(st.none() | st.floats(allow_nan=False), max_size=2),
     pa.int32(): st.integers(-(2**31), 2**31 - 1),
     pa.int64(): st.integers(-(2**63), 2**63 - 1),
     pa.uint64(): st.integers(0, 2**64 - 1),
