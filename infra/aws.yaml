@@ -1,5 +1,5 @@
 # Ray's cluster launcher: an on-demand head that runs the driver, and spot workers that come and go with the work.
-# Push the image of infra/Dockerfile and name it below. Both instance profiles need access to your buckets.
+# Create the roles of infra/aws-roles.yaml. Push the image of infra/Dockerfile to your account's ECR and name it below.
 #   ray get-auth-token --generate
 #   ray up infra/aws.yaml
 #   ray exec infra/aws.yaml 'farm submit s3://archive/tapes -o s3://archive/h264 --address auto --detach'
@@ -17,9 +17,18 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: registry.example.com/gopfarm:0.2.0
+  image: ACCOUNT.dkr.ecr.us-east-1.amazonaws.com/gopfarm:0.2.0
   container_name: gopfarm
   pull_before_run: true
+
+# On each machine, before the image is pulled. Docker logs in to ECR with the machine's role.
+initialization_commands:
+  - cloud-init status --wait || true
+  - sudo apt-get -o DPkg::Lock::Timeout=300 update
+  - sudo apt-get -o DPkg::Lock::Timeout=300 install -y docker.io amazon-ecr-credential-helper
+  - sudo usermod -aG docker $USER
+  - >-
+    mkdir -p ~/.docker && echo '{"credsStore": "ecr-login"}' > ~/.docker/config.json
 
 head_node_type: head
 available_node_types:
@@ -27,16 +36,23 @@ available_node_types:
     resources: {CPU: 0}
     node_config:
       InstanceType: m7i.2xlarge
+      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      IamInstanceProfile:
+        Name: gopfarm-head
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: {VolumeSize: 50, VolumeType: gp3}
   spot:
     min_workers: 0
     max_workers: 32
     resources: {CPU: 32}
     node_config:
       InstanceType: c7a.8xlarge
+      ImageId: *ubuntu
       InstanceMarketOptions:
         MarketType: spot
       IamInstanceProfile:
-        Name: ray-autoscaler-v1  # the launcher's own, which it gives only to the head by default
+        Name: gopfarm-worker
       BlockDeviceMappings:  # each stitch keeps one output here until it is uploaded
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 200, VolumeType: gp3}

@@ -1,5 +1,6 @@
 # A cluster on one machine, on a network with no way out.
-#   export IN=~/tapes OUT=~/tapes-h264 RAY_AUTH_TOKEN=$(openssl rand -hex 32)
+#   export IN=~/tapes OUT=~/tapes-h264 RAY_AUTH_TOKEN=$(openssl rand -hex 32) OWNER=$(id -u):$(id -g)
+#   mkdir -p $OUT
 #   docker compose -f infra/compose.yaml up --build --wait
 #   docker compose -f infra/compose.yaml exec head farm submit /in -o /out --address auto
 name: gopfarm
@@ -7,8 +8,11 @@ name: gopfarm
 x-node: &node
   image: gopfarm
   init: true
+  user: ${OWNER:-1000:1000}  # who may read IN, and owns OUT
   shm_size: 512m
   environment:
+    HOME: /tmp  # which any user may write to
+    USER: farm
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a secret}
   volumes:
     - ${IN:?set it to the archive}:/in:ro

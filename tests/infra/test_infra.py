@@ -1,7 +1,10 @@
 """infra/ against the schemas that its tools publish. Nothing here starts a container or contacts a cloud."""
 
 import json
+import os
 import shlex
+import subprocess
+import sys
 from importlib import metadata, resources
 from pathlib import Path
 
@@ -40,9 +43,38 @@ def test_the_dockerfile_parses_and_copies_what_the_wheel_is_built_from():
     steps = dockerfile.parse_file(str(ROOT / "infra/Dockerfile"))
     assert {step.cmd.lower() for step in steps} <= set(dockerfile.all_cmds())
     copied = {path for step in steps if step.cmd == "COPY" and not step.flags for path in step.value[:-1]}
-    assert copied == {"pyproject.toml", "README.md", "CMakeLists.txt", "codec", "farm", "jobs"}
+    assert copied == {"pyproject.toml", "README.md", "CMakeLists.txt", "codec", "farm", "jobs", "infra/farm-batch"}
     assert all((ROOT / path).exists() for path in copied)
     assert {f"!{path}" for path in copied} <= set((ROOT / "infra/Dockerfile.dockerignore").read_text().split())
+
+
+def test_the_image_does_not_run_as_root():
+    steps = dockerfile.parse_file(str(ROOT / "infra/Dockerfile"))
+    assert [step.value[0] for step in steps if step.cmd in ("FROM", "USER")][-1] == "1000:1000"
+
+
+def test_a_batch_job_fails_only_if_it_did_not_get_through_its_files(archive, tmp_path):
+    def run(*arguments):
+        path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+        command = [ROOT / "infra/farm-batch", "index", *arguments, "-o", tmp_path / "out", "--workers", "0"]
+        return subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+
+    (archive / "gone.ts").symlink_to("nowhere")
+    finished = run(archive)
+    assert finished.returncode == 0 and "2 done, 1 failed" in finished.stdout
+    assert run(tmp_path / "nothing").returncode == 2
+
+
+def test_the_head_may_pass_the_role_that_workers_are_started_with():
+    stack = load("aws-roles.yaml")["Resources"]
+    profiles = [item["Properties"] for item in stack.values() if item["Type"] == "AWS::IAM::InstanceProfile"]
+    roles = {profile["InstanceProfileName"]: profile["Roles"][0]["Ref"] for profile in profiles}
+    nodes = [kind["node_config"] for kind in load("aws.yaml")["available_node_types"].values()]
+    head, worker = (roles[node["IamInstanceProfile"]["Name"]] for node in nodes)
+    [policy] = stack[head]["Properties"]["Policies"]
+    passed = [rule["Resource"] for rule in policy["PolicyDocument"]["Statement"] if "iam:PassRole" in rule["Action"]]
+    assert passed == [{"Fn::GetAtt": [worker, "Arn"]}]
+    assert all(node["ImageId"] for node in nodes)
 
 
 def test_compose_follows_its_specification():
@@ -76,13 +108,17 @@ def test_the_launchers_instances_follow_the_ec2_api():
 def test_the_ray_job_has_valid_pods_and_rays_autoscaler_reads_it():
     from ray.autoscaler._private.kuberay.autoscaling_config import _derive_autoscaling_config_from_ray_cr
 
-    job = load("kuberay.yaml")
+    account, job = yaml.safe_load_all((ROOT / "infra/kuberay.yaml").read_text())
+    kubernetes_validate.validate(account, "1.36", strict=True)
     cluster = job["spec"]["rayClusterSpec"]
-    check_command(shlex.split(job["spec"]["entrypoint"]))
+    program, *arguments = shlex.split(job["spec"]["entrypoint"])
+    assert program == "farm-batch"
+    check_command(["farm", *arguments])
     assert cluster["rayVersion"].split(".")[:2] == metadata.version("ray").split(".")[:2]
     for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
         pod = {"apiVersion": "v1", "kind": "Pod", "metadata": job["metadata"]} | group["template"]
         kubernetes_validate.validate(pod, "1.36", strict=True)
+        assert pod["spec"]["serviceAccountName"] == account["metadata"]["name"]
         with pytest.raises(ValidationError):
             kubernetes_validate.validate(pod | {"spec": pod["spec"] | {"container": []}}, "1.36", strict=True)
     config = _derive_autoscaling_config_from_ray_cr({"metadata": {"name": "a", "namespace": "a"}, "spec": cluster})
