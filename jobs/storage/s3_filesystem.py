@@ -1,7 +1,12 @@
 """S3 as a read-only pyarrow file system, so that queries use the same client and credentials as jobs do."""
 
+import atexit
+import contextlib
 import errno
-from typing import Any, NoReturn
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NoReturn
 
 import pyarrow as pa
 from pyarrow import fs
@@ -9,9 +14,58 @@ from pyarrow import fs
 from jobs.storage import s3, s3_reader
 from jobs.storage.locations import S3
 
+_QUIET_SECONDS = 0.25
+
 
 def filesystem(url: str) -> tuple[Any, str]:
     return fs.PyFileSystem(_Handler()), url.removeprefix(S3)
+
+
+class _Calls:
+    """Arrow's threads go on reading ahead after a scan is given up, as at a LIMIT, and one that is in Python when the
+    interpreter ends aborts the process. So at exit their calls are refused, and waited for until no more come."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running = 0
+        self._last = 0.0
+        self._ending = False
+
+    @contextlib.contextmanager
+    def one(self) -> Iterator[None]:
+        with self._lock:
+            self._running += 1
+        try:
+            if self._ending and threading.current_thread() is not threading.main_thread():
+                raise OSError(errno.ECANCELED, "the process is ending")
+            yield
+        finally:
+            with self._lock:
+                self._last = time.monotonic()
+                self._running -= 1
+
+    def end(self) -> None:
+        self._ending = True
+        while self._running or time.monotonic() < self._last + _QUIET_SECONDS:
+            time.sleep(_QUIET_SECONDS / 5)
+
+
+_calls = _Calls()
+atexit.register(_calls.end)
+
+
+class _File:
+    """A reader whose reads count among `_calls`."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def read(self, size: int = -1) -> bytes:
+        with _calls.one():
+            return self._file.read(size)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
 
 
 class _Handler(fs.FileSystemHandler):  # type: ignore[misc]
@@ -37,10 +91,12 @@ class _Handler(fs.FileSystemHandler):  # type: ignore[misc]
         return [_file_info(listed) for listed in found]
 
     def open_input_file(self, path: str) -> Any:
-        return pa.PythonFile(s3_reader.exact_reader(S3 + path), mode="r")
+        with _calls.one():
+            return pa.PythonFile(_File(s3_reader.exact_reader(S3 + path)), mode="r")
 
     def open_input_stream(self, path: str) -> Any:
-        return pa.PythonFile(s3_reader.reader(S3 + path), mode="r")
+        with _calls.one():
+            return pa.PythonFile(_File(s3_reader.reader(S3 + path)), mode="r")
 
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
         raise OSError(errno.EROFS, "this file system only reads")

@@ -1,4 +1,5 @@
 import random
+import subprocess
 
 import pyarrow.dataset
 import pytest
@@ -8,8 +9,9 @@ from jobs.results.ledger import Ledger
 from jobs.storage import s3, s3_reader, s3_store
 from jobs.storage.opening import open_store
 from jobs.storage.source import Source
-from tests.support.results import media, rows
+from tests.support.results import FARM, media, rows
 from tests.support.s3 import download, upload
+from tests.support.stand_in import write_archive
 
 OPTIONS = {"workers": 0, "shard_seconds": 2}
 
@@ -117,6 +119,12 @@ def test_a_source_that_has_shrunk_is_an_error_and_not_an_early_end(bucket):
     s3.write(f"{bucket}/a", b"short")
     with pytest.raises(OSError, match="sent 5 of 100 bytes"), Source("a", 100, f"{bucket}/a").open() as file:
         file.read()
+
+
+def test_a_query_that_stops_at_its_limit_ends_cleanly(bucket, tmp_path):
+    upload(write_archive(tmp_path / "out", 24, 40) / "manifests", f"{bucket}/manifests")
+    ended = subprocess.run([FARM, "query", bucket, "SELECT * FROM index LIMIT 1"], capture_output=True, timeout=120)
+    assert (ended.returncode, ended.stderr) == (0, b"")
 
 
 def test_a_folder_is_removed_in_batches(bucket, s3_server):
