@@ -18,12 +18,14 @@ from farm._loop.scheduler import INDEX, TRANSCODE, Attempt
 from farm._ray import worker
 from farm._ray.pace import Pace
 from farm._ray.preflight import node_name, working_nodes
+from farm._text import clock
 from farm._version import __version__
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.spec.request import Request
 
 IDLE_SECONDS = 10.0
 _TICK_SECONDS = 0.5
+_REMINDER_SECONDS = 60.0
 _TRANSCODERS_PER_INDEXER = 4
 _LEAST_GROWTH = 16  # actors that may wait for a core; a larger pool may ask for its own size again
 _BATCH_SECONDS, _BATCH_UNITS = 0.05, 32
@@ -71,7 +73,8 @@ class ActorPools:
         self._failed_starts = 0
         self._now = 0.0  # leaves out time for which this process was suspended, lest every unit seem hung
         self._ticked = time.monotonic()
-        self._told_waiting = False
+        self._waiting_since = 0.0  # when the main pool last had a ready actor
+        self._next_reminder = IDLE_SECONDS
 
     @property
     def slots(self) -> int:
@@ -207,9 +210,16 @@ class ActorPools:
                 self._watch(actor)
             elif self._now - actor.since > IDLE_SECONDS and len(self._actors[actor.pool]) > self._wanted[actor.pool]:
                 self._remove(actor)
-        if not self._live and self._now > IDLE_SECONDS and not self._told_waiting:
-            self._told_waiting = True
-            self._say("Waiting for a worker: the cluster has no free core yet")
+        self._remind()
+
+    def _remind(self) -> None:
+        """Keep saying so while there is no worker, at the start or after the last one was lost."""
+        if self._live or not self._wanted[self._main]:
+            self._waiting_since, self._next_reminder = self._now, self._now + IDLE_SECONDS
+        elif self._now > self._next_reminder:
+            self._next_reminder = self._now + _REMINDER_SECONDS
+            waited = clock(self._now - self._waiting_since)
+            self._say(f"Waiting for a worker: the cluster has had no free core for {waited}")
 
     def _watch(self, actor: _Actor) -> None:
         running, silent = self._now - actor.since, self._now - actor.seen

@@ -14,6 +14,8 @@ from farm._loop import driver
 from farm._ray import pace, pools
 from jobs.results.outcomes import Success
 from jobs.run.flow import flow
+from jobs.spec.options import JobSpec
+from jobs.spec.request import Request
 from jobs.storage import process
 from tests.support.faults import Faults, descendants, until
 from tests.support.results import FARM, media, rows
@@ -131,6 +133,18 @@ def test_demand_is_shown_to_the_autoscaler_and_idle_actors_are_released(cluster,
     monkeypatch.setattr(pools, "IDLE_SECONDS", 0.5)
     [result] = farm.submit(archive / "a.ts", tmp_path / "out").files
     assert result.error is None
+
+
+def test_a_job_with_no_worker_keeps_saying_so(monkeypatch):
+    for name, seconds in (("_TICK_SECONDS", 0.01), ("IDLE_SECONDS", 0.02), ("_REMINDER_SECONDS", 0.1)):
+        monkeypatch.setattr(pools, name, seconds)
+    monkeypatch.setattr(pools.ActorPools, "_add", lambda *_: None)  # no actor ever starts, and so no Ray does
+    said = []
+    actors = pools.ActorPools(Request(("/in",), "/out", JobSpec(), False), 1, b"", said.append)
+    actors.want(1, 1)
+    for _ in range(40):
+        actors.wait()
+    assert 3 <= len(said) < 20 and all(line.startswith("Waiting for a worker") for line in said)
 
 
 def test_a_unit_timeout_bounds_a_shard_that_never_ends(cluster, archive, tmp_path, monkeypatch):
