@@ -31,6 +31,8 @@ Job = Annotated[str | None, _option("A TOML file with the same options. Flags ov
 Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", None)]
 Program = Annotated[int | None, _option("Which program of a transport stream to take.", "N", "the lowest")]
 Scenes = Annotated[bool | None, typer.Option(help="Find the cuts between shots.", show_default=False)]
+Qc = Annotated[bool | None, typer.Option(help="Find colour bars, black, freezes and silence.", show_default=False)]
+Sidecars = Annotated[bool | None, typer.Option(help="Write captions as WebVTT beside each output.", show_default=False)]
 Address = Annotated[str | None, _option("A running Ray cluster: HOST:PORT, or auto.", "ADDR", panel=None)]
 Detach = Annotated[bool | None, typer.Option("--detach", help="Leave the job to the cluster's job server.")]
 UnitTimeout = Annotated[float | None, _option("Retry a unit that runs longer.", "S", "from its file's pace", None)]
@@ -89,6 +91,8 @@ def submit(
     ] = None,
     program: Program = None,
     scenes: Scenes = None,
+    qc: Qc = None,
+    sidecars: Sidecars = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,
     address: Address = None,
@@ -105,6 +109,7 @@ def index(
     output: Output = None,
     job: Job = None,
     scenes: Scenes = None,
+    qc: Qc = None,
     program: Program = None,
     shard_seconds: ShardSeconds = None,
     workers: Workers = None,

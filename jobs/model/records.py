@@ -44,6 +44,7 @@ class ShardIndex:
     complexity: Complexity
     findings: tuple[Finding, ...] = ()
     scenes: bytes | None = None  # notes for jobs.shards.scenes.join, where scenes are asked for
+    events: bytes | None = None  # notes for jobs.shards.picture_events.join, with --qc
 
 
 @dataclass(frozen=True)

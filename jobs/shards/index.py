@@ -16,6 +16,7 @@ from jobs.errors import SourceError
 from jobs.model.findings import finding
 from jobs.model.plan_format import Shard
 from jobs.model.records import Complexity, IndexRow, ShardIndex
+from jobs.shards.picture_events import Watcher
 from jobs.shards.scenes import watch_shard
 from jobs.sources import demux
 from jobs.sources.framing import MPEG12
@@ -48,10 +49,12 @@ class Indexer:
         self._images: dict[int, dc.DcImage | None] = dict.fromkeys(self._missing)  # the search for scenes fills them
         self._thumbnailer = Thumbnailer(shard.video.colour)
         self._rows: list[IndexRow] = []
+        self._qc = Watcher(shard) if spec.qc else None
+        self._follows_all = self._mpeg and (spec.scenes or spec.qc)  # then the DC images of I pictures come on the way
 
     def tapped(self, packets: Iterable[Packet]) -> Iterator[Packet]:
         """`packets`, on their way to an engine. MPEG-1/2 is indexed from them, by its DC values."""
-        read = _dc_reader(self._shard, self._images) if self._mpeg and not self._scenes else None
+        read = _dc_reader(self._shard, self._images) if self._mpeg and not self._follows_all else None
         for packet in packets:
             if read and packet.frame in self._missing:
                 self._add(packet.frame, read([packet]))
@@ -59,7 +62,11 @@ class Indexer:
 
     def watch(self, image: av.VideoFrame, number: int) -> None:
         """One of `Settings.watchers`. Other video is indexed from the pictures that are decoded anyway."""
-        if number in self._missing and not self._mpeg and image.pts == number and not image.is_corrupt:
+        if self._mpeg or image.pts != number or image.is_corrupt:
+            return
+        if self._qc:
+            self._qc.see_picture(number, image)
+        if number in self._missing:
             self._add(number, _Seen(image.width, image.height, self._thumbnailer.from_picture(image)))
 
     def finish(self) -> ShardIndex:
@@ -76,13 +83,17 @@ class Indexer:
         findings = (
             [finding("thumbnail-missing", "damage leaves no thumbnail for {frames}", frames=lost)] if lost else []
         )
-        return ShardIndex(tuple(sorted(self._rows)), complexity, tuple(findings), notes)
+        return ShardIndex(
+            tuple(sorted(self._rows)), complexity, tuple(findings), notes, self._qc.notes() if self._qc else None
+        )
 
     def _read_rest(self) -> bytes | None:
         """Adds the rows that are still missing, and returns the notes on scenes, if those are asked for."""
         source, shard = self._source, self._shard
-        kept = list(demux.read_shard(source, shard)) if self._mpeg and self._scenes else None
-        notes = watch_shard(source, shard, kept, self._images) if self._scenes else None
+        kept = list(demux.read_shard(source, shard)) if self._follows_all else None
+        notes = watch_shard(source, shard, kept, self._images, self._qc) if self._scenes else None
+        if self._qc and not self._scenes:
+            self._qc.read(source, kept, self._images)
         if self._missing:
             read = _dc_reader(shard, self._images) if self._mpeg else _decoding_reader(shard)
             with closing(demux.read_frames(source, shard, self._missing)) as packets:

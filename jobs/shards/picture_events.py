@@ -83,6 +83,8 @@ class Watcher:
     def read(self, source: Source, packets: Sequence[Packet] | None, images: _Images) -> None:
         """Where no search for scenes reads the pictures. The arguments are those of `scenes.watch_shard`."""
         shard = self._shard
+        if self.wanted <= self._looks.keys():  # a transcode has shown them all
+            return None
         if packets is not None:
             with suppress(UnsupportedError):
                 return self._read_dc(packets, images)

@@ -22,6 +22,7 @@ from codec.index import dc
 from codec.index.scenes import REACH, Frame, is_cut, may_be_cut, sign
 from codec.index.thumbnail import Thumbnail, Thumbnailer
 from jobs.model.plan_format import Shard
+from jobs.shards.picture_events import Watcher
 from jobs.sources import demux
 from jobs.storage.source import Source
 
@@ -60,18 +61,20 @@ class _Note(NamedTuple):
     jpeg: bytes
 
 
-def watch_shard(source: Source, shard: Shard, packets: list[Packet] | None, images: _Images) -> bytes:
+def watch_shard(
+    source: Source, shard: Shard, packets: list[Packet] | None, images: _Images, qc: Watcher | None = None
+) -> bytes:
     """The shard's notes, for `join`. `packets` are its frames if it is MPEG-1/2; other video is read and decoded.
 
-    The keys of `images` are the frames of its index rows. Their DC images are left there.
+    The keys of `images` are the frames of its index rows. Their DC images are left there. `qc` sees the pictures too.
     """
     try:
         if packets is not None:
-            return _notes(shard, _from_dc(shard, packets, images), images)
+            return _notes(shard, _from_dc(shard, packets, images, qc), images)
     except UnsupportedError:
         pass
     with closing(demux.read_shard(source, shard)) as again:
-        return _notes(shard, _from_pixels(shard, again), images)
+        return _notes(shard, _from_pixels(shard, again, qc), images)
 
 
 def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: int, duration: float) -> list[SceneRow]:
@@ -96,7 +99,7 @@ def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: in
     ]
 
 
-def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images) -> Iterator[_Seen]:
+def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images, qc: Watcher | None) -> Iterator[_Seen]:
     """In display order. No cut can lie between two close anchors that are alike, so the earlier one stands in for the
     B pictures between them, which are not read."""
     reader, thumbnailer = dc.DcReader(shard.sequence or shard.video.extradata), Thumbnailer(shard.video.colour)
@@ -113,12 +116,16 @@ def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images) -> Iterat
             return None
         if packet.frame in images:
             images[packet.frame] = image
+        if qc:
+            qc.see_dc(packet.frame, image)
         planes = (image.width, image.height, image.luma, image.cb, image.cr)
         frame = Frame(sign(*planes), image.forward, image.backward)
         return _Seen(packet.frame, frame, partial(thumbnailer.from_planes, *planes))
 
     for packet in packets:
         if anchor and packet.frame < anchor.number:
+            if stand_in and qc and packet.frame in qc.wanted:
+                read(packet)
             if packet.frame in span and (seen := stand_in or read(packet)):
                 yield _Seen(packet.frame, seen.frame, seen.thumbnail)
         elif (seen := read(packet)) and packet.frame != HIDDEN:
@@ -130,9 +137,11 @@ def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images) -> Iterat
         yield anchor
 
 
-def _from_pixels(shard: Shard, packets: Iterable[Packet]) -> Iterator[_Seen]:
+def _from_pixels(shard: Shard, packets: Iterable[Packet], qc: Watcher | None) -> Iterator[_Seen]:
     scaler, thumbnailer = VideoReformatter(), Thumbnailer(shard.video.colour)
     for image, number, damaged in pictures(shard.video, packets, shard.span):
+        if qc:
+            qc.see_picture(number, image)
         if not damaged:
             forget_colour(image)
             small = scaler.reformat(image, _WIDTH, _HEIGHT, "yuv444p", interpolation="AREA", threads=1)

@@ -60,6 +60,8 @@ class JobSpec:
     merge_vectors: str = Methods.merge
     compose_vectors: str = Methods.compose
     refine: float = Methods.refine
+    sidecars: bool = False
+    qc: bool = False
 
     @property
     def methods(self) -> Methods:
@@ -96,8 +98,9 @@ class JobSpec:
         check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
         check_number("fps_divisor", self.fps_divisor, 1, 1000, whole=True)
         check_number("shard_seconds", self.shard_seconds, 0.01, 86400)
-        if not isinstance(self.scenes, bool):
-            raise UsageError(f"scenes is {self.scenes!r}; use true or false, without quotes")
+        for name in ("scenes", "sidecars", "qc"):
+            if not isinstance(getattr(self, name), bool):
+                raise UsageError(f"{name} is {getattr(self, name)!r}; use true or false, without quotes")
         if self.program is not None:
             check_number("program", self.program, 1, 65535, whole=True)
         _check_scale(self.scale)

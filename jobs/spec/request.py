@@ -17,7 +17,7 @@ from jobs.storage.locations import S3, printable
 FORMAT_VERSION = 1
 MAX_JOB_FILE_BYTES = 16 << 20
 SPEC_KEYS = tuple(field.name for field in dataclasses.fields(JobSpec))
-INDEX_KEYS = ("shard_seconds", "scenes", "program")
+INDEX_KEYS = ("shard_seconds", "scenes", "qc", "program")
 _RUN_KEYS = ("workers", "address", "detach", "unit_timeout")  # where and how it runs, which changes no result
 _FILE_KEYS = ("version", "inputs", "output", *_RUN_KEYS, *SPEC_KEYS)
 

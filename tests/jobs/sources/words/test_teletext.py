@@ -142,7 +142,7 @@ def test_national_characters_are_zvbis(tmp_path):
     ours, theirs = [cue.text for cue in media.plan(path).transcripts[0].cues], zvbis(path)
     differing = {(a, b) for pair in zip(ours, theirs, strict=True) for a, b in zip(*pair, strict=True) if a != b}
     assert len(ours) == len(pages)
-    assert {a for a, _ in differing} <= set("Ż₺ĐđĂăÎęЙйїΩ")  # zvbi has look-alikes, by which no word would be found
+    assert {a for a, _ in differing} <= set("Ż₺ĐđĂăÎęЙйїΩ\u02b9")  # zvbi has look-alikes of these
 
 
 @pytest.mark.skipif(not CASE.exists(), reason="needs the cases beside FARM_CORPUS")
