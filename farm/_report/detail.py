@@ -1,4 +1,4 @@
-"""What the report shows of one source. Its size does not grow with the source's length, but for seams and cuts."""
+"""What the report shows of one source. Only its seams, cuts and cues grow with the source's length."""
 
 import base64
 import io
@@ -9,9 +9,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from PIL import Image
 
+from farm._report import words
 from jobs.errors import UsageError
 from jobs.model.finding_codes import SEVERITIES
 from jobs.search.pictures import Pictures
+from jobs.search.poster import poster_row
 from jobs.search.questions import PSNR_CEILING
 from jobs.search.reader import File, Reader, column
 
@@ -28,6 +30,8 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
     figures: dict[str, Any] = {"scenes": len(scenes) or None}
     details: dict[str, Any] = {"filmstrip": [], "series": {}, "seams": [], **_scenes(scenes, file)}
     details["findings"] = _findings(reader.rows("findings", file["source"]))
+    events = reader.rows("events", file["source"])
+    details |= words.describe(reader.rows("captions", file["source"]), events)
     poster = None
     try:
         pictures = Pictures(reader, file)
@@ -36,7 +40,7 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
     else:
         rows = pictures.spread(_FILMSTRIP)
         details["filmstrip"] = [[float(pictures.times[row]), _inline(pictures.jpeg(row), file)] for row in rows]
-        poster = _upright(pictures.jpeg(rows[len(rows) // 3]), file)
+        poster = _upright(pictures.jpeg(poster_row(pictures, index, events)), file)
 
     duration, series = file["duration"], details["series"]
     if quality:

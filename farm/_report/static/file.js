@@ -114,8 +114,10 @@ function filePage(job, file, detail) {
       const current = [...strip.children].findLast((button) => Number(button.dataset.time) <= time + 0.002);
       for (const button of strip.children) button.classList.toggle("current", button === current);
     }
+    follow?.(time);
   };
   const [screen, seek] = player(job, file, detail.filmstrip, moved);
+  const [words, follow] = detail.tracks.length ? transcript(detail.tracks, screen.querySelector("video"), seek) : [];
   const picture = (time, data, ...caption) => {
     const click = () => {
       seek(time, data);
@@ -130,6 +132,8 @@ function filePage(job, file, detail) {
   page.style.setProperty("--shape", shapeOf(file));
   return fill(page, {}, [
     el("div", { class: "stage" }, screen, facts(job, file)),
+    detail.events.length && eventTimeline(file, detail, seek),
+    words,
     graded && findings(file, detail.findings, seek),
     strip.length && card("filmstrip", "Filmstrip", el("small", {}, "Click a picture to go there"), el("div", { class: "pictures" }, strip)),
     charts(file, detail, seek),
