@@ -52,8 +52,11 @@ class S3Store(Store):
     def move(self, key: str, to: str) -> None:
         if listed := s3.stat(self.path(key)):
             s3_upload.copy(listed, self.path(to))
-            with contextlib.suppress(OSError):  # it goes with its folder otherwise
+            try:
                 self.remove(key)
+            except OSError:
+                if not key.startswith(f"{WORK}/"):  # which is cleaned up later, or else warned of
+                    raise
         else:
             s3_upload.complete(self.path(key) + TICKET, self.path(to))
 
