@@ -26,6 +26,13 @@ KINDS: dict[str, Kind] = {
     "file-start-damaged": Kind("warning", "look for a complete copy of the source"),
     "other-recording": Kind("warning", "check whether the source holds more than the copy shows"),
     "program-left-out": Kind("warning", _KEEP),
+    # Discs
+    "dvd-angles-left-out": Kind("warning", _KEEP),
+    "dvd-duplicate-left-out": Kind("info"),
+    "dvd-ifo-unusable": Kind("warning", "copy the disc again to get its titles, chapters and languages"),
+    "dvd-menus-left-out": Kind("info"),
+    "dvd-unplayed": Kind("warning", "submit the VOB files without the IFO and BUP files to convert all of them"),
+    "image-without-titles": Kind("warning", "extract the image's files to convert each"),
     # Pictures
     "aspect-changes": Kind("warning", "cut the source there if that part must keep its shape"),
     "aspect-left-out": Kind("warning", "use --container mp4"),
@@ -55,6 +62,7 @@ KINDS: dict[str, Kind] = {
     "language-left-out": Kind("info"),
     "stream-left-out": Kind("warning", _KEEP),
     "subtitles-converted": Kind("info"),
+    "subtitle-colours-guessed": Kind("info"),
     "subtitles-left-out": Kind("warning", _KEEP),
     "timecode-left-out": Kind("info"),
     # Rate control

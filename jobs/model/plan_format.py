@@ -13,6 +13,7 @@ from codec.contract import Colour, Video
 from jobs.errors import SourceError
 from jobs.model.cues import Cue, Transcript
 from jobs.model.findings import Finding, Run, as_warnings
+from jobs.model.recording import NOTHING_KNOWN, Recording
 
 VERSION = 1
 UNUSED = -(1 << 31)  # in `Shard.numbers`: the engine is not given this packet
@@ -110,6 +111,8 @@ class Plan:
     clocks: tuple[Clock, ...]
     subtitles: tuple[int, ...] = ()
     transcripts: tuple[Transcript, ...] = ()
+    recording: Recording = NOTHING_KNOWN
+    chapters: tuple[float, ...] = ()  # where a DVD title's start, in seconds of the output
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -125,7 +128,7 @@ class Plan:
 
 _RECORDS: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (Plan, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
+    for kind in (Plan, Recording, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
 }
 
 

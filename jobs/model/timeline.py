@@ -1,11 +1,13 @@
 """One timeline for a file: a time for each frame, in ticks, that always rises."""
 
+import bisect
 import itertools
 from array import array
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from jobs.model.cells import Cell
 from jobs.model.plan_format import Clock
 
 NO_STAMP = -(1 << 63)
@@ -33,10 +35,12 @@ def build(
     frame_rate: Fraction,
     broadcast: bool,
     sound_starts: Sequence[float] = (),
+    cells: Sequence[Cell] = (),
 ) -> Timeline:
     """Frames, given in display order, follow each other at `frame_rate` until their timestamps say otherwise.
 
     Time zero is the first picture, or the earliest of `sound_starts` (source seconds) that is a little before it.
+    A DVD's `cells` follow each other whatever their timestamps say.
     """
     multiple = -(-_MIN_TIMESCALE // (2 * frame_rate.numerator))
     timescale, field = 2 * frame_rate.numerator * multiple, frame_rate.denominator * multiple
@@ -61,10 +65,22 @@ def build(
     at = 0
     clocks = [Clock(0, 0.0, (shift - level) / timescale)]
     gaps, resets = [], []
+    cell, cell_frame = 0, 0  # the one that is playing, and its first frame
     for frame in range(len(stamps)):
         if at < len(stamped) and stamped[at] == frame:
             step = leads[at] - level
-            if abs(step) > tolerance and frame and not (broadcast and recurs(level, at)):
+            if frame and cell + 1 < len(cells) and positions[frame] >= cells[cell + 1].position:
+                hold = round(cells[cell].pause * timescale)
+                if abs(step) > tolerance:  # a still picture lasts for its cell, which may be the length of its sound
+                    rest = times[cell_frame] + round(cells[cell].length * timescale) - times[frame] - shift
+                    hold = rest if rest > 4 * field else 0
+                cell = bisect.bisect_right(cells, positions[frame], key=lambda each: each.position) - 1
+                cell_frame = frame
+                if hold or abs(step) > tolerance:
+                    level, shift = level + step, shift + hold
+                    start = (times[frame] + shift) / timescale
+                    clocks.append(Clock(cells[cell].position, start, (shift - level) / timescale))
+            elif abs(step) > tolerance and frame and not (broadcast and recurs(level, at)):
                 falls = times[frame] + shift + step < times[frame - 1] + least
                 # A slide show has long gaps too, but there the bytes of its sound lie between the pictures.
                 sound = (positions[frame] - positions[frame - 1]) / _LEAST_SOUND_RATE
@@ -84,6 +100,8 @@ def build(
             at += 1
         times[frame] += shift
     times[-1] += shift
+    if cells and cell_frame == len(stamps) - 1:
+        times[-1] = max(times[-1], times[cell_frame] + round(cells[cell].length * timescale))
     return Timeline(timescale, times, tuple(clocks), tuple(gaps), tuple(resets))
 
 

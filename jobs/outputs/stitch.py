@@ -21,7 +21,7 @@ from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.model.records import StitchResult
 from jobs.model.shard_file import StoredFrame
-from jobs.outputs import cue_track, ezd_file, interleave
+from jobs.outputs import cue_track, ezd_file, interleave, recording_tags
 from jobs.sources import demux, tags
 from jobs.spec.options import EZD, JobSpec
 from jobs.storage.source import Source
@@ -42,7 +42,9 @@ def stitch(
     stored = _checked(shards, plan, spec)
     if spec.container == EZD:
         ezd_file.stitch(plan, spec, stored, path)
-        return StitchResult(plan.frames_out, ezd_file.left_out(plan))
+        return StitchResult(
+            plan.frames_out, (*ezd_file.left_out(plan), *recording_tags.timecode_left_out(plan.recording))
+        )
     first = next(stored)
     findings: list[Finding] = []
     options = {"fflags": "+bitexact"}
@@ -79,11 +81,12 @@ def mux(
 ) -> None:
     """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
     with ExitStack() as stack:
-        track = plan.shards[0].track
+        track, container = plan.shards[0].track, None
         if plan.audio or plan.subtitles or track.format not in demux.SEEKS_BY_BYTE:
             container = stack.enter_context(demux.open_planned(source, track))
-            tags.carry(container, output, plan, findings)
-        if plan.audio or plan.subtitles:
+        tags.carry(container, output, plan, findings)
+        findings += recording_tags.write(output, plan.recording, plan.video.frame_rate)
+        if container and (plan.audio or plan.subtitles):
             others = interleave.carry(container, output, plan, spec.audio == "copy", findings, sound or {})
             packets = heapq.merge(packets, others, key=itemgetter(0))
         for _, packet in heapq.merge(packets, cue_track.carry(output, plan), key=itemgetter(0)):

@@ -13,6 +13,7 @@ from jobs.model.clock import VideoClock
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.model.subtitle_formats import COPIED, codec_of
+from jobs.sources.discs import subpictures
 
 _TEXT_ENCODERS = {"mp4": "mov_text", "mkv": "subrip"}
 _MILLISECOND = Fraction(1, 1000)
@@ -28,8 +29,11 @@ class Subtitles:
         self._container = "mkv" if output.format.name == "matroska" else "mp4"
         self._copied = codec_of(source) in COPIED[self._container]
         self.output: SubtitleStream
+        self._guesses_colours = False
         if self._copied:
             self.output = output.add_stream_from_template(source)
+            if codec_of(source) == "dvd_subtitle":
+                self._describe_subpictures(plan)
         else:
             source.codec_context.open()
             self.output = output.add_stream(_TEXT_ENCODERS[self._container])  # type: ignore[assignment]
@@ -39,6 +43,18 @@ class Subtitles:
         self._clock, self._end = VideoClock(plan), round(plan.duration * 1000)
         self._held: tuple[int, int, av.Packet[Any]] | None = None  # start and length in milliseconds
         self._lost = 0
+
+    def _describe_subpictures(self, plan: Plan) -> None:
+        """Players need the palette, and the size of the picture on which they were drawn."""
+        header = (self.source.codec_context.extradata or b"").rstrip(b"\0")
+        if b"palette:" not in header:
+            self._guesses_colours = True
+            header = f"palette: {', '.join(subpictures.PALETTE)}\n".encode() + header
+            text = "the subtitles' palette is not known, so they are white with a black outline"
+            self.findings.append(finding("subtitle-colours-guessed", text))
+        if b"size:" not in header:
+            header = f"size: {plan.video.width}x{plan.video.height}\n".encode() + header
+        self.output.codec_context.extradata = header
 
     def take(self, packet: "av.Packet[Any] | None") -> Iterator[tuple[float, "av.Packet[Any]"]]:
         if packet is None:
@@ -58,6 +74,8 @@ class Subtitles:
         earliest = self._held[0] + (self._container == "mp4") if self._held else 0
         start, length = max(start, earliest), max(0, length - max(0, earliest - start))
         try:
+            if self._guesses_colours:
+                packet = av.Packet(subpictures.recoloured(bytes(packet), self.source.decode2(packet)))
             ready = packet if self._copied else self._converted(packet)
         except av.FFmpegError:
             self._lost += 1

@@ -15,14 +15,16 @@ from codec.chain import filters
 from codec.contract import HIDDEN, CodecError, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model import engines, timeline
+from jobs.model.cells import Cell
 from jobs.model.findings import finding
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
 from jobs.model.timeline import Timeline
-from jobs.planning import frame_table, irregularities, stream_choice, transport_table
+from jobs.planning import disc_facts, frame_table, irregularities, stream_choice, transport_table
 from jobs.planning.frame_table import Key, Order, Table
 from jobs.planning.transcripts import Gatherer
 from jobs.sources import demux, framing, streams
 from jobs.sources.coded import Coded
+from jobs.sources.recording.reader import RecordingReader
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
@@ -61,11 +63,12 @@ def _plan(
         met: set[int] = set()
         words = Gatherer(source, track, video, chosen.doubtful)
         packets = demux.coded(words.packets(demux.packets(container, [stream, *chosen.doubtful], errors)), stream, met)
+        recording = RecordingReader(source, stream, video)
         tabulate = partial(_tabulate, video=video, track=track, spec=spec, words=words)
         if demux.may_be_regular(track, video):
             table = transport_table.scan(source, container, chosen, packets, met, tabulate, words.tap)
         else:
-            table = tabulate(packets)
+            table = tabulate(recording.watching(packets))
         stream_choice.confirm(chosen, container, met)
         converted = words.finish("" if index_only else spec.extension)
         chosen = chosen._replace(doubtful=[each for each in chosen.doubtful if each.index not in converted])
@@ -75,7 +78,7 @@ def _plan(
             raise SourceError(f"the {video.codec} stream holds no picture that can be decoded")
         if len(order.shown) == 1 and track.format in ("gif", "apng", "mjpeg"):
             raise NotVideo("a still image")
-        line = _timeline(table, order, video, track, time_base, streams.starts(chosen.audio))
+        line = _timeline(table, order, video, track, time_base, streams.starts(chosen.audio), disc_facts.cells(source))
         subtitles, findings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
         for cause, at in errors.items():
             findings.append(finding("file-unreadable", f"part of the file cannot be read, after byte {at:,}: {cause}"))
@@ -115,7 +118,9 @@ def _plan(
         audio=audio_numbers,
         clocks=line.clocks,
         subtitles=subtitles,
+        recording=recording.result(),
     )
+    plan = disc_facts.added_to(plan, source, table, order, line)
     return words.added_to(plan, order)
 
 
@@ -125,7 +130,13 @@ def _tabulate(packets: Iterable[Coded], video: Video, track: Track, spec: JobSpe
 
 
 def _timeline(
-    table: Table, order: Order, video: Video, track: Track, time_base: Fraction, sound_starts: list[float]
+    table: Table,
+    order: Order,
+    video: Video,
+    track: Track,
+    time_base: Fraction,
+    sound_starts: list[float],
+    cells: Sequence[Cell],
 ) -> Timeline:
     lengths: Sequence[float] = table.fields
     rates = [framing.frame_rate(shape) for _, shape in table.headers] if video.codec in framing.MPEG12 else []
@@ -136,7 +147,7 @@ def _timeline(
     fields = array("d", map(lengths.__getitem__, order.shown))
     positions = array("q", map(table.positions.__getitem__, order.shown))
     broadcast = track.format in timeline.BROADCAST
-    line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts)
+    line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts, cells)
     if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
         lead = min(_MAX_SOUND_LEAD, float(1 / video.frame_rate) / 2)
         line = line._replace(clocks=tuple(clock._replace(offset=clock.offset - lead) for clock in line.clocks))

@@ -11,6 +11,8 @@ from jobs.model import subtitle_formats
 from jobs.model.findings import Finding
 from jobs.model.plan_format import Splice, Track
 from jobs.sources import demux, programs, splices, streams, tags
+from jobs.sources.discs import encryption
+from jobs.sources.discs.title import Title
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
@@ -37,6 +39,8 @@ def select(
 ) -> Selection:
     """Raises LateStreams, unless the container was opened `deep`."""
     format = container.format.name.split(",")[0]
+    if format == "mpeg" and not deep:
+        encryption.refuse_if_scrambled(source)
     offered = programs.read(source, container, spec.program is not None)
     if format in _WITHOUT_STREAM_LIST and not deep:
         lacks_program = format == "mpegts" and spec.program not in (None, *offered)
@@ -46,6 +50,8 @@ def select(
             raise LateStreams(format)
     video = streams.choose_video(container, offered, spec.program)
     others, findings = streams.companions(container, video, offered, spec.program)
+    if isinstance(source, Title):
+        others = source.in_order(others)
     findings += tags.left_out(container, spec.extension)
     others = [each for each in others if each.type != "audio" or spec.audio != "none"]
     audio = [each for each in others if streams.is_known(each)]

@@ -1,6 +1,7 @@
 """The append-only record of a job, from which its whole state is rebuilt. docs/manifests.md gives the format."""
 
 import contextlib
+import dataclasses
 import itertools
 import json
 import math
@@ -11,7 +12,7 @@ from typing import Any
 
 from jobs.errors import UsageError
 from jobs.results.outcomes import FileResult, Success
-from jobs.storage.locations import STATE
+from jobs.storage.locations import STATE, printable
 from jobs.storage.source import Source
 from jobs.storage.store import Lock, Log, Store, Stored
 
@@ -192,6 +193,7 @@ class Ledger:
             return
         elif kind == "relocate":
             entry.source = _source(record)
+            entry.result = entry.result and _located(entry.result, entry.source)
         elif kind == "forget":
             del self.entries[record["source"]]
             self.forgotten.append(record["source"])
@@ -211,7 +213,7 @@ class Ledger:
             successor.earlier = None
 
     def _end(self, entry: Entry, result: FileResult) -> None:
-        entry.result, entry.units = result, {}
+        entry.result, entry.units = _located(result, entry.source), {}
         if result.status == "done":
             entry.earlier = None
 
@@ -232,11 +234,18 @@ class Ledger:
 
 
 def _identity(source: Source) -> Record:
-    return {"source": source.name, "size": source.size, "location": source.location, "modified_ns": source.modified_ns}
+    file = {"source": source.name, "size": source.size, "location": source.location, "modified_ns": source.modified_ns}
+    return file | {"title": source.title} if source.title else file
 
 
 def _source(record: Record) -> Source:
-    return Source(record["source"], record["size"], record["location"], record["modified_ns"])
+    return Source(
+        record["source"], record["size"], record["location"], record["modified_ns"], title=record.get("title", "")
+    )
+
+
+def _located(result: FileResult, source: Source) -> FileResult:
+    return dataclasses.replace(result, location=None if source.location == NOWHERE else printable(source.location))
 
 
 def _line(record: Record) -> bytes:

@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import pyarrow as pa
@@ -42,6 +43,15 @@ _COLUMNS = {
         "finding": _TEXT,
         "source_video_seconds": _REAL,
         "source_sound_seconds": pa.list_(_REAL),
+        "recorded": _MOMENT,
+        "timecode": _TEXT,
+        "latitude": _REAL,
+        "longitude": _REAL,
+        "frame_rate": _REAL,
+        "out_width": pa.int32(),
+        "out_height": pa.int32(),
+        "out_frame_rate": _REAL,
+        "location": _TEXT,
     },
     "shards": {
         "source": _TEXT,
@@ -164,13 +174,17 @@ def create(store: Store) -> None:
 def replace_files(store: Store, results: Sequence[FileResult]) -> None:
     step = 10_000
     chunks = (results[start : start + step] for start in range(0, len(results), step))
-    _replace(store, "files", "files", (encode("files", [result.as_dict() for result in chunk]) for chunk in chunks))
+    _replace(store, "files", "files", (encode("files", list(map(_file_row, chunk))) for chunk in chunks))
 
 
 def replace_table(store: Store, manifest: str, part: str, table: pa.Table) -> None:
     """`table` may lack columns."""
     batches = table.to_batches(max_chunksize=10_000)
     _replace(store, manifest, part, (encode(manifest, batch.to_pylist()) for batch in batches))
+
+
+def _file_row(result: FileResult) -> dict[str, Any]:
+    return result.as_dict() | {"recorded": result.recorded and datetime.fromisoformat(result.recorded)}
 
 
 def _replace(store: Store, manifest: str, part: str, batches: Iterable[bytes]) -> None:

@@ -1,6 +1,7 @@
 """How units and files end. These are the only records that travel from a worker to the driver and its ledger."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 from jobs.storage.store import Stored
@@ -54,12 +55,23 @@ class FileResult:
     finding: str | None = None  # that one's message
     source_video_seconds: float | None = None
     source_sound_seconds: tuple[float | None, ...] | None = None
+    recorded: str | None = None  # ISO 8601, with its offset from UTC
+    timecode: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    frame_rate: float | None = None
+    out_width: int | None = None
+    out_height: int | None = None
+    out_frame_rate: float | None = None
+    location: str | None = None
 
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":
         """Columns that a later release added are left out."""
         known: dict[str, Any] = {name: row[name] for name in cls.__dataclass_fields__ if name in row}
         known |= {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
+        if isinstance(recorded := known.get("recorded"), datetime):  # as the manifest holds it
+            known["recorded"] = recorded.isoformat()
         return cls(**known)
 
     def as_dict(self) -> dict[str, Any]:

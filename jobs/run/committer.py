@@ -15,7 +15,8 @@ from jobs.results.naming import name_outputs, source_id, unique_source_name
 from jobs.results.outcomes import Failure, FileResult, Outcome, Success
 from jobs.results.recovery import open_ledger
 from jobs.run import control, earlier, vanished
-from jobs.run.discovery import Found, discover, name_inputs, resolve_inputs
+from jobs.run.discovery import discover, name_inputs, resolve_inputs
+from jobs.run.dvds import Earlier, Found, is_left_to_titles
 from jobs.run.units import Task, Unit
 from jobs.search import catalogue
 from jobs.search.catalogue import MANY_SOURCES
@@ -37,7 +38,7 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
         manifests.create(store)
         committer = Committer(request, ledger, lock)
         try:
-            committer.take_up(discover(ledger.run["inputs"], store))
+            committer.take_up(discover(ledger.run["inputs"], store, committer.earlier_runs()))
             yield committer
         finally:
             committer.write_files_manifest()
@@ -86,6 +87,20 @@ class Committer:
         self._refreshed = 0.0
         self._naming = threading.Lock()
         self._size_of_work = self._store.sizes(WORK)
+
+    def earlier_runs(self) -> Earlier:
+        """Answers for a whole file, or a whole DVD title set, where it is or under its name in a moved archive."""
+        entries = self.ledger.entries
+        by_location = {entry.source.location: entry for entry in entries.values() if not entry.source.title}
+
+        def finished(source: Source) -> bool:
+            entry = by_location.get(source.location) or entries.get(source.name)
+            if entry is None or entry.result is None or entry.result.status != "done":
+                return False
+            same = Source(entry.source.name, source.size, entry.source.location, source.modified_ns)
+            return _is_current(entry, same, self._request, self._store.size)
+
+        return Earlier(finished, lambda source: source.location in by_location)
 
     def take_up(self, found: list[Found]) -> None:
         """Queue what is new, changed, unfinished or failed."""
@@ -192,12 +207,12 @@ class Committer:
     def _identify(self, found: list[Found]) -> list[Found]:
         """Give each file its name in this job: the one that it had in earlier runs, or one that no other has."""
         entries = self.ledger.entries
-        by_location = {entry.source.location: name for name, entry in entries.items()}
+        by_location = {(entry.source.location, entry.source.title): name for name, entry in entries.items()}
         locations = {item.source.location for item in found}
         taken = set(entries)
         named = []
         for source, failure in found:
-            name = by_location.get(source.location)
+            name = by_location.get((source.location, source.title))
             old = entries[source.name].source if name is None and source.name in entries else None
             if old and old.location == NOWHERE:  # the ledger lost its place and time, so its name and size must do
                 if old.size == source.size:
@@ -226,7 +241,7 @@ def _is_current(entry: Entry, source: Source, request: Request, size: Callable[[
     if result is None or result.status == "failed" or entry.source != source:
         return False
     if result.status == "skipped":
-        return True
+        return not is_left_to_titles(result)
     if size(manifests.part_key("index", source_id(source.name))) is None:
         return False
     return request.index_only if result.output is None else size(result.output) == result.bytes_out

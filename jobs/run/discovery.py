@@ -5,21 +5,16 @@ import os
 import stat
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from jobs.errors import UsageError
 from jobs.results.outcomes import Failure
-from jobs.sources import dvd
+from jobs.run import dvds
+from jobs.run.dvds import Earlier, Found
 from jobs.storage.locations import OWN_FOLDERS, S3, STATE, printable
 from jobs.storage.source import Source
 from jobs.storage.store import Store
 
 _EMPTY = Failure("skipped", "the file is empty")
-
-
-class Found(NamedTuple):
-    source: Source
-    failure: Failure | None = None  # set where there is nothing to open
 
 
 def resolve_inputs(inputs: Sequence[str], store: Store) -> list[str]:
@@ -56,19 +51,13 @@ def name_inputs(roots: Sequence[str], known: Mapping[str, str]) -> dict[str, str
     return {root: names[root] for root in roots}
 
 
-def discover(inputs: Mapping[str, str], store: Store) -> list[Found]:
+def discover(inputs: Mapping[str, str], store: Store, earlier: Earlier | None = None) -> list[Found]:
     """Every file under `inputs` (location to name), once, in a fixed order, and none of the store's own.
 
-    The first part of a DVD title stands for all of it.
+    A DVD is found as its titles.
     """
     found = {item.source.location: item for item in _walk(inputs, store)}
-    vobs = [item.source for location, item in found.items() if location[-4:].upper() == ".VOB" and not item.failure]
-    if len(vobs) > 1:
-        for title in dvd.titles(vobs):
-            found[title.location] = Found(title)
-            joined = Failure("skipped", f"a part of the DVD title that is read with {title.name}")
-            found |= {part.location: Found(part, joined) for part in title.parts[1:]}
-    return list(found.values())
+    return dvds.with_titles(list(found.values()), earlier or Earlier())
 
 
 def _walk(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:

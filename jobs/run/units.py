@@ -15,10 +15,12 @@ from jobs.errors import NotVideo, SourceError
 from jobs.model.findings import Finding, as_warnings, restored
 from jobs.model.plan_format import Plan, Shard
 from jobs.model.records import ShardResult
+from jobs.outputs import recording_tags
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
 from jobs.results import finding_rows, manifests, severity
 from jobs.results.outcomes import Failure, Outcome, Success
+from jobs.run import file_facts
 from jobs.shards import scenes
 from jobs.shards.index import index_shard
 from jobs.shards.transcode import transcode_shard
@@ -214,8 +216,10 @@ class FinishUnit(NamedTuple):
             "shards": len(self.indexed),
             "cpu_seconds": sum(unit.cpu_seconds for unit in units),
         }
+        values |= file_facts.of_source(plan)
         objects = {}
         if not task.index_only:
+            values |= file_facts.of_output(plan, task.spec)
             objects["output"], sha256, stitched = self._stitch(plan, f"{prefix}.{task.spec.extension}")
             findings += stitched
             values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
@@ -251,6 +255,7 @@ class FinishUnit(NamedTuple):
             result = stitch(task.source, plan, task.spec, shards, path, sound)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
+            recording_tags.set_modified(path, plan.recording, task.source)
             return *_measure(path, key), result.findings
 
     def _scene_rows(self, plan: Plan) -> bytes:

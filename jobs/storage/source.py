@@ -15,6 +15,7 @@ class Source:
     size: int
     location: str
     modified_ns: int = 0
+    title: str = field(default="", kw_only=True)  # tells apart the titles of a DVD, which share a location
     needed: range = field(default=range(0), compare=False, repr=False, kw_only=True)  # see `needing`
 
     @classmethod

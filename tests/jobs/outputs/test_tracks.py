@@ -70,7 +70,7 @@ def test_a_dvds_subtitles_are_carried_across_a_reset(tmp_path, container):
 
 def test_subtitles_that_first_come_late_in_a_dvd_are_found(tmp_path):
     run = media.run(with_subpictures(tmp_path, "vob", "copy", [11], seconds=12), engine="hybrid", shard_seconds=4)
-    assert run.plan.shards[0].track.deep and run.warnings == []
+    assert run.plan.shards[0].track.deep and run.plan.warnings == ()
     assert shown(run.output) == pytest.approx([11], abs=0.045)
 
 
@@ -85,8 +85,8 @@ def test_other_streams_are_named(tmp_path):
     font.write_bytes(b"font")
     attach = ("-attach", font, "-metadata:s:t", "mimetype=font/ttf")
     ffmpeg("-i", clip(tmp_path / "a.mkv"), "-map", 0, "-map", 0, "-c", "copy", *attach, path)
-    [warning] = media.plan(path).warnings
-    assert "video stream 1" in warning and "attachment stream 2" in warning
+    video, attachment = media.plan(path).warnings
+    assert "video stream 1" in video and "attachment stream 2" in attachment
 
 
 @pytest.mark.parametrize("tag, code", [("sv", "swe"), ("pt-BR", "por"), ("ITA", "ita"), ("ita,eng", "ita"), ("", None)])

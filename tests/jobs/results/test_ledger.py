@@ -1,3 +1,5 @@
+import dataclasses
+
 import pytest
 
 from jobs.errors import UsageError
@@ -33,7 +35,8 @@ def test_a_ledger_cut_at_any_byte_gives_the_records_before_the_cut(tmp_path):
         state = entry and (entry.source, entry.units, entry.result)
         if state not in states:
             states.append(state)
-    assert states == [None, (SOURCE, {}, None), (SOURCE, {"plan": UNIT}, None), (SOURCE, {}, RESULT)]
+    located = dataclasses.replace(RESULT, location="/in/%FF.ts")
+    assert states == [None, (SOURCE, {}, None), (SOURCE, {"plan": UNIT}, None), (SOURCE, {}, located)]
 
 
 @pytest.mark.parametrize(

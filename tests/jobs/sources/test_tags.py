@@ -57,9 +57,7 @@ def test_an_ezd_file_says_that_it_has_no_chapters(tmp_path):
     assert "chapters are left out" in media.run(chaptered(tmp_path / "a.mkv"), engine="embedded").warnings[0]
 
 
-@pytest.mark.parametrize("suffix", ["mov", "mxf", "mkv"])
-@pytest.mark.parametrize("start", ["10:00:00:05", "00:00:00:00"])
-def test_a_time_code_is_named_unless_it_is_zero(tmp_path, suffix, start):
-    path = tmp_path / f"a.{suffix}"
-    ffmpeg(*PICTURE, "-c:v", "mpeg2video", "-timecode", start, path)
-    assert media.run(path).warnings == [f"the time code, which starts at {start}, is left out"] * (start > "1")
+def test_a_time_code_is_named_where_the_container_holds_none(tmp_path):
+    ffmpeg(*PICTURE, "-c:v", "mpeg2video", "-timecode", "10:00:00:05", tmp_path / "a.mov")
+    warnings = media.run(tmp_path / "a.mov", codec="h263").warnings
+    assert warnings == ["the time code, which starts at 10:00:00:05, is left out"]

@@ -1,7 +1,7 @@
 import os
 
 import farm
-from jobs.sources import dvd
+from jobs.sources.discs import disc
 from jobs.storage.source import Source
 from tests.support.clips import clip
 from tests.support.results import media
@@ -27,6 +27,6 @@ def test_a_split_title_gives_the_same_bytes_as_the_whole(tmp_path):
 
 
 def test_only_parts_in_a_row_of_one_title_are_joined():
-    names = ["a/vts_01_2.vob", "a/vts_01_1.vob", "a/vts_01_4.vob", "a/vts_02_1.vob", "b/vts_02_2.vob"]
-    [title] = dvd.titles([Source(name, 1, f"/{name}") for name in names])
-    assert [part.name for part in title.parts] == ["a/vts_01_1.vob", "a/vts_01_2.vob"]
+    names = ["a/vts_01_2.vob", "a/vts_01_1.vob", "a/vts_01_4.vob", "a/vts_02_1.vob"]
+    titles, _ = disc.of_folder([Source(name, 1, f"/{name}") for name in names], lambda _: False)
+    assert [[part.name[6:10] for part in title.files] for title in titles] == [["01_1", "01_2"], ["01_4"], ["02_1"]]

@@ -1,0 +1,1 @@
+"""DVDs, as folders and as images, read in place."""

@@ -1,0 +1,1 @@
+"""When and where a source was recorded, and its time code."""
