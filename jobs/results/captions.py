@@ -42,10 +42,18 @@ def put_sidecars(store: Store, prefix: str, transcripts: Sequence[Transcript]) -
     }
 
 
-def commit_sidecars(store: Store, part: str, output: str, objects: dict[str, Stored]) -> None:
-    """Replaces those of the output's earlier version, which the source's rows name until they too are replaced."""
+def stored_sidecars(store: Store, part: str) -> set[str]:
+    """The endings that a source's present rows imply. Listing a folder for each of its files would be quadratic."""
+    try:
+        table = manifests.read(store, manifests.part_key("captions", part))
+    except (FileNotFoundError, pa.ArrowInvalid):
+        return set()
+    return set(_endings(dict(zip(table["track"].to_pylist(), table["language"].to_pylist(), strict=True)).values()))
+
+
+def commit_sidecars(store: Store, output: str, objects: dict[str, Stored], old: set[str]) -> None:
     stem = posixpath.splitext(output)[0]
-    for ending in set(_endings(_stored_languages(store, part))) - set(objects):
+    for ending in old - set(objects):
         store.remove(stem + ending)
     for ending, stored in objects.items():
         if ending.endswith(_SIDECAR):
@@ -58,13 +66,3 @@ def _endings(languages: Iterable[str]) -> Iterator[str]:
     for language in languages:
         counts[language] += 1
         yield f".{language}{f'-{counts[language]}' if counts[language] > 1 else ''}{_SIDECAR}"
-
-
-def _stored_languages(store: Store, part: str) -> list[str]:
-    """That of each track."""
-    try:
-        with store.open(manifests.part_key("captions", part)) as file:
-            table = pa.ipc.open_file(file).read_all()
-    except (FileNotFoundError, pa.ArrowInvalid):
-        return []
-    return list(dict(zip(table["track"].to_pylist(), table["language"].to_pylist(), strict=True)).values())

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 from jobs.errors import UsageError
 from jobs.model.findings import finding
-from jobs.results import finding_rows, manifests
+from jobs.results import captions, finding_rows, manifests
 from jobs.results.ledger import NOWHERE, Entry, Ledger
 from jobs.results.naming import name_outputs, source_id, unique_source_name
 from jobs.results.outcomes import Failure, FileResult, Outcome, Success
@@ -165,6 +165,7 @@ class Committer:
             with self._naming:
                 moved = earlier.make_way(self.ledger, before, source.size, outcome)
         objects = outcome.objects if isinstance(outcome, Success) else {}
+        old_sidecars = captions.stored_sidecars(store, task.id) if task.spec.sidecars and objects else set()
         for manifest in manifests.PER_SOURCE:
             if manifest in objects:
                 store.move(objects[manifest].key, manifests.part_key(manifest, task.id))
@@ -173,6 +174,7 @@ class Committer:
         if "output" in objects:
             try:
                 store.move(objects["output"].key, output)
+                captions.commit_sidecars(store, output, objects, old_sidecars)
             except OSError as error:
                 if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):  # no fault of this file: keep its shards
                     raise

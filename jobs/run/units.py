@@ -18,10 +18,10 @@ from jobs.model.records import ShardResult
 from jobs.outputs import recording_tags
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
-from jobs.results import finding_rows, manifests, severity
+from jobs.results import captions, finding_rows, manifests, severity
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.run import file_facts
-from jobs.shards import scenes
+from jobs.shards import picture_events, scenes
 from jobs.shards.index import index_shard
 from jobs.shards.transcode import transcode_shard
 from jobs.spec.options import JobSpec
@@ -143,6 +143,8 @@ class IndexUnit(NamedTuple):
         }
         if index.scenes is not None:
             objects["scenes"] = task.store.put(f"{prefix}.scenes", index.scenes)
+        if index.events is not None:
+            objects["events"] = task.store.put(f"{prefix}.events", index.events)
         return Success(values, objects)
 
 
@@ -239,6 +241,12 @@ class FinishUnit(NamedTuple):
             tables["quality"] = (store.get(unit.objects["rows"]) for unit in self.coded)
         if task.spec.scenes:
             tables["scenes"] = [self._scene_rows(plan)]
+        if plan.transcripts:
+            tables["captions"] = [_encode_rows(task, "captions", captions.rows(plan.transcripts))]
+        if task.spec.sidecars:
+            objects |= captions.put_sidecars(store, prefix, plan.transcripts)
+        if task.spec.qc:
+            tables["events"] = [self._event_rows(plan)]
         for manifest, batches in tables.items():
             with store.staged(f"{prefix}.{manifest}") as path:
                 manifests.write(manifest, batches, path)
@@ -264,6 +272,10 @@ class FinishUnit(NamedTuple):
         batches = (manifests.decode("index", store.get(unit.objects["rows"])) for unit in self.indexed)
         index = ((row["frame"], row["thumbnail"]) for batch in batches for row in batch.to_pylist())
         return _encode_rows(self.task, "scenes", scenes.join(notes, index, plan.frames_in, float(plan.duration)))
+
+    def _event_rows(self, plan: Plan) -> bytes:
+        notes = (self.task.store.get(unit.objects["events"]) for unit in self.indexed)
+        return _encode_rows(self.task, "events", picture_events.join(notes, float(plan.duration)))
 
     def _shard_rows(self) -> Iterator[dict[str, Any]]:
         for shard, indexed in zip(shards_of(self.planned), self.indexed, strict=True):

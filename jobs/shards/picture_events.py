@@ -22,7 +22,7 @@ from codec.bindings.ffmpeg_decoders import decode, forget_colour, open_decoder, 
 from codec.contract import CodecError, Packet, UnsupportedError
 from codec.index import dc, patterns
 from codec.index.patterns import Plane
-from jobs.model.events import Event, long_enough
+from jobs.model.events import LEAST_SECONDS, Event, long_enough
 from jobs.model.plan_format import Shard
 from jobs.sources import demux
 from jobs.sources.framing import MPEG12
@@ -31,6 +31,7 @@ from jobs.storage.source import Source
 _LOOKS_A_SECOND = 10
 _MAX_UNSEEN = 0.15  # seconds between two looks that count as neighbours
 _STILL_SECONDS = 1 - 2 * _MAX_UNSEEN  # what is surely seen of a freeze of one second
+_SETTLING = 0.125  # seconds for which an encoder may go on improving a picture that has frozen
 _SHORT_GOP = 0.62  # seconds. No event fits between the start of such a GOP and that of the next
 _HEADER = struct.Struct("<ddB???HH")
 _Images = dict[int, dc.DcImage | None]
@@ -192,6 +193,8 @@ def join(notes: Iterable[bytes], duration: float) -> list[Event]:
     for first, stop in itertools.pairwise([*firsts, len(seen) - 1]):
         start = max(seen[first - 1].end, seen[first].start - _MAX_UNSEEN)
         end = min(seen[stop].start, seen[stop - 1].end + _MAX_UNSEEN)
+        if seen[first].kind == _Kind.FREEZE and stop - first > 1 and end - start > LEAST_SECONDS - _SETTLING:
+            start = max(0.0, min(start, end - LEAST_SECONDS))
         events.append(Event(seen[first].kind.name.lower(), start, end))
     return list(_apart(long_enough(events)))
 
