@@ -7,6 +7,7 @@
 
 enum {
     MAX_GROUP = 12,
+    MIN_GROUP = 3,
     MAX_LEAVES = 2, /* B pictures in a row that need no reference among them */
     DEPTH = 24,     /* pictures weighed beyond the group being coded, if they fit in WINDOW_BYTES */
     WINDOW_BYTES = 160 << 20,
@@ -15,7 +16,7 @@ enum {
 };
 
 /* The part of an anchor's detail that prediction may leave. */
-static const float LONG_GROUP_LIMIT = 0.8f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
+static const float LONG_GROUP_LIMIT = 0.7f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
 
 struct gf_lookahead {
     gf_sink sink;
@@ -116,7 +117,7 @@ static bool form_pyramid(gf_window *window, int past, int future, int depth)
     }
     int middle = source_anchor(window, past, future, (past + future) / 2);
     middle = middle < 0 ? (past + future) / 2 : middle;
-    if (!make_reference(window, middle, GF_PICTURE_B, past, future, depth))
+    if (!make_reference(window, middle, GF_PICTURE_B, past, future, depth) || !gf_search_hints(window, middle))
         return false;
     gf_measure(window, middle, 1);
     return form_pyramid(window, past, middle, depth + 1) && form_pyramid(window, middle, future, depth + 1);
@@ -147,16 +148,20 @@ static bool form_group(gf_lookahead *l)
         if (!make_reference(window, anchor, GF_PICTURE_P, past, -1, 0))
             return false;
         const int shorter = source_anchor(window, past, anchor, (past + anchor) / 2), length = anchor - past;
-        if (shorter < 0 ||
+        if (shorter < 0 || length <= MIN_GROUP ||
             gf_measure(window, anchor, SAMPLED_ROWS) < (length > MAX_GROUP / 2 ? LONG_GROUP_LIMIT : SHORT_GROUP_LIMIT))
             break;
         anchor = shorter;
     }
+    if (!gf_search_hints(window, anchor))
+        return false;
     if (gf_measure(window, anchor, 1) > NEW_SCENE)
         gf_entry_at(window, anchor)->type = GF_PICTURE_I;
     if (!form_pyramid(window, past, anchor, 1))
         return false;
     gf_weigh_group(window, past, anchor);
+    for (int position = past; position < anchor; position++)
+        gf_drop_pyramid(window, gf_entry_at(window, position));
     l->last_anchor = anchor;
     return true;
 }
@@ -180,11 +185,12 @@ static int queue_group(gf_lookahead *l)
 {
     gf_window *window = &l->window;
     for (; window->first < l->coded_anchor; window->first++)
-        gf_picture_release(gf_entry_at(window, window->first)->picture);
+        gf_retire(window, gf_entry_at(window, window->first));
     bool closed = false;
     while (!closed && l->last_anchor - l->coded_anchor < l->depth + MAX_GROUP) {
-        while (window->end - l->last_anchor <= MAX_GROUP && admit(l)) {
-        }
+        while (window->end - l->last_anchor <= MAX_GROUP && admit(l))
+            if (!gf_find_motion(window, window->end - 1))
+                return GF_NO_MEMORY;
         const bool complete = l->next_frame >= l->settings.end_frame;
         closed = complete && l->last_anchor == window->end - 1;
         if (!complete && window->end - l->last_anchor <= MAX_GROUP)
@@ -243,9 +249,15 @@ static void close_lookahead(gf_sink *sink)
     for (int i = 0; i < l->waiting_count; i++)
         gf_picture_release(l->waiting[i]);
     for (int position = l->window.first; position < l->window.end; position++)
-        gf_picture_release(gf_entry_at(&l->window, position)->picture);
-    for (int i = 0; i < GF_WINDOW_SIZE; i++)
+        gf_retire(&l->window, gf_entry_at(&l->window, position));
+    for (int i = 0; i < GF_WINDOW_SIZE; i++) {
         free(l->window.entries[i].dependence);
+        free(l->window.entries[i].found);
+    }
+    for (int i = 0; i < l->window.spare_count; i++)
+        free(l->window.spare_pyramids[i]);
+    gf_motion_close(l->window.search);
+    free(l->window.flow);
     free(l->leaf_hints);
     free(l);
 }
@@ -260,15 +272,21 @@ gf_lookahead *gf_lookahead_open(const gf_lookahead_settings *settings, unsigned 
     l->window.mb_width = (settings->width + 15) / 16;
     l->window.mb_height = (settings->height + 15) / 16;
     l->window.crf = settings->crf;
+    l->window.checks_vectors = settings->b_pictures;
+    l->window.trusts_source = !settings->b_pictures;
     const int mbs = l->window.mb_width * l->window.mb_height;
     l->depth = gf_clamp(WINDOW_BYTES / (400 * mbs) - 2 * MAX_GROUP, 0, DEPTH);
     l->next_frame = (settings->first_frame + settings->frame_step - 1) / settings->frame_step * settings->frame_step;
     l->last_anchor = l->coded_anchor = -1;
     gf_block_dsp_init(&l->window.block, cpu_flags);
     l->leaf_hints = calloc((size_t)mbs, sizeof *l->leaf_hints);
-    if (l->leaf_hints)
+    l->window.search = gf_motion_open(l->window.mb_width, l->window.mb_height, cpu_flags);
+    l->window.flow = calloc(2 * (size_t)mbs, sizeof(gf_mv));
+    if (l->leaf_hints && l->window.search && l->window.flow) {
+        l->window.found = l->window.flow + mbs;
         return l;
-    free(l);
+    }
+    close_lookahead(&l->sink);
     return NULL;
 }
 

@@ -2,8 +2,11 @@
 #ifndef GF_REUSE_WINDOW_H
 #define GF_REUSE_WINDOW_H
 
+#include <stdlib.h>
+
 #include "common/writer.h"
 #include "dsp/block.h"
+#include "motion/search.h"
 
 enum { GF_WINDOW_SIZE = 128 };
 
@@ -16,6 +19,13 @@ typedef struct {
     gf_picture *picture;
     int64_t frame;
     bool repeated;
+
+    /* Its motion: the source's, or what the search found. NULL where there is none. */
+    const gf_source_mb *mbs;
+    int64_t ref_frame[2];
+    bool searched; /* `mbs` is `found`, and leads to the picture before */
+    gf_source_mb *found;
+    uint8_t *pyramid; /* NULL until a search needs it */
 
     /* Set when its group is formed. */
     gf_picture_type type;
@@ -36,9 +46,36 @@ typedef struct {
     int mb_width, mb_height;
     float crf;
     gf_block_dsp block;
+
+    /* The H.263 writer follows the papers, and takes the source's vectors unchecked. */
+    bool checks_vectors, trusts_source;
+    gf_motion_search *search;
+    gf_mv *flow, *found; /* by macroblock: the last search between neighbours, and any other */
+    uint8_t *spare_pyramids[GF_WINDOW_SIZE];
+    int spare_count;
 } gf_window;
 
 GF_INLINE gf_entry *gf_entry_at(gf_window *window, int position) { return &window->entries[position % GF_WINDOW_SIZE]; }
+
+/* What turns a vector across `own` frames into one across `span`, in 1/256. */
+GF_INLINE int gf_span_scale(int64_t span, int64_t own)
+{
+    return own && llabs(span) < 128 * llabs(own) ? (int)(256 * span / own) : 0;
+}
+
+GF_INLINE gf_mv gf_scale_vector(gf_mv mv, int scale)
+{
+    return (gf_mv){{(int16_t)((mv.x * scale + 128) >> 8), (int16_t)((mv.y * scale + 128) >> 8)}};
+}
+
+/* Sets the motion of the entry that was admitted last, by a search where need be. False without memory. */
+bool gf_find_motion(gf_window *window, int position);
+/* Searches around a reference picture's hints, whose errors have added up along the way. False without memory. */
+bool gf_search_hints(gf_window *window, int position);
+/* For an entry that no later search needs. */
+void gf_drop_pyramid(gf_window *window, gf_entry *entry);
+/* Lets go of an entry's picture and pyramid. */
+void gf_retire(gf_window *window, gf_entry *entry);
 
 /* Sets the vectors of `hints` towards entry->refs, by following the source's vectors from picture to picture. */
 void gf_trace_hints(gf_window *window, int position, gf_hint *hints);

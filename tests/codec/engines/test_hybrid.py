@@ -116,15 +116,6 @@ def test_the_sources_i_pictures_become_p_unless_the_scene_changes():
     assert first == 0 and 25 <= cut <= 27
 
 
-def test_source_vectors_follow_motion_that_no_short_search_would():
-    texture = "color=gray:size=512x256,noise=alls=100,gblur=sigma=0.7,loop=-1:1"
-    sizes = []
-    for search in ("-motion_est epzs -dia_size 6", "-motion_est zero"):
-        video, packets, _ = numbered(encode(f"{texture},crop=256:128:5*n:2*n", f"-q:v 2 {search}", frames=25))
-        sizes.append(len(stream_of(run(video, packets, range(25)))))
-    assert sizes[0] < 0.8 * sizes[1]
-
-
 def test_a_higher_crf_gives_fewer_bytes_and_less_quality():
     runs = [run(*source("moving")[:2], range(50), crf=crf) for crf in (18, 24, 24.5, 30)]
     sizes = [len(stream_of(coded)) for coded in runs]

@@ -1,0 +1,111 @@
+/* Searches for the motion that a source does not give, or gives poorly. */
+#include <stdlib.h>
+
+#include "reuse/window.h"
+
+/* A source's vectors are trusted until this share of a P picture is intra or moves faster than this, in quarter samples
+ * a frame. Encoders lose track of fast motion, and its errors add up along a chain. */
+enum { RESTLESS_PERCENT = 25, FAST_MOTION = 8 };
+
+static bool is_restless(const gf_window *window, const gf_entry *entry)
+{
+    const int mbs = window->mb_width * window->mb_height;
+    const int64_t fast = FAST_MOTION * llabs(entry->frame - entry->ref_frame[0]);
+    int count = 0;
+    for (const gf_source_mb *mb = entry->mbs; mb < entry->mbs + mbs; mb++)
+        count += !(mb->flags & GF_MB_FORWARD) | (abs(mb->mv[0].x) + abs(mb->mv[0].y) > fast);
+    return 100 * count > RESTLESS_PERCENT * mbs;
+}
+
+/* NULL without memory. */
+static const uint8_t *pyramid_of(gf_window *window, gf_entry *entry)
+{
+    if (entry->pyramid)
+        return entry->pyramid;
+    entry->pyramid = window->spare_count ? window->spare_pyramids[--window->spare_count]
+                                         : calloc(1, gf_motion_pyramid_size(window->search));
+    if (entry->pyramid)
+        gf_motion_reduce(window->search, entry->pyramid, entry->picture->luma, entry->picture->stride);
+    return entry->pyramid;
+}
+
+void gf_drop_pyramid(gf_window *window, gf_entry *entry)
+{
+    if (entry->pyramid)
+        window->spare_pyramids[window->spare_count++] = entry->pyramid;
+    entry->pyramid = NULL;
+}
+
+void gf_retire(gf_window *window, gf_entry *entry)
+{
+    gf_drop_pyramid(window, entry);
+    gf_picture_release(entry->picture);
+}
+
+/* Where the source has a vector, it replaces the last picture's as the guess. */
+static void guess_from_source(gf_window *window, const gf_entry *entry, int64_t span)
+{
+    int scales[2];
+    for (int side = 0; side < 2; side++)
+        scales[side] = gf_span_scale(span, entry->ref_frame[side] - entry->frame);
+    const int nearer = abs(scales[1]) > abs(scales[0]);
+    for (int i = 0; i < window->mb_width * window->mb_height; i++) {
+        const gf_source_mb *mb = entry->mbs + i;
+        const int side = nearer ^ (~mb->flags >> nearer & 1);
+        const gf_mv scaled = gf_scale_vector(mb->mv[side], scales[side]);
+        window->flow[i].packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : window->flow[i].packed;
+    }
+}
+
+bool gf_find_motion(gf_window *window, int position)
+{
+    gf_entry *entry = gf_entry_at(window, position);
+    const gf_picture *picture = entry->picture;
+    entry->mbs = picture->type != GF_PICTURE_I && !entry->repeated ? picture->mbs : NULL;
+    entry->ref_frame[0] = picture->ref_frame[0];
+    entry->ref_frame[1] = picture->ref_frame[1];
+    entry->searched = false;
+    if (!position)
+        return true;
+    gf_entry *before = gf_entry_at(window, position - 1);
+    if (window->checks_vectors && entry->mbs && picture->type == GF_PICTURE_P)
+        window->trusts_source = !is_restless(window, entry);
+    /* A lone I picture can borrow the motion of its neighbours. */
+    if (window->trusts_source && (picture->type != GF_PICTURE_I || before->picture->type != GF_PICTURE_I))
+        return true;
+
+    const int mbs = window->mb_width * window->mb_height;
+    if (!entry->found)
+        entry->found = calloc((size_t)mbs, sizeof *entry->found);
+    if (!entry->found || !pyramid_of(window, before) || !pyramid_of(window, entry))
+        return false;
+    if (entry->mbs)
+        guess_from_source(window, entry, before->frame - entry->frame);
+    gf_motion_find(window->search, entry->pyramid, before->pyramid, window->flow);
+    for (int i = 0; i < mbs; i++) {
+        entry->found[i].mv[0] = window->flow[i];
+        entry->found[i].flags = GF_MB_FORWARD;
+    }
+    entry->searched = true;
+    entry->mbs = entry->found;
+    entry->ref_frame[0] = before->frame;
+    entry->ref_frame[1] = entry->frame;
+    return true;
+}
+
+bool gf_search_hints(gf_window *window, int position)
+{
+    gf_entry *entry = gf_entry_at(window, position);
+    const int mbs = window->mb_width * window->mb_height;
+    for (int list = 0; list <= (entry->type == GF_PICTURE_B) && entry->searched; list++) {
+        gf_entry *reference = gf_entry_at(window, entry->refs[list]);
+        if (!pyramid_of(window, reference) || !pyramid_of(window, entry))
+            return false;
+        for (int i = 0; i < mbs; i++)
+            window->found[i] = entry->hints[i].mv[list];
+        gf_motion_find(window->search, entry->pyramid, reference->pyramid, window->found);
+        for (int i = 0; i < mbs; i++)
+            entry->hints[i].mv[list] = window->found[i];
+    }
+    return true;
+}
