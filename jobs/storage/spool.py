@@ -14,7 +14,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 def new() -> BinaryIO:
-    return cast(BinaryIO, tempfile.SpooledTemporaryFile(MEMORY_BYTES, prefix="gopfarm-"))  # noqa: SIM115
+    return cast(BinaryIO, tempfile.SpooledTemporaryFile(MEMORY_BYTES, prefix="gopfarm-"))
 
 
 def put(store: Store, key: str, file: BinaryIO) -> Stored:
@@ -36,7 +36,9 @@ def each(store: Store, objects: Iterable[Stored]) -> Iterator[BinaryIO]:
             else:
                 with store.open(stored.key) as original:
                     if _copy(stored.key, original, file) != stored:
-                        raise SourceError(f"the temporary file {stored.key} is damaged; submit again to redo this source")
+                        raise SourceError(
+                            f"the temporary file {stored.key} is damaged; submit again to redo this source"
+                        )
             file.seek(0)
             yield file
 
