@@ -64,6 +64,13 @@ def decode(decoder: VideoCodecContext, packet: Packet | None, palette: bytes = b
         return []
 
 
+def drain(decoder: VideoCodecContext, key: Packet | None) -> list[av.VideoFrame]:
+    """The pictures that the decoder still holds. RealVideo 2's gives up its last only for another, such as a `key`."""
+    if key and decoder.name == "rv20":
+        return [image for image in decode(decoder, Packet(key.data, HIDDEN, True)) if image.pts != HIDDEN]
+    return decode(decoder, None)
+
+
 def forget_colour(image: av.VideoFrame) -> None:
     """The scaler refuses reserved and rare colour descriptions, even where it has no colour to convert."""
     image.color_primaries = image.color_trc = 2
@@ -102,15 +109,16 @@ def filled(video: Video, given: Iterable[Picture], frames: range, margin: int = 
 
 def _decoded(video: Video, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]:
     decoder = open_decoder(video)
-    size = None
+    size = key = None
     for packet in packets:
+        key = packet if packet.key else key
         if video.codec in ("mpeg1video", "mpeg2video") and packet.data.startswith(b"\0\0\1\xb3"):
             if size not in (None, packet.data[4:7]):  # at a new size the decoder would forget its last picture
                 yield from decode(decoder, None)
                 decoder = open_decoder(video)
             size = packet.data[4:7]
         yield from decode(decoder, packet, video.palette)
-    yield from decode(decoder, None)
+    yield from drain(decoder, key)
 
 
 def _numbered(images: Iterable[av.VideoFrame], window: int) -> Iterator[Picture]:

@@ -78,6 +78,11 @@ def submit(
         str | None, _option("When to deinterlace.", options.DEINTERLACE, _DEFAULT.deinterlace)
     ] = None,
     audio: Annotated[str | None, _option("What to do with sound.", options.AUDIO, _DEFAULT.audio)] = None,
+    channels: Annotated[str | None, _option("The sound's channels.", options.CHANNELS, _DEFAULT.channels)] = None,
+    audio_tracks: Annotated[
+        str | None, _option("Sound tracks by number, from 1, or language, such as 1,3 or eng.", "LIST", "all")
+    ] = None,
+    loudness: Annotated[float | None, _option("Bring each track to this loudness, such as -23.", "LUFS")] = None,
     resize: Annotated[str | None, _option("Where to halve pictures.", DOMAINS, _DEFAULT.resize, _METHODS)] = None,
     intra: Annotated[str | None, _option("Where to take intra blocks.", DOMAINS, _DEFAULT.intra, _METHODS)] = None,
     merge_vectors: Annotated[

@@ -159,4 +159,4 @@ def _guess(task: Task) -> int:
 
 
 def _pool(unit: Unit) -> str:
-    return TRANSCODE if unit.stage in ("transcode", "sound") else INDEX
+    return TRANSCODE if unit.stage in ("transcode", "sound", "measure") else INDEX

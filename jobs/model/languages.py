@@ -17,9 +17,21 @@ st sot su sun sv swe sw swa ta tam te tel tg tgk th tha ti tir tk tuk tl tgl tn 
 ty tah ug uig uk ukr ur urd uz uzb ve ven vi vie vo vol wa wln wo wol xh xho yi yid yo yor za zha zh zho zu zul
 """
 _THREE_LETTERS = dict(re.findall(r"(\w\w) (\w\w\w)", _CODES))
+# The ISO 639-2/B codes, which Matroska and broadcasts use, each followed by its /T code.
+_BIBLIOGRAPHIC = """
+alb sqi arm hye baq eus bur mya chi zho cze ces dut nld fre fra geo kat ger deu gre ell ice isl mac mkd mao mri may msa
+per fas rum ron slo slk tib bod wel cym
+"""
+_TERMINOLOGIC = dict(re.findall(r"(\w+) (\w+)", _BIBLIOGRAPHIC))
 
 
 def three_letters(tag: str) -> str | None:
     """`en`, `en-GB`, `ENG` and `eng,fra` all give `eng`. None if the tag names no language that we know."""
     first = re.split(r"[-_,]", tag.strip().lower())[0]
     return first if re.fullmatch("[a-z]{3}", first) else _THREE_LETTERS.get(first)
+
+
+def same(tag: str, other: str) -> bool:
+    """Whether two tags name one language, as `de`, `ger` and `deu` do. An empty tag is `und`."""
+    codes = [three_letters(each or "und") or "" for each in (tag, other)]
+    return all(codes) and len({_TERMINOLOGIC.get(code, code) for code in codes}) == 1

@@ -14,6 +14,8 @@ from jobs.errors import SourceError
 from jobs.model.cues import Cue, Transcript
 from jobs.model.findings import Finding, Run, as_warnings
 from jobs.model.recording import NOTHING_KNOWN, Recording
+from jobs.model.sound import Coding, Extent, Feed, Route, SoundTrack
+from jobs.storage.store import Stored
 
 VERSION = 1
 UNUSED = -(1 << 31)  # in `Shard.numbers`: the engine is not given this packet
@@ -113,6 +115,7 @@ class Plan:
     transcripts: tuple[Transcript, ...] = ()
     recording: Recording = NOTHING_KNOWN
     chapters: tuple[float, ...] = ()  # where a DVD title's start, in seconds of the output
+    sound: tuple[SoundTrack, ...] = ()  # the output's tracks
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -126,10 +129,29 @@ class Plan:
         return _unpack(b"GFPL", data)  # type: ignore[no-any-return]
 
 
+class SoundPiece(NamedTuple):
+    """A stretch of a track, with all that is needed to make it. Its bounds are samples of the output."""
+
+    track: SoundTrack
+    start: int
+    stop: int
+    since: int  # with the overlap that an encoder is given on each side
+    until: int
+    feeds: tuple[Feed, ...]
+
+    def to_bytes(self) -> bytes:
+        return _pack(b"GFSP", self)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "SoundPiece":
+        return _unpack(b"GFSP", data)  # type: ignore[no-any-return]
+
+
 _RECORDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (Plan, Recording, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
 }
+_RECORDS |= {kind.__name__: kind for kind in (SoundPiece, SoundTrack, Route, Feed, Coding, Extent, Stored)}
 
 
 def _pack(tag: bytes, record: object) -> bytes:

@@ -26,9 +26,7 @@ from jobs.sources import demux, tags
 from jobs.spec.options import EZD, JobSpec
 from jobs.storage.source import Source
 
-Sound = Mapping[
-    int, Iterable[bytes]
-]  # the pieces that jobs.outputs.sound_pieces has encoded, by the number of their source stream
+Sound = Mapping[int, Iterable[bytes]]  # the coded pieces of each of the plan's tracks, by its place there
 
 MUXERS = {"mp4": "mp4", "3gp": "3gp", "mkv": "matroska"}
 _USUAL_DEPTH = 3  # of reordering, in frames
@@ -82,14 +80,12 @@ def mux(
     """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
     with ExitStack() as stack:
         track, container = plan.shards[0].track, None
-        if plan.audio or plan.subtitles or track.format not in demux.SEEKS_BY_BYTE:
+        if plan.subtitles or any(each.copied for each in plan.sound) or track.format not in demux.SEEKS_BY_BYTE:
             container = stack.enter_context(demux.open_planned(source, track))
         tags.carry(container, output, plan, findings)
         findings += recording_tags.write(output, plan.recording, plan.video.frame_rate)
-        if container and (plan.audio or plan.subtitles):
-            others = interleave.carry(container, output, plan, spec.audio == "copy", findings, sound or {})
-            packets = heapq.merge(packets, others, key=itemgetter(0))
-        for _, packet in heapq.merge(packets, cue_track.carry(output, plan), key=itemgetter(0)):
+        others = interleave.carry(container, output, plan, sound or {}, findings)
+        for _, packet in heapq.merge(packets, *others, cue_track.carry(output, plan), key=itemgetter(0)):
             output.mux_one(packet)
 
 

@@ -1,5 +1,6 @@
 """One pass over a video stream's packets: which frames it has, in what order, and where decoding can start."""
 
+import itertools
 import re
 from array import array
 from collections import deque
@@ -8,7 +9,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from codec.bindings.ffmpeg_decoders import MAX_REORDER, decode, open_decoder
+import av
+
+from codec.bindings.ffmpeg_decoders import MAX_REORDER, decode, drain, open_decoder
 from codec.contract import HIDDEN, Packet, Video
 from jobs.errors import SourceError
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry
@@ -21,7 +24,7 @@ MAX_GOP_FRAMES = 100_000  # a GOP is never split, so its shard must fit in memor
 _MAX_SAMPLES = 16
 _MAX_TAIL_BYTES = 32 << 20
 _MAX_UNDECODABLE_START = 5000  # frames
-_ORDERED_BY_TYPE = (*MPEG12, "mpeg4", "h263")
+_ORDERED_BY_TYPE = (*MPEG12, "mpeg4", "h263", "rv20")
 _WITHOUT_PTS = ("avi", *ELEMENTARY)  # FFmpeg makes theirs up
 _NO_PICTURE = ord("-")
 _I, _B = b"IB"
@@ -117,10 +120,9 @@ def _probed(frames: Iterable[Coded], video: Video, table: Table) -> Iterator[Cod
     decoder = open_decoder(video)
     frames = iter(frames)
     missing: set[int] = set()
-    last = None
+    last = key = None
 
-    def note(packet: Packet | None) -> bool:
-        images = decode(decoder, packet)
+    def note(images: list[av.VideoFrame]) -> bool:
         for image in images:
             missing.discard(image.pts or 0)
             table.interlaced += image.interlaced_frame
@@ -130,14 +132,16 @@ def _probed(frames: Iterable[Coded], video: Video, table: Table) -> Iterator[Cod
     for index, frame in enumerate(frames):
         if frame.type != "+":
             missing.add(index)
-        if note(Packet(frame.data, index, frame.key)) and last is None:
+        packet = Packet(frame.data, index, frame.key)
+        key = packet if frame.key else key
+        if note(decode(decoder, packet)) and last is None:
             last = index + MAX_REORDER
         yield frame
         if last is not None and not frame.lone_field and (index >= last or (frame.key and index and not missing)):
             break
         if last is None and index == _MAX_UNDECODABLE_START:
             raise SourceError(f"none of the first {index} frames can be decoded")
-    note(None)
+    note(drain(decoder, key))
     table.undecodable = sum(table.types[index] != _NO_PICTURE for index in missing - table.hidden)
     table.hidden |= missing
     yield from frames
@@ -173,6 +177,9 @@ def display_order(table: Table, video: Video, format: str, time_base: Fraction, 
     exact = True
     if video.codec in _ORDERED_BY_TYPE:
         order = array("i", _by_type(pictures, table.types))
+        if video.codec == "rv20" and reorders and len(order) > 1:
+            _space_b_pictures(order, table)
+            table.hidden.add(order[-1])  # FFmpeg never shows it
     elif has_pts and all(table.pts[index] != NO_STAMP or index in table.hidden for index in pictures):
         leap = int(2 / time_base)
         if format in SEEKS_BY_BYTE:
@@ -218,6 +225,16 @@ def _by_type(pictures: Iterable[int], types: bytearray) -> Iterator[int]:
         held = index
     if held is not None:
         yield held
+
+
+def _space_b_pictures(order: "array[int]", table: Table) -> None:
+    """RealMedia stamps a B picture just after the picture that it is stored behind, though it is shown first."""
+    anchors = (at for at, index in enumerate(order) if table.types[index] != _B)
+    for before, after in itertools.pairwise(anchors):
+        start, stop = table.pts[order[before]], table.pts[order[after]]
+        for at in range(before + 1, after):
+            if NO_STAMP < start < stop <= table.pts[order[at]]:
+                table.pts[order[at]] = start + (stop - start) * (at - before) // (after - before)
 
 
 def _mend_stray_stamps(pictures: "array[int]", pts: "array[int]", leap: int) -> None:

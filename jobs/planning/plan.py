@@ -18,9 +18,11 @@ from jobs.model import engines, timeline
 from jobs.model.cells import Cell
 from jobs.model.findings import finding
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
+from jobs.model.sound import Put
 from jobs.model.timeline import Timeline
 from jobs.planning import disc_facts, frame_table, irregularities, stream_choice, transport_table
 from jobs.planning.frame_table import Key, Order, Table
+from jobs.planning.sound.pieces import Sound
 from jobs.planning.transcripts import Gatherer
 from jobs.sources import demux, framing, streams
 from jobs.sources.coded import Coded
@@ -33,14 +35,14 @@ _MAX_HOLD_SECONDS = 86400
 _MAX_SOUND_LEAD = 0.035  # seconds
 
 
-def plan_source(source: Source, spec: JobSpec, index_only: bool = False) -> Plan:
-    """Raises NotVideo or SourceError."""
+def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Put | None = None) -> Plan:
+    """The sound is set aside with `put`; without it, the plan has no sound tracks. Raises NotVideo or SourceError."""
     try:
         try:
-            return _plan(source, spec, index_only, False, ())
+            return _plan(source, spec, index_only, put, False, ())
         except stream_choice.LateStreams as late:
             splices = stream_choice.find_splices(source, spec) if late.format == "mpegts" else ()
-        return _plan(demux.spliced(source, splices), spec, index_only, True, splices)
+        return _plan(demux.spliced(source, splices), spec, index_only, put, True, splices)
     except (av.FFmpegError, OSError) as error:
         raise SourceError(f"cannot read the file: {error.strerror or error}") from error
     except CodecError as error:
@@ -48,7 +50,12 @@ def plan_source(source: Source, spec: JobSpec, index_only: bool = False) -> Plan
 
 
 def _plan(
-    source: Source, spec: JobSpec, index_only: bool, deep: bool = False, splices: tuple[Splice, ...] = ()
+    source: Source,
+    spec: JobSpec,
+    index_only: bool,
+    put: Put | None,
+    deep: bool = False,
+    splices: tuple[Splice, ...] = (),
 ) -> Plan:
     with ExitStack() as stack:
         try:
@@ -62,14 +69,17 @@ def _plan(
         errors: dict[str, int] = {}
         met: set[int] = set()
         words = Gatherer(source, track, video, chosen.doubtful)
-        packets = demux.coded(words.packets(demux.packets(container, [stream, *chosen.doubtful], errors)), stream, met)
+        sound = Sound(chosen.audio, spec, put)
+        read = sound.aside.sift(demux.packets(container, [stream, *sound.aside.streams, *chosen.doubtful], errors))
+        packets = demux.coded(words.packets(read), stream, met)
         recording = RecordingReader(source, stream, video)
         tabulate = partial(_tabulate, video=video, track=track, spec=spec, words=words)
         if demux.may_be_regular(track, video):
-            table = transport_table.scan(source, container, chosen, packets, met, tabulate, words.tap)
+            table = transport_table.scan(source, container, chosen, packets, met, tabulate, sound.aside, words.tap)
         else:
             table = tabulate(recording.watching(packets))
         stream_choice.confirm(chosen, container, met)
+        sound.aside.end()
         converted = words.finish("" if index_only else spec.extension)
         chosen = chosen._replace(doubtful=[each for each in chosen.doubtful if each.index not in converted])
         time_base = stream.time_base or 1 / video.frame_rate
@@ -121,7 +131,7 @@ def _plan(
         recording=recording.result(),
     )
     plan = disc_facts.added_to(plan, source, table, order, line)
-    return words.added_to(plan, order)
+    return words.added_to(sound.added_to(plan), order)
 
 
 def _tabulate(packets: Iterable[Coded], video: Video, track: Track, spec: JobSpec, words: Gatherer) -> Table:

@@ -10,6 +10,7 @@ from av.video.stream import VideoStream
 from jobs.model import subtitle_formats
 from jobs.model.findings import Finding
 from jobs.model.plan_format import Splice, Track
+from jobs.planning.sound import tracks
 from jobs.sources import demux, programs, splices, streams, tags
 from jobs.sources.discs import encryption
 from jobs.sources.discs.title import Title
@@ -53,10 +54,13 @@ def select(
     if isinstance(source, Title):
         others = source.in_order(others)
     findings += tags.left_out(container, spec.extension)
+    findings += streams.view_left_out(video)
     others = [each for each in others if each.type != "audio" or spec.audio != "none"]
     audio = [each for each in others if streams.is_known(each)]
     track = Track(format, video.index, video.id, deep, splices)
-    return Selection(video, track, audio, [each for each in others if each not in audio], findings)
+    doubtful = [each for each in others if each not in audio]
+    audio, passed_over = tracks.wanted(audio, spec.audio_tracks)
+    return Selection(video, track, audio, doubtful, findings + passed_over)
 
 
 def find_splices(source: Source, spec: JobSpec, limit: int | None = None) -> tuple[Splice, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 
 from jobs.results.outcomes import Outcome, Success
-from jobs.run.sound_unit import sound_units
+from jobs.run.sound_units import prepare_sound
 from jobs.run.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
 
 # Yields units that may run side by side, is sent their results in the same order, and returns the last result.
@@ -25,6 +25,7 @@ def prepare(task: Task) -> Generator[Sequence[Unit], list[Success], tuple[Succes
 def flow(task: Task) -> Flow:
     planned, indexed = yield from prepare(task)
     shards = [] if task.index_only else [TranscodeUnit(task, shard, task.spec.crf) for shard in shards_of(planned)]
-    coded = yield [*shards, *sound_units(task, planned)]
-    [finished] = yield [FinishUnit(task, planned, indexed, coded[: len(shards)], coded[len(shards) :])]
+    measured, pieces = yield from prepare_sound(task, planned)
+    coded = yield [*shards, *pieces]
+    [finished] = yield [FinishUnit(task, planned, indexed, coded[: len(shards)], measured + coded[len(shards) :])]
     return finished

@@ -13,7 +13,7 @@ from jobs.results.ledger import Ledger
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.run.flow import Barrier, Flow, prepare
 from jobs.run.rate_units import EXACT_ENGINE, VMAF_TOP, NoteUnit, RateUnit, Recipe, SurveyUnit
-from jobs.run.sound_unit import sound_units
+from jobs.run.sound_units import prepare_sound
 from jobs.run.units import FinishUnit, Task, Unit, shards_of
 from jobs.spec.amounts import show
 from jobs.spec.options import JobSpec
@@ -47,7 +47,8 @@ def flows(spec: JobSpec, ledger: Ledger) -> Callable[[Task], Flow]:
 
 def _flow(task: Task, account: "_Account", settled: dict[str, Any] | None) -> Flow:
     planned, indexed = yield from prepare(task)
-    sound = yield sound_units(task, planned)
+    measured, pieces = yield from prepare_sound(task, planned)
+    sound = measured + (yield pieces)
     [survey] = yield [SurveyUnit(task, planned, indexed, sound)]
     file = _File(task, planned, indexed, sound, survey)
     if settled:

@@ -11,7 +11,7 @@ from jobs.model import engines
 from jobs.model.plan_format import Plan, Shard
 from jobs.outputs.overhead import overhead
 from jobs.results.outcomes import Success
-from jobs.run.units import ShardRef, Task, store_shard
+from jobs.run.units import ShardRef, Task, coded_sound, store_shard
 from jobs.shards import peak_rate
 
 EXACT_ENGINE = "embedded"  # which is given bytes in place of a CRF
@@ -52,7 +52,7 @@ class SurveyUnit(NamedTuple):
             shards.append([shard.time(shard.span.stop) - shard.time(shard.first_frame), *seed])
         values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
         whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
-        sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
+        sound = coded_sound(task.store, self.sound)
         return Success(values | {"overhead": overhead(task.source, plan, spec, sound) if whole_file else 0}, {})
 
 

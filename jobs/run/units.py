@@ -24,7 +24,7 @@ from jobs.run import file_facts
 from jobs.shards import picture_events, scenes
 from jobs.shards.index import index_shard
 from jobs.shards.transcode import transcode_shard
-from jobs.spec.options import JobSpec
+from jobs.spec.options import EZD, JobSpec
 from jobs.storage.locations import WORK, printable
 from jobs.storage.source import Source
 from jobs.storage.store import Store, Stored
@@ -93,17 +93,26 @@ class PlanUnit(NamedTuple):
 
     def run(self, prefix: str) -> Success:
         task = self.task
-        plan = plan_source(task.source, task.spec, task.index_only)
+        objects: dict[str, Stored] = {}
+
+        def set_aside(data: bytes | memoryview) -> Stored:
+            role = f"sound-{len(objects)}"
+            objects[role] = task.store.put(f"{prefix}.{role}", data)
+            return objects[role]
+
+        has_sound = not task.index_only and task.spec.container != EZD
+        plan = plan_source(task.source, task.spec, task.index_only, set_aside if has_sound else None)
         shards, packed = [], bytearray()
         for shard in plan.shards:
             data = shard.to_bytes()
             shards.append([shard.first_frame, shard.frames, len(data), zlib.crc32(data), len(packed)])
             packed += data
-        objects = {
+        objects |= {
             "plan": task.store.put(f"{prefix}.plan", plan.to_bytes()),
             "shards": task.store.put(f"{prefix}.shards", memoryview(packed)),
         }
-        values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "audio": list(plan.audio)}
+        sound = [[list(piece) for piece in track.pieces] for track in plan.sound]
+        values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "sound": sound}
         return Success(values | {"shards": shards}, objects)
 
 
@@ -180,6 +189,15 @@ def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video:
     return Success(values, objects)
 
 
+def coded_sound(store: Store, results: Sequence[Success]) -> dict[int, Iterable[bytes]]:
+    """The coded pieces of each track, by its place in the plan. They are read as they are needed."""
+    pieces: dict[int, list[Stored]] = {}
+    for result in results:
+        if "sound" in result.objects:
+            pieces.setdefault(result.values["track"], []).append(result.objects["sound"])
+    return {track: map(store.get, stored) for track, stored in pieces.items()}
+
+
 class FinishUnit(NamedTuple):
     """Stitch the output and join the shards' rows. Its objects are named for where the committer moves them."""
 
@@ -187,7 +205,7 @@ class FinishUnit(NamedTuple):
     planned: Success
     indexed: list[Success]
     coded: list[Success]  # empty when only indexing
-    sound: Sequence[Success] = ()  # the tracks that are encoded already
+    sound: Sequence[Success] = ()  # the results of all its sound units
     findings: Sequence[Finding] = ()  # the flow's own
 
     @property
@@ -258,7 +276,7 @@ class FinishUnit(NamedTuple):
     def _stitch(self, plan: Plan, key: str) -> tuple[Stored, str, tuple[Finding, ...]]:
         task = self.task
         shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
-        sound = {unit.values["track"]: map(task.store.get, unit.objects.values()) for unit in self.sound}
+        sound = coded_sound(task.store, self.sound)
         with task.store.staged(key, task.output) as path:
             result = stitch(task.source, plan, task.spec, shards, path, sound)
             if result.frames_out != plan.frames_out:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import av
 
-from codec.bindings.ffmpeg_decoders import decode, open_decoder
+from codec.bindings.ffmpeg_decoders import decode, drain, open_decoder
 from codec.contract import CodecError, Packet, UnsupportedError
 from codec.index import dc
 from codec.index.thumbnail import Thumbnail, Thumbnailer
@@ -146,7 +146,8 @@ def _decoding_reader(shard: Shard) -> _Reader:
     thumbnailer = Thumbnailer(shard.video.colour)
 
     def read(frame: list[Packet]) -> _Seen | None:
-        images = [image for packet in (*frame, None) for image in decode(decoder, packet, shard.video.palette)]
+        images = [image for packet in frame for image in decode(decoder, packet, shard.video.palette)]
+        images += drain(decoder, frame[0])
         decoder.flush_buffers()
         return _Seen(images[0].width, images[0].height, thumbnailer.from_picture(images[0])) if images else None
 

@@ -103,15 +103,19 @@ def spliced(source: Source, splices: Sequence[Splice]) -> Source:
     return applied(source, splices)
 
 
-def has_new_streams(container: InputContainer) -> bool:
-    """Whether picture, sound or subtitles have appeared since it was opened. PyAV shows them only in its log."""
+def listing(container: InputContainer) -> str:
+    """FFmpeg's description of the file as it now knows it, which has facts that PyAV does not show."""
     level = av.logging.get_level()
     av.logging.set_level(av.logging.INFO)
     try:
-        listing = container.dumps_format()  # type: ignore[attr-defined]
+        return str(container.dumps_format())  # type: ignore[attr-defined]
     finally:
         av.logging.set_level(level)
-    numbers = re.findall(r"Stream #0:(\d+)\S*: (?:Video|Audio|Subtitle)", listing)
+
+
+def has_new_streams(container: InputContainer) -> bool:
+    """Whether picture, sound or subtitles have appeared since it was opened."""
+    numbers = re.findall(r"Stream #0:(\d+)\S*: (?:Video|Audio|Subtitle)", listing(container))
     return any(int(number) >= len(container.streams) for number in numbers)
 
 
@@ -121,17 +125,19 @@ def packets(container: InputContainer, streams: Sequence[Stream], errors: dict[s
     for stream in container.streams:
         stream.discard = Discard.default if stream.index in wanted else Discard.all
     in_a_row = position = 0
+    adrift = False  # since an error, the demuxer has given nothing that it can place in the file
     while in_a_row < _MAX_ERRORS_IN_A_ROW:
         try:
             for packet in container.demux(*streams):
-                if packet.size:
+                adrift = adrift and packet.pos is None  # RealMedia's takes the rest of a cut packet for others
+                if packet.size and not adrift:
                     in_a_row, position = 0, packet.pos or position
                     yield packet
             return
         except av.FFmpegError as error:
             if isinstance(error, MemoryError):
                 raise
-            in_a_row += 1
+            in_a_row, adrift = in_a_row + 1, position > 0
             errors.setdefault(error.strerror or "unknown error", position)
         except IndexError:  # PyAV, at the end of a file in which new streams appeared
             return

@@ -35,7 +35,7 @@ def frames(packets: Iterable[Coded], codec: str, extradata: bytes) -> Iterator[C
         return _mpeg4(packets, extradata)
     if codec == "h264":
         return framing_h264.frames(packets, extradata)
-    return map({"h263": _h263, "vp8": _vp8, "dvvideo": _dv}.get(codec, _opaque), packets)
+    return map({"h263": _h263, "vp8": _vp8, "dvvideo": _dv, "rv20": _rv20}.get(codec, _opaque), packets)
 
 
 def picture_size(sequence: bytes) -> tuple[int, int]:
@@ -185,6 +185,14 @@ def _h263(frame: Coded) -> Coded:
         kind = bits.read(3)
     frame.key, frame.type = kind == 0, {0: "I", 3: "B"}.get(kind, "P")
     return frame
+
+
+def _rv20(frame: Coded) -> Coded:
+    """A packet has a count of slices, eight bytes for each, and then the picture's type in two bits."""
+    header = frame.data[9 + 8 * frame.data[0] :][:1]
+    if header and not frame.key:
+        frame.type = "IIPB"[header[0] >> 6]
+    return _opaque(frame)
 
 
 def _vp8(frame: Coded) -> Coded:

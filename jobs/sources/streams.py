@@ -14,7 +14,7 @@ from codec.contract import Colour, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model.findings import Finding, finding
 from jobs.sources import tags
-from jobs.sources.demux import ELEMENTARY, MAX_STREAMS, packets
+from jobs.sources.demux import ELEMENTARY, MAX_STREAMS, listing, packets
 from jobs.sources.framing import MPEG12
 from jobs.spec.options import MAX_SIDE
 from jobs.storage.source import Source
@@ -125,6 +125,19 @@ def left_out(streams: Sequence[Stream], why: str = "") -> list[Finding]:
         finding(code, f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} left out{': ' * bool(why)}{why}")
         for code, names in by_code.items()
     ]
+
+
+def view_left_out(video: VideoStream) -> list[Finding]:
+    """Names the container's 360-degree and stereoscopic metadata, without which a player shows the picture flat."""
+    assert isinstance(video.container, InputContainer)
+    own = re.search(rf"^ +Stream #0:{video.index}\b.*?(?=^ +Stream #|\Z)", listing(video.container), re.M | re.S)
+    found = re.findall(r"^ +(spherical|stereo ?3d)[a-z ]*: ([a-z][a-z -]*[a-z])", own[0] if own else "", re.M | re.I)
+    kinds = [
+        f"{'360-degree' if name.lower() == 'spherical' else 'stereoscopic'} metadata ({value})"
+        for name, value in found
+        if value not in ("unspecified", "rectilinear")
+    ]
+    return [finding("view-left-out", f"its {kind} is left out") for kind in kinds]
 
 
 def is_known(stream: Stream) -> bool:

@@ -12,6 +12,7 @@ CODECS = ("h264", "hevc", "av1", "h263")
 CONTAINERS = ("mp4", "mkv")
 DEINTERLACE = ("auto", "on", "off")
 AUDIO = ("aac", "copy", "none")
+CHANNELS = ("keep", "stereo")
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 AV1_PRESETS = tuple(map(str, range(14)))
 TUNES = {
@@ -62,6 +63,9 @@ class JobSpec:
     refine: float = Methods.refine
     sidecars: bool = False
     qc: bool = False
+    channels: str = "keep"
+    audio_tracks: str | None = None  # numbers from 1 and languages, with commas between
+    loudness: float | None = None  # LUFS
 
     @property
     def methods(self) -> Methods:
@@ -106,6 +110,7 @@ class JobSpec:
         _check_scale(self.scale)
         _check_h263(self)
         _check_methods(self)
+        _settle_sound(self)
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS + AV1_PRESETS if self.codec == "av1" else PRESETS)
         if self.tune is not None:
@@ -148,6 +153,31 @@ def _settle_embedded(spec: JobSpec) -> None:
             raise UsageError(f"the embedded engine writes .ezd files in its own way; leave out {name}")
     object.__setattr__(spec, "codec", EZD)
     object.__setattr__(spec, "container", EZD)
+
+
+def _settle_sound(spec: JobSpec) -> None:
+    check_choice("channels", spec.channels, CHANNELS)
+    if spec.loudness is not None:
+        check_number("loudness", spec.loudness, -70, -5)
+        object.__setattr__(spec, "loudness", float(spec.loudness))
+    if spec.audio_tracks is not None:
+        object.__setattr__(spec, "audio_tracks", _audio_tracks(spec.audio_tracks))
+    changed = [name for name in ("channels", "loudness") if getattr(spec, name) != getattr(JobSpec, name)]
+    if changed and spec.audio != "aac":
+        raise UsageError(f"{changed[0]} changes the sound, which audio {spec.audio!r} does not encode; leave one out")
+    if spec.audio_tracks and spec.audio == "none":
+        raise UsageError("audio_tracks chooses sound, but audio is 'none'; leave one out")
+    if (changed or spec.audio_tracks) and spec.engine == "embedded":
+        raise UsageError("an .ezd file holds no sound; leave out channels, audio_tracks and loudness")
+
+
+def _audio_tracks(tracks: object) -> str:
+    """In one spelling, so that equal jobs compare equal."""
+    given = tracks if isinstance(tracks, list | tuple) else str(tracks).split(",")
+    names = [str(name).strip().lower() for name in given]
+    if not names or not all(re.fullmatch("[1-9][0-9]{0,2}|[a-z]{2,3}", name) for name in names):
+        raise UsageError(f"audio_tracks is {tracks!r}; use numbers from 1 or language codes, such as 1,3 or eng,fr")
+    return ",".join(dict.fromkeys(names))
 
 
 def _check_h263(spec: JobSpec) -> None:

@@ -29,7 +29,7 @@ def empty_media():
         return
     shards = [SimpleNamespace(first_frame=number, frames=1, to_bytes=bytes) for number in range(SHARDS)]
     plan = SimpleNamespace(shards=shards, frames_in=SHARDS, frames_out=SHARDS, duration=1, findings=(), to_bytes=bytes)
-    plan.audio = ()
+    plan.sound = ()
     plan.engine = plan.engine_reason = "none"
     plan.video = SimpleNamespace(codec="none", width=16, height=16, sample_aspect=1, rotation=0)
     stored = SimpleNamespace(from_bytes=lambda _: plan)

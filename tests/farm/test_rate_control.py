@@ -84,7 +84,6 @@ def test_size_is_the_whole_files(mix, tmp_path, options):
 
 
 def test_size_counts_sound_that_was_encoded_ahead(mix, tmp_path, monkeypatch):
-    monkeypatch.setattr("jobs.run.sound_unit.LEAST_SECONDS", 0)
     path = output(mix, tmp_path, size=300_000)
     assert 297_000 <= path.stat().st_size <= 300_000 and len(ffmpeg("-i", path, "-vn", "-f", "u8", "-")) > 70_000
 

@@ -1,17 +1,21 @@
 """Runs the media functions on one file, as a job would."""
 
 import io
+import zlib
 from typing import NamedTuple
 
 from codec.bindings import ffmpeg_decoders
 from jobs.model.findings import as_warnings
-from jobs.model.plan_format import Plan, Shard
+from jobs.model.plan_format import Plan, Shard, SoundPiece
+from jobs.outputs.sound import coded
+from jobs.outputs.sound.levels import Level
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
 from jobs.shards.transcode import transcode_shard
 from jobs.sources import demux
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
+from jobs.storage.store import Stored
 from tests.support import clips
 
 
@@ -21,6 +25,25 @@ class Run(NamedTuple):
     rows: list
     warnings: list
     findings: list
+
+
+class Memory(list):
+    """Holds the sound that a plan sets aside."""
+
+    def put(self, data):
+        self.append(bytes(data))
+        return Stored(str(len(self) - 1), len(data), zlib.crc32(data))
+
+    def get(self, stored):
+        data = self[int(stored.key)][stored.offset : stored.offset + stored.size]
+        assert zlib.crc32(data) == stored.crc32
+        return data
+
+    def pieces(self, track):
+        return [SoundPiece.from_bytes(self.get(stored)) for stored in track.pieces]
+
+    def coded(self, track):
+        return [coded.make(piece, self.get, Level()).to_bytes() for piece in self.pieces(track)]
 
 
 def plan(path, **options):
@@ -49,10 +72,13 @@ def transcode(path, planned, spec):
 def run(path, folder=None, **options):
     spec = JobSpec(**{"engine": "cascade", "shard_seconds": 0.5} | options)
     source = Source.from_path(path)
-    planned = Plan.from_bytes(plan_source(source, spec, False).to_bytes())
+    memory = Memory()
+    planned = Plan.from_bytes(plan_source(source, spec, False, memory.put).to_bytes())
     files, results = transcode(path, planned, spec)
     output = (folder or path.parent) / f"out.{spec.container}"
-    stitched = stitch(source, planned, spec, map(io.BytesIO, files), str(output))
+    stitched = stitch(
+        source, planned, spec, map(io.BytesIO, files), str(output), dict(enumerate(map(memory.coded, planned.sound)))
+    )
     findings = [finding for part in (planned, *results, stitched) for finding in part.findings]
     return Run(
         planned, output, [row for result in results for row in result.rows], list(as_warnings(findings)), findings

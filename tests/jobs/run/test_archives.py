@@ -49,7 +49,7 @@ def test_the_clock_may_wrap_and_reset(tmp_path, engine):
 @pytest.mark.parametrize("seconds", [2, 9], ids=["seen_at_once", "seen_late"])
 @pytest.mark.parametrize("pid, service", [(0x200, 1), (0x101, 7)], ids=["new_pids", "clashing_pids"])
 def test_recordings_of_two_channels_are_one_video(tmp_path, monkeypatch, pid, service, seconds):
-    monkeypatch.setattr("jobs.run.sound_unit.LEAST_SECONDS", 10)  # the longer file's sound is a unit of its own
+    monkeypatch.setattr("jobs.planning.sound.pieces.PIECE_FRAMES", 400)  # the longer file's sound has seams
     other = (*MPEG2, "-mpegts_start_pid", pid, "-mpegts_service_id", service)
     path = joined(tmp_path, "ts", MPEG2, other, MPEG2, sound=1, seconds=seconds, size="64x48")
     [file] = farm.submit(path, tmp_path / "out", workers=0, shard_seconds=2).files

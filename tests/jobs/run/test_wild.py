@@ -4,6 +4,9 @@ import av
 import pytest
 
 import farm
+from jobs.planning.plan import plan_source
+from jobs.spec.options import JobSpec
+from jobs.storage.source import Source
 from tests.support import clips, media, sync
 
 
@@ -18,10 +21,15 @@ def test_every_wild_file_comes_through_whole(corpus, tmp_path, engine, shard_sec
         video = plan.shards[0].track.number
         with av.open(str(path), metadata_errors="replace") as source:
             assert file.frames_out == len(clips.decodable(source, source.streams[video], id)), path.name
+        tracks = plan_source(Source.from_path(path), JobSpec(), False, media.Memory().put).sound
+        assert {track.routes[0].stream for track in tracks} == set(plan.audio), path.name
         with av.open(str(output)) as container:
-            assert len(container.streams.audio) == len(plan.audio), path.name
+            assert len(container.streams.audio) == len(tracks), path.name
         theirs, ours = sync.first_picture_time(path, video), sync.first_picture_time(output, 0)
-        for at, number in enumerate(plan.audio):
+        for at, track in enumerate(tracks):
+            [(number, speakers)] = track.routes
+            if speakers and not speakers[0]:  # a further pair of a stream that is split
+                continue
             lags = sync.lags(sync.sound(path, number, theirs), sync.sound(output, 1 + at, ours))
             found = [lag for lag in lags if lag is not None]
             assert len(found) >= 0.75 * len(lags) and all(abs(lag) < 0.04 for lag in found), (path.name, number, lags)
