@@ -23,7 +23,7 @@ def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound) -> 
         return ezd_file.overhead(plan, spec)
     sink = _Sink()
     with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.extension]) as output:
-        stream = output.add_mux_stream("mpeg4", width=16, height=16)
+        stream = output.add_mux_stream("mpeg4", plan.video.frame_rate / spec.fps_divisor, width=16, height=16)
         stream.time_base = Fraction(1, plan.shards[0].timescale)
         stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [], sound)
     return sink.size + round((_FRAME_BYTES[spec.extension] - 1.5) * plan.frames_out) + _HEADER_BYTES

@@ -25,7 +25,8 @@ def write(output: OutputContainer, recording: Recording, source_rate: Fraction) 
     if recording.latitude is not None and recording.longitude is not None:
         altitude = "" if recording.altitude is None else f"{recording.altitude:+.3f}"
         output.metadata["location"] = f"{recording.latitude:+09.5f}{recording.longitude:+010.5f}{altitude}/"
-    rate = output.streams.video[0].codec_context.framerate
+    video = output.streams.video[0]
+    rate = video.codec_context.framerate if video.codec_context else video.average_rate or Fraction(0)
     if not _tells_something(recording.timecode) or output.format.name not in _WITH_TIMECODE or not 1 <= rate < 256:
         return timecode_left_out(recording)
     output.metadata["timecode"] = _at_rate(recording.timecode or "", source_rate, rate)

@@ -105,6 +105,7 @@ def test_an_undated_output_has_its_sources_time_and_the_row_describes_both(tmp_p
         ("mkv", 25, "10:00:00:05", {"container": "mkv"}, "10:00:00:05"),
         ("mov", "30000/1001", "10:01:00;02", {}, "10:01:00;02"),
         ("mov", 50, "10:00:00:40", {"fps_divisor": 2}, "10:00:00:20"),
+        ("mov", 25, "10:00:00:05", {"bitrate": 300_000}, "10:00:00:05"),
         ("mov", 25, "00:00:00:00", {}, None),
     ],
 )
