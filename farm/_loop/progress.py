@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from farm._text import clock, one_line
 from jobs.results.outcomes import FileResult, Success
+from jobs.run.flow_choice import indexes_apart
 from jobs.run.units import Task, Unit
 
 _LINE_SECONDS = 10.0
@@ -67,7 +68,8 @@ class Metered(Progress):
 
     def begin(self, tasks: Sequence[Task]) -> None:
         total = sum(task.source.size for task in tasks)
-        self.meters = {stage: Meter(total) for stage in (("index",) if tasks[0].index_only else ("index", "transcode"))}
+        stages = ["index"] * indexes_apart(tasks[0]) + ["transcode"] * (not tasks[0].index_only)
+        self.meters = {stage: Meter(total) for stage in stages}
         self.files, self.files_ended = len(tasks), 0
         self._frames: dict[str, int] = {}
 

@@ -18,9 +18,18 @@ _KEY = 1
 
 
 class StoredFrame(NamedTuple):
-    data: bytes
+    """Where a frame lies in a file that is still open."""
+
+    file: BinaryIO
+    offset: int
+    size: int
     frame: int
     key: bool
+
+    @property
+    def data(self) -> bytes:
+        self.file.seek(self.offset)
+        return self.file.read(self.size)
 
 
 def write_header(out: BinaryIO, index: int) -> None:
@@ -36,20 +45,21 @@ def write_end(out: BinaryIO) -> None:
 
 
 def read(file: BinaryIO, index: int) -> list[StoredFrame]:
-    data = file.read()
+    file.seek(0)
     frames: list[StoredFrame] = []
     try:
-        tag, version, found = _HEADER.unpack_from(data)
+        tag, version, found = _HEADER.unpack(file.read(_HEADER.size))
         if tag == _TAG and version > VERSION:
             raise SourceError(f"shard {index} has version {version}; a newer gopfarm wrote it")
         if (tag, found) != (_TAG, index):
             raise SourceError(f"the file given for shard {index} is not that shard")
         at = _HEADER.size
         while True:
-            size, number, flags = _RECORD.unpack_from(data, at)
+            size, number, flags = _RECORD.unpack(file.read(_RECORD.size))
             if size == 0:
                 return frames
             at += _RECORD.size + size
-            frames.append(StoredFrame(data[at - size : at], number, bool(flags & _KEY)))
+            frames.append(StoredFrame(file, at - size, size, number, bool(flags & _KEY)))
+            file.seek(at)
     except struct.error as error:
         raise SourceError(f"shard {index} is cut short") from error

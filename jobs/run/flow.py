@@ -4,7 +4,7 @@ from collections.abc import Generator, Sequence
 
 from jobs.results.outcomes import Outcome, Success
 from jobs.run.sound_units import prepare_sound
-from jobs.run.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, shards_of
+from jobs.run.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, index_of, shards_of
 
 # Yields units that may run side by side, is sent their results in the same order, and returns the last result.
 # A flow does no I/O and decides only from results, so a resumed job asks for the same units again.
@@ -17,15 +17,20 @@ class Barrier(tuple[Unit, ...]):
 
 
 def prepare(task: Task) -> Generator[Sequence[Unit], list[Success], tuple[Success, list[Success]]]:
-    """The rounds that open every flow. Returns the results of planning and of indexing."""
+    """The rounds that open a flow which needs the index first. Returns the results of planning and of indexing."""
     [planned] = yield [PlanUnit(task)]
     return planned, (yield [IndexUnit(task, shard) for shard in shards_of(planned)])
 
 
 def flow(task: Task) -> Flow:
-    planned, indexed = yield from prepare(task)
-    shards = [] if task.index_only else [TranscodeUnit(task, shard, task.spec.crf) for shard in shards_of(planned)]
+    if task.index_only:
+        planned, indexed = yield from prepare(task)
+        [finished] = yield [FinishUnit(task, planned, indexed, [])]
+        return finished
+    [planned] = yield [PlanUnit(task)]
     measured, pieces = yield from prepare_sound(task, planned)
-    coded = yield [*shards, *pieces]
-    [finished] = yield [FinishUnit(task, planned, indexed, coded[: len(shards)], measured + coded[len(shards) :])]
+    shards = [TranscodeUnit(task, shard, task.spec.crf) for shard in shards_of(planned)]
+    results = yield [*shards, *pieces]
+    coded, sound = results[: len(shards)], measured + results[len(shards) :]
+    [finished] = yield [FinishUnit(task, planned, [index_of(each) for each in coded], coded, sound)]
     return finished

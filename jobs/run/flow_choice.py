@@ -11,6 +11,15 @@ from jobs.spec.options import JobSpec
 
 def flows(spec: JobSpec, ledger: Ledger) -> Callable[[Task], Flow]:
     """What makes the flows of one run."""
-    if not spec.aim and not spec.maxrate:
+    if not _controls_rate(spec):
         return flow
     return rate_flow.flows(spec, ledger)
+
+
+def indexes_apart(task: Task) -> bool:
+    """Whether its flow has a round of units that only index."""
+    return task.index_only or _controls_rate(task.spec)
+
+
+def _controls_rate(spec: JobSpec) -> bool:
+    return bool(spec.aim or spec.maxrate)

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +102,9 @@ class RateUnit(NamedTuple):
             offsets += dither(len(offsets))
         target_bytes = self.recipe.target_bytes if shard.engine == EXACT_ENGINE else None
         wanted = peak_rate.Quality(self.recipe.crf, offsets, target_bytes)
-        coding = peak_rate.code_within(task.source, shard, spec, wanted, self.last)
+        with ExitStack() as stack:
+            coding = peak_rate.code_within(task.source, shard, spec, wanted, self.last, stack)
+            success = store_shard(task, prefix, coding.crf, coding.result, coding.video)
         result, squeeze = coding.result, float(np.median(coding.quality.qps() - wanted.qps()))
         errors = [255**2 / 10 ** (row.psnr_y / 10) for row in result.rows]
         losses = [VMAF_TOP - (row.vmaf or 0) for row in result.rows] if spec.target_vmaf else errors
@@ -109,7 +112,6 @@ class RateUnit(NamedTuple):
         values["target_bytes"] = self.recipe.target_bytes
         if shaped:
             values["levelled"], values["unevenness"] = profile.corrected(by_run, errors)
-        success = store_shard(task, prefix, coding.crf, result, coding.video)
         return success._replace(values=success.values | values)
 
 

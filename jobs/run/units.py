@@ -2,19 +2,18 @@
 
 import errno
 import hashlib
-import io
 import json
 import os
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from codec.contract import CodecError
 from jobs.errors import NotVideo, SourceError
 from jobs.model.findings import Finding, as_warnings, restored
 from jobs.model.plan_format import Plan, Shard
-from jobs.model.records import ShardResult
+from jobs.model.records import ShardIndex, ShardResult
 from jobs.outputs import recording_tags
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
@@ -22,9 +21,10 @@ from jobs.results import captions, finding_rows, manifests, severity
 from jobs.results.outcomes import Failure, Outcome, Success
 from jobs.run import file_facts
 from jobs.shards import picture_events, scenes
-from jobs.shards.index import index_shard
+from jobs.shards.index import Indexer, index_shard
 from jobs.shards.transcode import transcode_shard
 from jobs.spec.options import EZD, JobSpec
+from jobs.storage import spool
 from jobs.storage.locations import WORK, printable
 from jobs.storage.source import Source
 from jobs.storage.store import Store, Stored
@@ -143,21 +143,26 @@ class IndexUnit(NamedTuple):
     def run(self, prefix: str) -> Success:
         task = self.task
         index = index_shard(task.source, self.shard.load(task.store), task.spec)
-        complexity = index.complexity
-        values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "findings": index.findings}
-        values |= {"pictures": len(index.rows), "blank": severity.count_blank(index.rows)}
-        objects = {
-            "rows": _put_rows(task, f"{prefix}.rows", "index", index.rows),
-            "complexity": task.store.put(f"{prefix}.json", json.dumps(vars(complexity)).encode()),
-        }
-        if index.scenes is not None:
-            objects["scenes"] = task.store.put(f"{prefix}.scenes", index.scenes)
-        if index.events is not None:
-            objects["events"] = task.store.put(f"{prefix}.events", index.events)
-        return Success(values, objects)
+        indexed = _store_index(task, prefix, index)
+        complexity = task.store.put(f"{prefix}.json", json.dumps(vars(index.complexity)).encode())  # for rate control
+        return indexed._replace(objects=indexed.objects | {"complexity": complexity})
+
+
+def _store_index(task: Task, prefix: str, index: ShardIndex) -> Success:
+    complexity = index.complexity
+    values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "findings": index.findings}
+    values |= {"pictures": len(index.rows), "blank": severity.count_blank(index.rows)}
+    objects = {"rows": _put_rows(task, f"{prefix}.rows", "index", index.rows)}
+    if index.scenes is not None:
+        objects["scenes"] = task.store.put(f"{prefix}.scenes", index.scenes)
+    if index.events is not None:
+        objects["events"] = task.store.put(f"{prefix}.events", index.events)
+    return Success(values, objects)
 
 
 class TranscodeUnit(NamedTuple):
+    """Transcode a shard, and index it from the same read and decode."""
+
     task: Task
     shard: ShardRef
     crf: float
@@ -175,15 +180,26 @@ class TranscodeUnit(NamedTuple):
         return self.shard.frames
 
     def run(self, prefix: str) -> Success:
-        task, video = self.task, io.BytesIO()
-        result = transcode_shard(task.source, self.shard.load(task.store), task.spec, self.crf, video)
-        return store_shard(task, prefix, self.crf, result, video)
+        task, shard = self.task, self.shard.load(self.task.store)
+        indexer = Indexer(task.source, shard, task.spec)
+        with spool.new() as video:
+            result = transcode_shard(task.source, shard, task.spec, self.crf, video, indexer=indexer)
+            coded = store_shard(task, prefix, self.crf, result, video)
+        indexed = _store_index(task, f"{prefix}.index", indexer.finish())
+        objects = {f"index-{role}": stored for role, stored in indexed.objects.items()}
+        return Success(coded.values | {"index": indexed.values}, coded.objects | objects)
 
 
-def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: io.BytesIO) -> Success:
+def index_of(coded: Success) -> Success:
+    """The index in a TranscodeUnit's result, as if from an IndexUnit that took no time."""
+    objects = {role.removeprefix("index-"): each for role, each in coded.objects.items() if role.startswith("index-")}
+    return coded._replace(values=coded.values["index"], objects=objects, ended=coded.started, cpu_seconds=0.0)
+
+
+def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: BinaryIO) -> Success:
     values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "findings": result.findings}
     objects = {
-        "video": task.store.put(f"{prefix}.video", video.getbuffer()),
+        "video": spool.put(task.store, f"{prefix}.video", video),
         "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
     }
     return Success(values, objects)
@@ -275,7 +291,7 @@ class FinishUnit(NamedTuple):
 
     def _stitch(self, plan: Plan, key: str) -> tuple[Stored, str, tuple[Finding, ...]]:
         task = self.task
-        shards = (io.BytesIO(task.store.get(unit.objects["video"])) for unit in self.coded)
+        shards = spool.each(task.store, (unit.objects["video"] for unit in self.coded))
         sound = coded_sound(task.store, self.sound)
         with task.store.staged(key, task.output) as path:
             result = stitch(task.source, plan, task.spec, shards, path, sound)

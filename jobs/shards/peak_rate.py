@@ -1,9 +1,9 @@
 """Transcodes a shard as finely as is wanted, or as the peak rate allows."""
 
-import io
 import itertools
 import math
-from typing import NamedTuple
+from contextlib import ExitStack
+from typing import BinaryIO, NamedTuple
 
 from codec.rate.buffer import Bucket
 from codec.rate.model import RATE_SLOPE, Floats, scale_of
@@ -12,6 +12,7 @@ from jobs.model.plan_format import Shard
 from jobs.model.records import ShardResult
 from jobs.shards.transcode import transcode_shard
 from jobs.spec.options import JobSpec
+from jobs.storage import spool
 from jobs.storage.source import Source
 
 _SQUEEZES, _SQUEEZES_BY_PICTURE, _EASINGS = 7, 4, 2
@@ -37,7 +38,7 @@ class Coding(NamedTuple):
     quality: Quality
     crf: float  # within the encoder's scale
     result: ShardResult
-    video: io.BytesIO
+    video: BinaryIO
     load: float = 0.0  # on the decoder's buffer; above 1 it runs dry
 
 
@@ -45,18 +46,21 @@ def takes_offsets(spec: JobSpec) -> bool:
     return spec.codec != "av1"
 
 
-def code_within(source: Source, shard: Shard, spec: JobSpec, wanted: Quality, last: bool) -> Coding:
-    """The load is above 1 only if it is so at the lowest quality. `last` is true of the file's last shard."""
+def code_within(source: Source, shard: Shard, spec: JobSpec, wanted: Quality, last: bool, stack: ExitStack) -> Coding:
+    """The load is above 1 only if it is so at the lowest quality. `last` is true of the file's last shard.
+
+    `stack` closes the files of coded video.
+    """
     scale, kept = scale_of(spec.codec), shard.kept(spec.fps_divisor)
     durations = [shard.time(end) - shard.time(start) for start, end in itertools.pairwise([*kept, shard.span.stop])]
 
-    def bucket(video: io.BytesIO) -> Bucket:
-        frames = shard_file.read(io.BytesIO(video.getvalue()), shard.index)
-        sizes = {kept.index(frame.frame): len(frame.data) for frame in frames}
+    def bucket(video: BinaryIO) -> Bucket:
+        frames = shard_file.read(video, shard.index)
+        sizes = {kept.index(frame.frame): frame.size for frame in frames}
         return Bucket(spec.maxrate or 0, spec.buffer_bits, durations, sizes, last)
 
     def code(quality: Quality) -> Coding:
-        video, crf = io.BytesIO(), min(max(quality.crf, scale.low), scale.high)
+        video, crf = stack.enter_context(spool.new()), min(max(quality.crf, scale.low), scale.high)
         offsets = tuple(quality.offsets.tolist()) if quality.offsets.any() else ()
         result = transcode_shard(source, shard, spec, crf, video, offsets, quality.target_bytes)
         return Coding(quality, crf, result, video, bucket(video).load() if spec.maxrate else 0.0)

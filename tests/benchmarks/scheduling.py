@@ -39,8 +39,9 @@ def empty_media():
         return StitchResult(sum(1 for _ in shards))
 
     units.plan_source, units.Plan, units.Shard, units.stitch = lambda *_: plan, stored, stored, stitch
-    units.index_shard = lambda *_: ShardIndex((), Complexity((8,), "I", (1,), 8))
-    units.transcode_shard = lambda *_: ShardResult((), 1, 0)
+    index = ShardIndex((), Complexity((8,), "I", (1,), 8))
+    units.Indexer = lambda *_: SimpleNamespace(finish=lambda: index)
+    units.transcode_shard = lambda *_, **__: ShardResult((), 1, 0)
 
 
 class Empty(NamedTuple):

@@ -158,7 +158,7 @@ def test_a_running_job_shows_in_status_and_refuses_a_second(archive, out):
     assert farm.status(out).state == "finished"
 
 
-@pytest.mark.parametrize("stage", ["plan", "index", "transcode", "finish"])
+@pytest.mark.parametrize("stage", ["plan", "transcode", "finish"])
 def test_an_interrupted_job_goes_on_without_redoing_a_unit(archive, out, tmp_path, stage):
     expected, ran = [], []
     watch(archive, tmp_path / "undisturbed", lambda unit, *_: expected.append((unit.task.id, unit.key)))
