@@ -5,6 +5,7 @@ import itertools
 from array import array
 from collections.abc import Sequence
 from fractions import Fraction
+from operator import attrgetter
 from typing import NamedTuple
 
 from jobs.model.cells import Cell
@@ -56,7 +57,8 @@ def build(
         return any(abs(other - lead) <= tolerance for other in leads[at + 1 : at + 1 + _LOOK_AHEAD])
 
     level = leads[0] if leads else 0
-    if broadcast:
+    soon_in_second_cell = len(cells) > 1 and any(positions[n] >= cells[1].position for n in stamped[:_LOOK_AHEAD])
+    if broadcast and not soon_in_second_cell:
         settled = next((lead for at, lead in enumerate(leads[:_LOOK_AHEAD]) if recurs(lead, at)), level)
         if not 0 <= settled - level <= timescale:  # more than a short gap, so the first timestamp is wrong
             level = settled
@@ -67,20 +69,20 @@ def build(
     gaps, resets = [], []
     cell, cell_frame = 0, 0  # the one that is playing, and its first frame
     for frame in range(len(stamps)):
+        if frame and cell + 1 < len(cells) and positions[frame] >= cells[cell + 1].position:
+            step = leads[at] - level if at < len(leads) else 0
+            hold = round(cells[cell].pause * timescale)
+            if abs(step) > tolerance or frame == cell_frame + 1:  # only the disc knows how long a still picture lasts
+                rest = times[cell_frame] + round(cells[cell].length * timescale) - times[frame] - shift
+                hold = rest if rest > 4 * field else 0
+            cell, cell_frame = bisect.bisect_right(cells, positions[frame], key=attrgetter("position")) - 1, frame
+            if hold or abs(step) > tolerance:
+                level, shift = level + step, shift + hold
+                start = (times[frame] + shift) / timescale
+                clocks.append(Clock(cells[cell].position, start, (shift - level) / timescale))
         if at < len(stamped) and stamped[at] == frame:
             step = leads[at] - level
-            if frame and cell + 1 < len(cells) and positions[frame] >= cells[cell + 1].position:
-                hold = round(cells[cell].pause * timescale)
-                if abs(step) > tolerance:  # a still picture lasts for its cell, which may be the length of its sound
-                    rest = times[cell_frame] + round(cells[cell].length * timescale) - times[frame] - shift
-                    hold = rest if rest > 4 * field else 0
-                cell = bisect.bisect_right(cells, positions[frame], key=lambda each: each.position) - 1
-                cell_frame = frame
-                if hold or abs(step) > tolerance:
-                    level, shift = level + step, shift + hold
-                    start = (times[frame] + shift) / timescale
-                    clocks.append(Clock(cells[cell].position, start, (shift - level) / timescale))
-            elif abs(step) > tolerance and frame and not (broadcast and recurs(level, at)):
+            if abs(step) > tolerance and frame and not (broadcast and recurs(level, at)):
                 falls = times[frame] + shift + step < times[frame - 1] + least
                 # A slide show has long gaps too, but there the bytes of its sound lie between the pictures.
                 sound = (positions[frame] - positions[frame - 1]) / _LEAST_SOUND_RATE

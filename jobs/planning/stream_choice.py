@@ -12,7 +12,7 @@ from jobs.model.findings import Finding
 from jobs.model.plan_format import Splice, Track
 from jobs.planning.sound import tracks
 from jobs.sources import demux, programs, splices, streams, tags
-from jobs.sources.discs import encryption
+from jobs.sources.discs import encryption, labels
 from jobs.sources.discs.title import Title
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
@@ -52,7 +52,7 @@ def select(
     video = streams.choose_video(container, offered, spec.program)
     others, findings = streams.companions(container, video, offered, spec.program)
     if isinstance(source, Title):
-        others = source.in_order(others)
+        others = labels.in_order(source, others)
     findings += tags.left_out(container, spec.extension)
     findings += streams.view_left_out(video)
     others = [each for each in others if each.type != "audio" or spec.audio != "none"]

@@ -18,6 +18,7 @@ from jobs.errors import SourceError
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, Track
 from jobs.sources import framing
 from jobs.sources.coded import Coded
+from jobs.sources.discs import labels
 from jobs.sources.discs.title import Title
 from jobs.sources.splices import applied
 from jobs.storage.source import Source
@@ -79,7 +80,7 @@ def open_media(
         if deep:
             container.seek(0, unsupported_byte_offset=True)
         if isinstance(source, Title):
-            source.describe(container)
+            labels.describe(source, container)
         yield container
 
 

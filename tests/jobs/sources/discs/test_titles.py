@@ -143,6 +143,14 @@ def test_a_slide_stands_for_as_long_as_its_cell(tmp_path):
     assert done.duration == pytest.approx(6.08, abs=0.1)
 
 
+def test_a_still_picture_stands_for_the_length_of_its_sound(tmp_path, films):
+    still = dvds.film(tmp_path / "still.mpg", 200, 1, seconds=2)
+    submit(dvds.author(tmp_path / "disc", title(still, films[40])), tmp_path / "out")
+    path = tmp_path / "out/media/VTS_01_1.mp4"
+    assert clips.frame_times(path)[1] == pytest.approx(2, abs=0.05) and codes(tmp_path / "out") == []
+    assert clips.beep_times(path) == pytest.approx([BEEP_AT, clips.frame_times(path)[1] + BEEP_AT], abs=0.03)
+
+
 def subtitle_colours(path):
     """Of the bar and of its outline, as FFmpeg draws them."""
     graph = "[0:v][0:s]overlay=format=rgb,select='gte(t,0.5)'"
