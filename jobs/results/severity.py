@@ -2,6 +2,7 @@
 
 import bisect
 import io
+import math
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from typing import Any
@@ -11,7 +12,8 @@ from jobs.model.findings import Finding, Run, finding
 from jobs.model.plan_format import Plan
 from jobs.model.records import IndexRow
 
-_VISIBLE_SECONDS = 1.0  # of harmed or frozen pictures in one stretch
+_VISIBLE_SECONDS = 1.0  # of frozen pictures in one stretch, or of harmed ones close together
+_SPARSEST = 4  # harmed frames are close together if one in so many is
 _MOST = 0.5  # of a file's frames
 _LAST_FRAMES = 3  # a recording that stops mid-GOP loses part of these
 _EDGE_SECONDS = 0.25  # a recording starts and stops inside a sound packet
@@ -61,13 +63,15 @@ def graded(stretch: Finding, whole: Finding, pictures: Pictures, harmed: list[in
     if len(harmed) >= _MOST * plan.frames_in:
         return "error"
     if stretch.code == "video-gap":
-        seconds = sum(pictures.time(run.last) - pictures.time(run.first - 1) for run in stretch.runs)
+        held = sum(pictures.time(run.last) - pictures.time(run.first - 1) for run in stretch.runs)
+        is_visible = held >= _VISIBLE_SECONDS
     else:
         following = bisect.bisect_right(whole.runs, stretch.runs[-1])
         stop = whole.runs[following].first if following < len(whole.runs) else plan.frames_in
-        count = bisect.bisect_left(harmed, stop) - bisect.bisect_left(harmed, stretch.runs[0].first)
-        seconds = count * plan.duration / plan.frames_in
-    if seconds >= _VISIBLE_SECONDS:
+        own = harmed[bisect.bisect_left(harmed, stretch.runs[0].first) : bisect.bisect_left(harmed, stop)]
+        count = math.ceil(_VISIBLE_SECONDS * plan.frames_in / plan.duration)
+        is_visible = any(last - first < _SPARSEST * count for first, last in zip(own, own[count - 1 :], strict=False))
+    if is_visible:
         return "error"
     if stretch.code in _AT_A_CUT and stretch.runs[0].first >= max(plan.frames_in - _LAST_FRAMES, _LAST_FRAMES):
         return "info"

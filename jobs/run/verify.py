@@ -1,19 +1,19 @@
-"""Checks a job's outputs against its manifests, by checksum and by decoding."""
+"""Checks a job's outputs against its manifests and its sources' lengths, by checksum and by decoding."""
 
 import hashlib
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import av
-import pyarrow as pa
 
 from jobs.errors import UsageError
 from jobs.outputs import ezd_file
 from jobs.results import manifests
-from jobs.results.ledger import FOLDER, Ledger
+from jobs.results.ledger import FOLDER
 from jobs.results.naming import source_id
+from jobs.results.recovery import open_ledger
 from jobs.results.summary import summarise
 from jobs.results.verification import Verification
 from jobs.sources import demux
@@ -21,6 +21,15 @@ from jobs.spec.options import EZD
 from jobs.storage.store import Store
 
 _DURATION_SLACK = 0.005  # seconds; Matroska rounds times to milliseconds
+_SOURCE_SLACK = 0.5  # seconds by which a length may differ from the source's own account of it
+
+
+class _Decoded(NamedTuple):
+    frames: int
+    end: float  # of the last picture
+    faults: list[str]
+    shown: tuple[float, float] | None = None  # the times of the first picture and of the last
+    sound_ends: tuple[float, ...] = ()
 
 
 def check_outputs(store: Store) -> Verification:
@@ -28,7 +37,7 @@ def check_outputs(store: Store) -> Verification:
     if store.size(key) is None:
         raise UsageError(f"{store.root} holds no job's manifests; name the folder that was given to -o")
     try:
-        rows = [row for row in _table(store, key).to_pylist() if row["status"] == "done" and row["output"]]
+        rows = [row for row in manifests.read(store, key).to_pylist() if row["status"] == "done" and row["output"]]
     except (ValueError, KeyError, OSError) as error:
         return Verification(store.root, 0, 0, ((key, f"the manifest cannot be read: {error}"),))
     with ThreadPoolExecutor(os.cpu_count()) as pool:  # hashing and decoding release the GIL
@@ -39,17 +48,10 @@ def check_outputs(store: Store) -> Verification:
 
 def _unfinished(store: Store) -> Iterator[tuple[str, str]]:
     """The manifest lacks the files that are still to do, and after a kill some that are done."""
-    summary = summarise(ledger := Ledger(store), ledger.entries, 0, 0, store.locked())
+    summary = summarise(ledger := open_ledger(store), ledger.entries, 0, 0, store.locked())
     if ledger.run and summary.state != "finished":
         advice = "wait for it" if summary.state == "running" else "`farm resume` goes on with it"
         yield FOLDER, f"the job is {summary.state}, so not all of it is checked; {advice}"
-
-
-def _table(store: Store, key: str) -> Any:
-    with store.open(key) as file:
-        table = pa.ipc.open_file(pa.py_buffer(file.read())).read_all()
-    table.validate(full=True)
-    return table
 
 
 def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]]]:
@@ -65,15 +67,35 @@ def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]
             elif _sha256(file) != row["sha256"]:
                 problems.append("its SHA-256 is not the manifest's, so it has been altered")
             file.seek(0)
-            frames, end, faults = (_decode_ezd if key.endswith(f".{EZD}") else _decode)(file)
-        problems += faults
+            decoded = _Decoded(*ezd_file.decode(file)) if key.endswith(f".{EZD}") else _decode(file)
+        frames, end = decoded.frames, decoded.end
+        problems += decoded.faults
         if frames != row["frames_out"]:
             problems.append(f"it has {frames:,} frames, not {row['frames_out']:,}")
         if abs(end - row["duration"]) > _DURATION_SLACK:
             problems.append(f"its video lasts {end:.3f} s, not {row['duration']:.3f} s")
+        problems += _against_source(decoded, row)
     except OSError as error:
         problems.append(f"it cannot be read: {error.strerror or error}")
     return frames, [*((key, problem) for problem in problems), *_check_rows(store, row)]
+
+
+def _against_source(decoded: _Decoded, row: dict[str, Any]) -> Iterator[str]:
+    """The first release did not record the source's lengths."""
+    if (held := row.get("source_video_seconds")) is not None:
+        first, last = decoded.shown or (0.0, 0.0)
+        if last - first > held + _SOURCE_SLACK:
+            yield f"its pictures span {last - first:.2f} s, but the source's span {held:.2f} s, so it may freeze"
+        elif decoded.end - first < held - _SOURCE_SLACK:  # its last picture may stand for frames that were dropped
+            yield f"its pictures span {decoded.end - first:.2f} s, but the source's span {held:.2f} s"
+    if (tracks := row.get("source_sound_seconds")) is None:
+        return
+    if len(tracks) != len(decoded.sound_ends):
+        yield f"it has {len(decoded.sound_ends)} sound tracks, not {len(tracks)}"
+        return
+    for number, (end, held) in enumerate(zip(decoded.sound_ends, tracks, strict=True), 1):
+        if held is not None and abs(end - held) > _SOURCE_SLACK:
+            yield f"its sound track {number} lasts {end:.2f} s, but the source's lasts {held:.2f} s"
 
 
 def _sha256(file: BinaryIO) -> str:
@@ -87,7 +109,7 @@ def _check_rows(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name, expected in (("quality", row["frames_out"]), ("shards", row["shards"]), ("index", None)):
         key = manifests.part_key(name, source_id(row["source"]))
         try:
-            count = _table(store, key).num_rows
+            count = manifests.read(store, key).num_rows
         except (ValueError, OSError) as error:
             yield key, f"the {name} rows of {row['source']} cannot be read: {error}"
         else:
@@ -95,13 +117,9 @@ def _check_rows(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 yield key, f"it has {count:,} rows for {row['source']}, not {expected:,}"
 
 
-def _decode_ezd(file: BinaryIO) -> tuple[int, float, list[str]]:
-    return ezd_file.decode(file)
-
-
-def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
-    """The number of pictures, the time at which the last one ends, and the faults met in picture and sound."""
-    frames, end, last = 0, 0.0, float("-inf")
+def _decode(file: BinaryIO) -> _Decoded:
+    frames, first, last = 0, 0.0, float("-inf")
+    end, sound_ends = 0.0, dict[int, float]()
     faults: dict[str, str] = {}  # the first of each kind
     try:
         with demux.open_file(file) as container:
@@ -110,8 +128,12 @@ def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
                 stream.codec_context.thread_count = 1
             for packet in container.demux(*streams) if streams else ():
                 is_video = packet.stream.type == "video"
-                if is_video and packet.pts is not None:
-                    end = max(end, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+                if packet.pts is not None:
+                    stop = float((packet.pts + (packet.duration or 0)) * packet.time_base)
+                    if is_video:
+                        end = max(end, stop)
+                    else:
+                        sound_ends[packet.stream_index] = stop
                 try:
                     decoded = packet.decode()
                 except av.FFmpegError:
@@ -125,9 +147,11 @@ def _decode(file: BinaryIO) -> tuple[int, float, list[str]]:
                         if image.time is None or image.time <= last:
                             faults.setdefault("time", f"its times do not rise at frame {frames}")
                         frames, last = frames + 1, image.time or 0.0
+                        first = last if frames == 1 else first
     except av.FFmpegError as error:
         faults["read"] = f"it cannot be decoded: {error.strerror}"
-    return frames, _edited_end(file) or end, list(faults.values())
+    tracks = tuple(sound_ends[number] for number in sorted(sound_ends))
+    return _Decoded(frames, _edited_end(file) or end, list(faults.values()), (first, last) if frames else None, tracks)
 
 
 def _edited_end(file: BinaryIO) -> float:

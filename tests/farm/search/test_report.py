@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ from jobs.results.outcomes import FileResult
 from jobs.search.reader import Reader
 from jobs.storage.opening import open_store
 from tests.support import browser
-from tests.support.clips import psnr
+from tests.support.clips import MPEG2, clip, psnr
 from tests.support.footage import NASTY, film
 from tests.support.oracle import ffmpeg
 from tests.support.results import rows
@@ -140,3 +141,14 @@ def test_the_report_keeps_to_its_folder(command, archive, tmp_path):
     assert farm.index(archive, archive / "out", workers=0).skipped == 0
     with pytest.raises(farm.UsageError, match="holds other files"):
         command("report", archive / "out", "-o", archive)
+
+
+def test_the_worst_findings_lead_and_info_is_folded_away(tab, visit, tmp_path):
+    small = {"size": "64x48", "seconds": 0.4}
+    clip(tmp_path / "a.mov", *MPEG2, "-timecode", "10:00:00:00", **small)
+    clip(tmp_path / "b.mov", *MPEG2, "-timecode", "10:00:00:00", "-vf", "geq=0:0:0", **small)
+    visit(Path(farm.submit(tmp_path, tmp_path / "out", workers=0).output))
+    assert (tab.texts("#problems .name"), tab.texts("#problems .badge")) == (["b.mov"], ["error"])
+    open_file(tab, "b.mov")
+    assert tab.texts("#findings > ul .badge") == ["error"]
+    assert "time code" in tab.texts("#findings details:not([open])")[0]
