@@ -116,6 +116,7 @@ class Plan:
     recording: Recording = NOTHING_KNOWN
     chapters: tuple[float, ...] = ()  # where a DVD title's start, in seconds of the output
     sound: tuple[SoundTrack, ...] = ()  # the output's tracks
+    source_seconds: float | None = None  # from the first picture to the last, by the source's own account
 
     @property
     def warnings(self) -> tuple[str, ...]:

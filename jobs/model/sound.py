@@ -73,6 +73,7 @@ class SoundTrack(NamedTuple):
     title: str
     samples: int = 0
     pieces: tuple[Stored, ...] = ()  # where each SoundPiece is
+    source_seconds: float | None = None  # when it ends, by the source's own account
 
 
 def places(times: Sequence[float]) -> str:

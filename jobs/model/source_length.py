@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 _REACH = 8  # timestamps on each side that outvote a stray one
 _LEVEL_SECONDS = 0.1  # timestamps that stay this near to the units' own durations add nothing to them
-_LONGEST_DROPOUT = 10.0  # seconds; in a broadcast, more is another clock
+LONGEST_DROPOUT = 10.0  # seconds; in a broadcast, more is another clock
 
 
 def span(stamps: Sequence[float | None], durations: Sequence[float], broadcast: bool) -> float:
@@ -30,7 +30,7 @@ def span(stamps: Sequence[float | None], durations: Sequence[float], broadcast: 
     for at in range(1, len(steady)):
         step = steady[at] - steady[at - 1]
         advance = step + stamped[at][0] - stamped[at - 1][0]
-        is_new_clock = not (advance > 0 and step <= _LONGEST_DROPOUT) if broadcast else advance < -1
+        is_new_clock = not (advance > 0 and step <= LONGEST_DROPOUT) if broadcast else advance < -1
         if not is_new_clock:
             seconds += step
     return seconds

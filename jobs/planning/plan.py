@@ -20,11 +20,11 @@ from jobs.model.findings import finding
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
 from jobs.model.sound import Put
 from jobs.model.timeline import Timeline
-from jobs.planning import disc_facts, frame_table, irregularities, stream_choice, transport_table
+from jobs.planning import disc_facts, frame_table, irregularities, source_lengths, stream_choice, transport_table
 from jobs.planning.frame_table import Key, Order, Table
 from jobs.planning.sound.pieces import Sound
 from jobs.planning.transcripts import Gatherer
-from jobs.sources import demux, framing, streams
+from jobs.sources import damaged_start, demux, framing, streams
 from jobs.sources.coded import Coded
 from jobs.sources.recording.reader import RecordingReader
 from jobs.spec.options import JobSpec
@@ -43,6 +43,8 @@ def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Pu
         except stream_choice.LateStreams as late:
             splices = stream_choice.find_splices(source, spec) if late.format == "mpegts" else ()
         return _plan(demux.spliced(source, splices), spec, index_only, put, True, splices)
+    except NotVideo as error:
+        raise damaged_start.refusal(source, error) from error.__cause__
     except (av.FFmpegError, OSError) as error:
         raise SourceError(f"cannot read the file: {error.strerror or error}") from error
     except CodecError as error:
@@ -58,14 +60,19 @@ def _plan(
     splices: tuple[Splice, ...] = (),
 ) -> Plan:
     with ExitStack() as stack:
+        found_further_in = None
         try:
             container = stack.enter_context(demux.open_media(source, deep=deep))
         except av.FFmpegError as error:
-            raise streams.unopenable(source, error) from error
+            if not (found_further_in := damaged_start.format_further_in(source)):
+                raise streams.unopenable(source, error) from error
+            container = stack.enter_context(demux.open_media(source, found_further_in, deep=deep))
         if streams.is_motion_jpeg(container):
             container = stack.enter_context(demux.open_media(source, "mjpeg"))
         chosen = stream_choice.select(source, container, spec, deep, splices)
         stream, track, video = chosen.video, chosen.track, streams.describe(chosen.video)
+        if not video.width:
+            streams.check_declared_size(source, track.format, track.number)
         errors: dict[str, int] = {}
         met: set[int] = set()
         words = Gatherer(source, track, video, chosen.doubtful)
@@ -88,10 +95,13 @@ def _plan(
             raise SourceError(f"the {video.codec} stream holds no picture that can be decoded")
         if len(order.shown) == 1 and track.format in ("gif", "apng", "mjpeg"):
             raise NotVideo("a still image")
-        line = _timeline(table, order, video, track, time_base, streams.starts(chosen.audio), disc_facts.cells(source))
+        line, source_seconds = _timeline(
+            table, order, video, track, time_base, streams.starts(chosen.audio), disc_facts.cells(source)
+        )
         subtitles, findings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
         for cause, at in errors.items():
             findings.append(finding("file-unreadable", f"part of the file cannot be read, after byte {at:,}: {cause}"))
+        findings += damaged_start.findings(source, track.format, table.positions[0], bool(found_further_in))
         findings += irregularities.damage(table, order, line, video.codec)
         findings += irregularities.shortfall(source, stream, track, table, line)
         aspects = irregularities.aspects(table, order, video)
@@ -129,6 +139,7 @@ def _plan(
         clocks=line.clocks,
         subtitles=subtitles,
         recording=recording.result(),
+        source_seconds=source_seconds,
     )
     plan = disc_facts.added_to(plan, source, table, order, line)
     return words.added_to(sound.added_to(plan), order)
@@ -147,7 +158,8 @@ def _timeline(
     time_base: Fraction,
     sound_starts: list[float],
     cells: Sequence[Cell],
-) -> Timeline:
+) -> tuple[Timeline, float | None]:
+    """With the length that the source itself gives, which `farm verify` holds the result against."""
     lengths: Sequence[float] = table.fields
     rates = [framing.frame_rate(shape) for _, shape in table.headers] if video.codec in framing.MPEG12 else []
     if len(set(rates)) > 1:  # in fields of the stream's rate
@@ -161,7 +173,9 @@ def _timeline(
     if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
         lead = min(_MAX_SOUND_LEAD, float(1 / video.frame_rate) / 2)
         line = line._replace(clocks=tuple(clock._replace(offset=clock.offset - lead) for clock in line.clocks))
-    return line
+    if cells and len(line.clocks) > 1:  # the disc, not the stream, says how long its stills and pauses last
+        return line, None
+    return line, source_lengths.of_video(order.stamps, fields, positions, time_base, video.frame_rate, track.format)
 
 
 def _is_slide_show(line: Timeline) -> bool:

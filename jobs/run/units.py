@@ -259,6 +259,8 @@ class FinishUnit(NamedTuple):
             objects["output"], sha256, stitched = self._stitch(plan, f"{prefix}.{task.spec.extension}")
             findings += stitched
             values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
+            values["source_video_seconds"] = plan.source_seconds
+            values["source_sound_seconds"] = [track.source_seconds for track in plan.sound]
             values |= {"bytes_out": objects["output"].size, "sha256": sha256}
         findings += self.findings
         findings += severity.mostly_blank(

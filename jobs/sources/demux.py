@@ -33,6 +33,7 @@ _OPTIONS = {
     "fflags": "-genpts",  # which buffers without bound where timestamps are missing
     "max_streams": str(4 * MAX_STREAMS),  # FFmpeg's own refusal names no cause
     "skip_estimate_duration_from_pts": "1",
+    "resync_size": str(1 << 30),  # how much of a transport stream may be zeros or noise
 }
 _QUICK_PROBE = {"probesize": "16384", "analyzeduration": "1"}
 _DEEP_PROBE = {
@@ -41,7 +42,7 @@ _DEEP_PROBE = {
     "fflags": "-genpts+nobuffer",  # or it keeps all that it reads
     "scan_all_pmts": "1",
 }
-_RAW_START = re.compile(rb"\x00{2,3}\x01[\xb0\xb3\x06\x09\x27\x40\x46\x47\x67]")  # MPEG-1, 2 and 4, H.264, HEVC
+RAW_START = re.compile(rb"\x00{2,3}\x01[\xb0\xb3\x06\x09\x27\x40\x46\x47\x67]")  # MPEG-1, 2 and 4, H.264, HEVC
 
 
 class _Nameless:
@@ -55,7 +56,7 @@ class _Nameless:
     def read(self, size: int) -> bytes:
         data = self._file.read(size)
         if self._raw is None:
-            self._raw = bool(_RAW_START.match(data))
+            self._raw = bool(RAW_START.match(data))
         if self._raw:
             self._unframed = 0 if b"\0\0\1" in data else self._unframed + len(data)
             if self._unframed > MAX_FRAME_BYTES:  # FFmpeg would gather it all in memory

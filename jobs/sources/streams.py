@@ -14,7 +14,7 @@ from codec.contract import Colour, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model.findings import Finding, finding
 from jobs.sources import tags
-from jobs.sources.demux import ELEMENTARY, MAX_STREAMS, listing, packets
+from jobs.sources.demux import ELEMENTARY, MAX_STREAMS, listing, open_file, packets
 from jobs.sources.framing import MPEG12
 from jobs.spec.options import MAX_SIDE
 from jobs.storage.source import Source
@@ -206,6 +206,17 @@ def describe(stream: VideoStream) -> Video:
         codec_tag=tag if tag.strip("\0") else "",
         bits_per_coded_sample=context.bits_per_coded_sample,
     )
+
+
+def check_declared_size(source: Source, format: str, number: int) -> None:
+    """A decoder that refuses a picture's size also erases it, so this reads the container's without one."""
+    with (
+        source.open() as file,
+        open_file(file, format, {"codec_whitelist": "none", "analyzeduration": "1"}) as container,
+    ):
+        for stream in container.streams.video:
+            if stream.index == number and stream.codec_context is not None:
+                check_size(stream.codec_context.width, stream.codec_context.height)
 
 
 def check_size(width: int, height: int) -> None:

@@ -30,7 +30,6 @@ def archive(tmp_path_factory):
     (folder / "glitch.m2v").write_bytes(without_slices(data, [22, 23, 24, 25]))
     (folder / "ruined.m2v").write_bytes(without_slices(data, range(0, 100, 12)))
     (folder / "cut.m2v").write_bytes(without_slices(data, [99]))
-    clip(folder / "a_timecode.mov", *MPEG2, "-timecode", "10:00:00:00", size="64x48", seconds=0.4)
     for name, luma, chroma in (("green", 0, 0), ("grey", 128, 128), ("black", 16, 128)):
         clip(folder / f"{name}.ts", *MPEG2, "-vf", f"geq={luma}:{chroma}:{chroma}", size="64x48", seconds=0.4)
     return folder
@@ -45,7 +44,6 @@ def test_severities_follow_the_harm(out):
     assert {file.source: file.severity for file in farm.status(out).files} == {
         "clean.m2v": None,
         "black.ts": None,
-        "a_timecode.mov": "info",
         "cut.m2v": "info",
         "glitch.m2v": "warning",
         "ruined.m2v": "error",
@@ -81,7 +79,7 @@ def test_damage_counts_as_far_as_it_spreads(archive, frames, severities):
 def test_the_summary_and_the_ready_question_lead_with_the_worst(out):
     printed = run_farm("status", out).stdout
     labels = [line.split()[0] for line in printed.splitlines() if ".m2v: " in line or ".ts: " in line]
-    assert labels == ["error"] * 3 + ["warning"] and "time code" not in printed
+    assert labels == ["error"] * 3 + ["warning"] and "cut.m2v" not in printed
     listed = farm.open(out).query("findings")["severity"].to_pylist()
     assert listed == sorted(listed, key=["error", "warning", "info"].index) and listed[-1] == "info"
 

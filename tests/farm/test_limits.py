@@ -2,10 +2,15 @@
 
 import json
 import resource
+import struct
+from pathlib import Path
+
+import pytest
 
 import farm
 from jobs.planning.frame_table import MAX_GOP_FRAMES
 from jobs.sources.demux import MAX_FRAME_BYTES, MAX_STREAMS
+from jobs.storage.local_store import LocalStore
 from tests.support import clips
 from tests.support.clips import MPEG2, clip
 from tests.support.results import run_farm
@@ -49,3 +54,26 @@ def test_1100_shards_stitch_with_256_open_files(tmp_path):
     assert (file["status"], file["shards"], file["frames_out"]) == ("done", 1100, 1100)
     assert farm.verify(tmp_path / "out").ok
     assert abs(clips.beep_times(tmp_path / "out/media/a.mp4")[0] - clips.BEEP_AT) < 0.015
+
+
+def test_a_file_that_cannot_grow_names_its_size_and_the_limit(tmp_path):
+    clip(tmp_path / "a.ts", seconds=2)
+    file = submit(tmp_path, resource.RLIMIT_FSIZE, 30_000, "--crf", 5)["a.ts"]
+    assert file["status"] == "failed" and f"{tmp_path}/out/.farm/work/" in file["error"]
+    assert "cannot grow past 30,000 bytes: that is the limit of `ulimit -f`" in file["error"]
+
+
+def test_a_full_disk_names_the_path(tmp_path):
+    with (
+        pytest.raises(OSError, match=f"No space left on device: '{tmp_path}/a'"),
+        LocalStore(str(tmp_path)).staged("a"),
+    ):
+        Path("/dev/full").write_bytes(b"data")
+
+
+def test_a_picture_too_large_to_probe_is_named_with_the_limit(tmp_path):
+    data = clip(tmp_path / "a.mov", "-c:v", "png", size="80x48", seconds=0.08).read_bytes()
+    huge = data.replace(struct.pack(">HH", 80, 48), struct.pack(">HH", 9000, 9001))
+    (tmp_path / "a.mov").write_bytes(huge.replace(struct.pack(">II", 80, 48), struct.pack(">II", 9000, 9001)))
+    [file] = farm.submit(tmp_path / "a.mov", tmp_path / "out", workers=0).files
+    assert file.error == "the picture is 9000x9001; the limit is 8192 a side"

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import farm
+from jobs.model import timeline
 from jobs.results import manifests
 from jobs.storage.opening import open_store
 from tests.support.results import run_farm
@@ -71,6 +72,37 @@ def test_decoding_finds_damage_that_the_checksum_covers(finished, out):
 def test_the_manifests_figures_are_checked(finished, out, changes, problem):
     rewrite_manifest(finished, out, **changes)
     assert problem in farm.verify(out).problems[0][1]
+
+
+@pytest.mark.parametrize(
+    "changes, problem",
+    [
+        ({"source_video_seconds": 2.0}, "span 2.96 s, but the source's span 2.00 s, so it may freeze"),
+        ({"source_video_seconds": 4.0}, "but the source's span 4.00 s"),
+        ({"source_sound_seconds": (5.0,)}, "but the source's lasts 5.00 s"),
+        ({"source_sound_seconds": (3.0, 3.0)}, "1 sound tracks, not 2"),
+    ],
+)
+def test_lengths_are_compared_with_the_sources(finished, out, changes, problem):
+    rewrite_manifest(finished, out, **changes)
+    [(_, found)] = farm.verify(out).problems
+    assert problem in found
+
+
+def test_a_freeze_that_the_timeline_invents_does_not_pass(tmp_path, recording, monkeypatch):
+    build = timeline.build
+
+    def frozen(*arguments, **options):
+        line = build(*arguments, **options)
+        for frame in range(40, len(line.times)):
+            line.times[frame] += line.timescale
+        return line
+
+    monkeypatch.setattr(timeline, "build", frozen)
+    (tmp_path / "a.ts").write_bytes(recording)
+    assert farm.submit(tmp_path / "a.ts", tmp_path / "out", workers=0).ok
+    [(_, problem)] = farm.verify(tmp_path / "out").problems
+    assert "may freeze" in problem
 
 
 def test_a_damaged_manifest_is_a_problem_and_none_is_bad_usage(out, tmp_path):

@@ -14,6 +14,7 @@ from jobs.model.clock import SoundClock
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan, SoundPiece
 from jobs.model.sound import AAC_FRAME, Feed, Put, Route, SoundTrack, places
+from jobs.planning import source_lengths
 from jobs.planning.sound import timing
 from jobs.planning.sound.aside import Aside, Kept
 from jobs.planning.sound.tracks import arrange, with_one_default
@@ -41,6 +42,7 @@ class _Placed:
         self.starts, self.ends = np.full(len(rows), np.nan), np.full(len(rows), np.nan)
         if (shown := ~rows["hidden"]).any():
             self.starts[shown], self.ends[shown] = timing.place(rows[shown], SoundClock(plan), track.rate)
+        self.source_end = source_lengths.of_sound(rows[shown], plan)
         self._drift = float(np.nansum(self.ends - self.starts - rows["length"]))
         self._reach = np.fmax.accumulate(
             np.concatenate([[0], self.ends])
@@ -127,7 +129,9 @@ class Sound:
                 placed[number] = _Placed(self.aside.kept[number], plan, track)
                 findings += (each.about(self._labels[number]) for each in placed[number].findings())
             if samples := round(max(placed[route.stream].end for route in track.routes) * track.rate):
-                tracks.append(track._replace(samples=samples))
+                ends = [placed[route.stream].source_end for route in track.routes]
+                known = [end for end in ends if end is not None]
+                tracks.append(track._replace(samples=samples, source_seconds=max(known) if known == ends else None))
         tracks = list(with_one_default(tracks))
         pieces = [[piece.to_bytes() for piece in _pieces(track, placed)] for track in tracks]
         key = self._put(b"".join(itertools.chain(*pieces))).key if tracks else ""

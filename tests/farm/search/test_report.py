@@ -144,11 +144,11 @@ def test_the_report_keeps_to_its_folder(command, archive, tmp_path):
 
 
 def test_the_worst_findings_lead_and_info_is_folded_away(tab, visit, tmp_path):
-    small = {"size": "64x48", "seconds": 0.4}
-    clip(tmp_path / "a.mov", *MPEG2, "-timecode", "10:00:00:00", **small)
-    clip(tmp_path / "b.mov", *MPEG2, "-timecode", "10:00:00:00", "-vf", "geq=0:0:0", **small)
+    for name, picture in (("a.m2v", "null"), ("b.m2v", "geq=0:0:0")):
+        data = clip(tmp_path / name, *MPEG2, "-vf", picture, size="64x48", seconds=1).read_bytes()
+        (tmp_path / name).write_bytes(data[data.index(b"\0\0\1\xb3", 4) :])  # from an open GOP on
     visit(Path(farm.submit(tmp_path, tmp_path / "out", workers=0).output))
-    assert (tab.texts("#problems .name"), tab.texts("#problems .badge")) == (["b.mov"], ["error"])
-    open_file(tab, "b.mov")
+    assert (tab.texts("#problems .name"), tab.texts("#problems .badge")) == (["b.m2v"], ["error"])
+    open_file(tab, "b.m2v")
     assert tab.texts("#findings > ul .badge") == ["error"]
-    assert "time code" in tab.texts("#findings details:not([open])")[0]
+    assert "middle of a GOP" in tab.texts("#findings details:not([open])")[0]
