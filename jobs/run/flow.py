@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 
 from jobs.results.outcomes import Outcome, Success
-from jobs.run.sound_units import prepare_sound
+from jobs.run.sound_units import listen, prepare_sound
 from jobs.run.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, index_of, shards_of
 
 # Yields units that may run side by side, is sent their results in the same order, and returns the last result.
@@ -25,7 +25,8 @@ def prepare(task: Task) -> Generator[Sequence[Unit], list[Success], tuple[Succes
 def flow(task: Task) -> Flow:
     if task.index_only:
         planned, indexed = yield from prepare(task)
-        [finished] = yield [FinishUnit(task, planned, indexed, [])]
+        heard = yield from listen(task, planned)
+        [finished] = yield [FinishUnit(task, planned, indexed, [], heard)]
         return finished
     [planned] = yield [PlanUnit(task)]
     measured, pieces = yield from prepare_sound(task, planned)

@@ -4,10 +4,11 @@ from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 from jobs.model.plan_format import SoundPiece
-from jobs.outputs.sound import coded, levels
+from jobs.outputs.sound import coded, levels, silence
 from jobs.outputs.sound.levels import Level, Measures
 from jobs.results.outcomes import Success
 from jobs.run.units import Task, Unit
+from jobs.spec.options import EZD
 from jobs.storage.store import Store, Stored
 
 
@@ -94,23 +95,55 @@ class SoundUnit(NamedTuple):
         return Success({"track": self.piece.track}, {"sound": store.put(f"{prefix}.sound", made.to_bytes())})
 
 
+class SilenceUnit(NamedTuple):
+    task: Task
+    piece: PieceRef
+
+    @property
+    def stage(self) -> str:
+        return "silence"
+
+    @property
+    def key(self) -> str:
+        return f"silence-{self.piece.track}-{self.piece.number}"
+
+    @property
+    def frames(self) -> int:
+        return self.piece.frames
+
+    def run(self, prefix: str) -> Success:
+        store = self.task.store
+        return Success({"audible": silence.audible(self.piece.load(store), store.get)}, {})
+
+
+def listen(task: Task, planned: Success) -> Generator[Sequence[Unit], list[Success], list[Success]]:
+    """The round in which --qc looks for silence, if it is asked for."""
+    units = [SilenceUnit(task, piece) for track in _tracks(planned) for piece in track] if task.spec.qc else []
+    return (yield units) if units else []
+
+
 def prepare_sound(
     task: Task, planned: Success
 ) -> Generator[Sequence[Unit], list[Success], tuple[list[Success], list[SoundUnit]]]:
     """The measuring rounds, if any. Returns their results, and the units that then make the sound."""
-    frames = planned.values["frames_in"]
-    tracks = [
-        [PieceRef(track, number, -(-frames // len(pieces)), Stored(*stored)) for number, stored in enumerate(pieces)]
-        for track, pieces in enumerate(planned.values["sound"])
-    ]
+    heard = yield from listen(task, planned)
+    tracks = _tracks(planned) if task.spec.container != EZD else []
     pieces = [piece for track in tracks for piece in track]
     if not levels.are_needed(task.spec):
-        return [], [SoundUnit(task, piece, Level()) for piece in pieces]
+        return heard, [SoundUnit(task, piece, Level()) for piece in pieces]
     measured = yield [MeasureUnit(task, piece) for piece in pieces]
     decided = yield [
         LevelUnit(task, first, [unit for unit in measured if unit.values["track"] == first.track])
         for first, *_ in tracks
     ]
-    return measured + decided, [
+    return heard + measured + decided, [
         SoundUnit(task, piece, Level(*decided[piece.track].values["level"])) for piece in pieces
+    ]
+
+
+def _tracks(planned: Success) -> list[list[PieceRef]]:
+    frames = planned.values["frames_in"]
+    return [
+        [PieceRef(track, number, -(-frames // len(pieces)), Stored(*stored)) for number, stored in enumerate(pieces)]
+        for track, pieces in enumerate(planned.values["sound"])
     ]

@@ -15,6 +15,7 @@ from jobs.model.findings import Finding, as_warnings, restored
 from jobs.model.plan_format import Plan, Shard
 from jobs.model.records import ShardIndex, ShardResult
 from jobs.outputs import recording_tags
+from jobs.outputs.sound import silence
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
 from jobs.results import captions, finding_rows, manifests, severity
@@ -100,8 +101,8 @@ class PlanUnit(NamedTuple):
             objects[role] = task.store.put(f"{prefix}.{role}", data)
             return objects[role]
 
-        has_sound = not task.index_only and task.spec.container != EZD
-        plan = plan_source(task.source, task.spec, task.index_only, set_aside if has_sound else None)
+        needs_sound = task.spec.qc or not (task.index_only or task.spec.container == EZD)
+        plan = plan_source(task.source, task.spec, task.index_only, set_aside if needs_sound else None)
         shards, packed = [], bytearray()
         for shard in plan.shards:
             data = shard.to_bytes()
@@ -311,7 +312,11 @@ class FinishUnit(NamedTuple):
 
     def _event_rows(self, plan: Plan) -> bytes:
         notes = (self.task.store.get(unit.objects["events"]) for unit in self.indexed)
-        return _encode_rows(self.task, "events", picture_events.join(notes, float(plan.duration)))
+        events = picture_events.join(notes, plan.duration)
+        if plan.sound:
+            audible = (stretch for unit in self.sound for stretch in unit.values.get("audible", ()))
+            events += silence.events(audible, plan.duration)
+        return _encode_rows(self.task, "events", sorted(events, key=lambda event: event.start))
 
     def _shard_rows(self) -> Iterator[dict[str, Any]]:
         for shard, indexed in zip(shards_of(self.planned), self.indexed, strict=True):

@@ -33,7 +33,7 @@ class Trouble(NamedTuple):
     mixed_down: bool  # some have more channels than the track
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     """Sound of one shape that plays without a break."""
 
     frame: av.AudioFrame
@@ -58,7 +58,7 @@ def render(piece: SoundPiece, get: Get) -> tuple[Samples, Trouble]:
     mixed_down = False
     filled: dict[int, int] = {}  # how far, by source stream
     for feed in piece.feeds:
-        for run in _runs(feed, get, failed):
+        for run in runs(feed, get, failed):
             layout = run.frame.layout
             placed = feed.route.speakers
             if len(placed) != layout.nb_channels:
@@ -108,7 +108,7 @@ def resampled(samples: Samples, rate: int, new_rate: int) -> Samples:
     return np.concatenate([samples[:, :0], *map(as_samples, frames)], axis=1)
 
 
-def _runs(feed: Feed, get: Get, failed: list[float]) -> Iterator[_Run]:
+def runs(feed: Feed, get: Get, failed: list[float]) -> Iterator[Run]:
     """Adds to `failed` the time of each packet that cannot be decoded."""
     decoder = _decoder(feed.coding)
     fifo, played, times = av.AudioFifo(), [0.0], [math.nan]
@@ -128,14 +128,14 @@ def _runs(feed: Feed, get: Get, failed: list[float]) -> Iterator[_Run]:
         for frame, own in zip(frames, seconds, strict=True):
             if start != times[-1] or not _joins(fifo, frame):
                 if whole := fifo.read():
-                    yield _Run(whole, played, times)
+                    yield Run(whole, played, times)
                 fifo, played, times = av.AudioFifo(), [0.0], [start]
                 fifo.write(frame)
             start = start + own if not as_planned or frame is not frames[-1] else end
             played.append(played[-1] + own)
             times.append(start)
     if whole := fifo.read():
-        yield _Run(whole, played, times)
+        yield Run(whole, played, times)
 
 
 def _joins(fifo: av.AudioFifo, frame: av.AudioFrame) -> bool:

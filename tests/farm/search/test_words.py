@@ -118,8 +118,8 @@ def test_each_track_has_a_sidecar(job):
 
 
 def test_a_changed_source_leaves_no_stale_sidecar(tmp_path):
-    for language in ("eng", "deu"):
-        w.with_teletext(tmp_path / "a.ts", {5: w.page(0x888, b"Hallo")}, ((language, 2, 0x888),), seconds=1)
+    for seconds, language in enumerate(("eng", "deu"), 1):
+        w.with_teletext(tmp_path / "a.ts", {5: w.page(0x888, b"Hallo")}, ((language, 2, 0x888),), seconds=seconds)
         farm.submit(tmp_path / "a.ts", tmp_path / "out", workers=0, sidecars=True)
         assert sorted(media(tmp_path / "out")) == [f"a.{language}.vtt", "a.mp4"]
 
