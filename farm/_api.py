@@ -1,5 +1,6 @@
 """The functions behind the commands."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -24,7 +25,8 @@ def submit(
     """Transcode and index the videos under `inputs` into the folder `output`, and wait for the end.
 
     `options` are the flags of `farm submit`, such as `crf=20` or `fps_divisor=2`; they override the job file `job`.
-    `workers=0` runs in this process, without Ray. `detach=True` returns once the cluster has started.
+    The job runs on all cores of this machine, or on the Ray cluster that the caller is connected to. `workers=N` runs
+    that many Ray actors, and `workers=0` runs in this process. `detach=True` returns once the cluster has started.
     `progress` reports on stderr.
 
     A file that fails is reported in the summary. UsageError means that the job could not start, and OSError that it
@@ -81,10 +83,20 @@ def verify(output: StrPath) -> Verification:
 def _run(request: Request, progress: bool) -> Summary:
     from farm._loop.driver import run_job
     from farm._loop.executor import in_process
+    from farm._loop.processes import on_this_machine
     from farm._loop.progress import Lines, Progress, on_stderr
-    from farm._ray.detach import detach
-    from farm._ray.executor import on_ray
 
     if request.detach:
+        from farm._ray.detach import detach
+
         return detach(request, (Lines() if progress else Progress()).say)
-    return run_job(request, on_stderr() if progress else Progress(), in_process if request.workers == 0 else on_ray)
+    opener = in_process if request.workers == 0 else on_this_machine
+    if request.workers or request.address or (request.workers is None and _caller_has_ray()):
+        from farm._ray.executor import on_ray
+
+        opener = on_ray
+    return run_job(request, on_stderr() if progress else Progress(), opener)
+
+
+def _caller_has_ray() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())

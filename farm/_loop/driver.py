@@ -3,6 +3,7 @@
 import contextlib
 import time
 
+from farm._loop import memory
 from farm._loop.commits import Commits
 from farm._loop.executor import Executor, Opener, in_process
 from farm._loop.progress import Progress
@@ -13,6 +14,7 @@ from jobs.results.outcomes import Success
 from jobs.results.summary import Summary, summarise
 from jobs.run.committer import Committer, open_job
 from jobs.run.flow_choice import flows
+from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
 
 
@@ -29,7 +31,7 @@ def run_job(request: Request, progress: Progress, open_executor: Opener = in_pro
                     contextlib.closing(Commits(committer, progress, background=request.workers != 0)) as commits,
                     stopping.on_signals(),
                 ):
-                    _drive(scheduler, executor, committer, commits, progress, stopping)
+                    _drive(scheduler, executor, committer, commits, progress, stopping, request.spec)
         return summarise(committer.ledger, committer.names, committer.unchanged, time.monotonic() - started)
 
 
@@ -40,11 +42,16 @@ def _drive(
     commits: Commits,
     progress: Progress,
     stopping: Stopping,
+    spec: JobSpec,
 ) -> None:
+    reserved = memory.LEAST_BYTES
     while True:
         scheduler.workers = executor.slots
-        while not stopping.draining and _dispatch(scheduler, executor, committer, progress):
-            pass
+        while not stopping.draining:
+            if scheduler.pixels and (needed := memory.needed(scheduler.pixels, spec)) != reserved:
+                executor.reserve(reserved := needed)
+            if not _dispatch(scheduler, executor, committer, progress):
+                break
         while scheduler.ended:
             commits.add(*scheduler.ended.popleft())
         commits.collect(everything=scheduler.finished)

@@ -22,6 +22,9 @@ class Executor(Protocol):
     def pools(self) -> Sequence[str]:
         """In the order in which they are offered work."""
 
+    def reserve(self, memory: int) -> None:
+        """From now on, give units only to workers that have this many bytes."""
+
     def want(self, units: int, files: int) -> None:
         """Grow or shrink towards this many units that could run now, with this many files yet to end."""
 
@@ -53,6 +56,9 @@ class InProcess:
 
     def __init__(self) -> None:
         self._attempt: Attempt | None = None
+
+    def reserve(self, memory: int) -> None:
+        pass
 
     def want(self, units: int, files: int) -> None:
         pass

@@ -10,7 +10,7 @@ from jobs.results.outcomes import FileResult, Success
 from jobs.run.flow_choice import indexes_apart
 from jobs.run.units import Task, Unit
 
-_LINE_SECONDS = 10.0
+_LINE_SECONDS, _BAR_SECONDS = 10.0, 0.25
 
 
 class Progress:
@@ -127,7 +127,7 @@ class Bars(Metered):
             progress.TaskProgressColumn(),
             progress.TextColumn("{task.fields[note]}"),
             console=Console(stderr=True),
-            refresh_per_second=2,
+            auto_refresh=False,  # which takes a thread, and workers start faster from a process that has no other
             redirect_stdout=False,
         )
         self._rows = {
@@ -135,16 +135,24 @@ class Bars(Metered):
         }
         self._files_row = self._bars.add_task("files", total=self.files, note=f"0/{self.files}")
         self._bars.start()
+        self._shown = time.monotonic()
 
     def show(self) -> None:
+        if time.monotonic() - self._shown >= _BAR_SECONDS:
+            self._draw()
+
+    def _draw(self) -> None:
+        self._shown = time.monotonic()
         for stage, meter in self.meters.items():
             self._bars.update(self._rows[stage], completed=round(meter.done), note=meter.pace())
         self._bars.update(self._files_row, completed=self.files_ended, note=f"{self.files_ended}/{self.files}")
+        self._bars.refresh()
 
     def say(self, line: str) -> None:
         self._bars.console.out(line, highlight=False)
 
     def close(self) -> None:
+        self._draw()
         self._bars.stop()
 
 

@@ -13,6 +13,7 @@ from jobs.run.units import Task, Unit
 INDEX = "index"  # the pool that plans, indexes and stitches
 TRANSCODE = "transcode"
 MAX_ATTEMPTS = 3
+_PLANS_AT_WILL = 16  # files that may be in planning together, however many shards they promise
 _BYTES_PER_SHARD = 8 << 20  # a guess, for sources that are not planned yet
 
 
@@ -30,6 +31,7 @@ class _File:
         self.rank = rank
         self.flow = flow
         self.guess = _guess(task)  # 0 once it is planned
+        self.pixels = 0  # of a picture, once it is planned
         self.results: dict[int, Success] = {}
         self.expected = 0
         self.running = 0
@@ -56,6 +58,9 @@ class Scheduler:
         self._running: Counter[str] = Counter()
         self._order = itertools.count()
         self._guessed = sum(_guess(task) for _, task in self._waiting)
+        self._promised = 0  # the part of that guess from files that have started
+        self._sizes: Counter[int] = Counter()  # of the pictures of the files that are planned
+        self.pixels = 0  # the largest of those
 
     @property
     def finished(self) -> bool:
@@ -81,9 +86,10 @@ class Scheduler:
             return self._pop(TRANSCODE)
         if self._running[INDEX] >= self.workers:
             return None
-        while not self._ready[INDEX] and self._waiting and len(self._ready[TRANSCODE]) < 4 * self.workers:
+        while not self._ready[INDEX] and self._waiting and self._runs_short():
             rank, task = self._waiting.popleft()
             file = self._files[task.id] = _File(task, rank, self._flow(task))
+            self._promised += file.guess
             self._advance(file, None)
         return self._pop(INDEX) if self._ready[INDEX] else None
 
@@ -94,6 +100,8 @@ class Scheduler:
         self._running[_pool(attempt.unit)] -= 1
         if file.failure is None:
             if isinstance(outcome, Success):
+                if attempt.unit.stage == "plan":
+                    self._set_pixels(file, outcome.values.get("pixels", 0))
                 file.results[attempt.position] = outcome
                 if len(file.results) == file.expected:
                     self._advance(file, [file.results[position] for position in range(file.expected)])
@@ -107,6 +115,15 @@ class Scheduler:
             file.flow.close()
             self._end(file, file.failure)
         self._lift_barrier()
+
+    def _runs_short(self) -> bool:
+        """On a large cluster the shards of files in planning count too, or every worker would start a file."""
+        promised = self._promised if self._running[INDEX] >= _PLANS_AT_WILL else 0
+        return len(self._ready[TRANSCODE]) + promised < 4 * self.workers
+
+    def _set_pixels(self, file: _File, pixels: int) -> None:
+        self._sizes = self._sizes + Counter([pixels]) - Counter([file.pixels])
+        file.pixels, self.pixels = pixels, max(self._sizes, default=0)
 
     def _lift_barrier(self) -> None:
         while not self._waiting and 0 < len(self._at_barrier) == len(self._files):
@@ -137,10 +154,12 @@ class Scheduler:
     def _end(self, file: _File, outcome: Outcome) -> None:
         del self._files[file.task.id]
         self._drop_guess(file)
+        self._set_pixels(file, 0)
         self.ended.append((file.task, outcome))
 
     def _drop_guess(self, file: _File) -> None:
         self._guessed -= file.guess
+        self._promised -= file.guess
         file.guess = 0
 
     def _push(self, file: _File, attempt: Attempt) -> None:

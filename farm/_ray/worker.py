@@ -3,7 +3,6 @@
 import importlib
 import os
 import pickle
-import threading
 import time
 
 
@@ -14,7 +13,7 @@ def examine(release: str, probe: bytes) -> str | None:
         if found != release:
             return f"has gopfarm {found}, not {release}"
         os.environ.update(importlib.import_module("farm._threads").ONE_THREAD)
-        importlib.import_module("jobs.run.units")  # loading it is no part of any unit's time
+        importlib.import_module("farm._loop.serving")  # loading it is no part of any unit's time
     except (ImportError, AttributeError, OSError) as error:
         return f"lacks gopfarm or a part of it ({error})"
     problem: str | None = pickle.loads(probe).problem()
@@ -35,20 +34,11 @@ class Worker:
         return ray.get_runtime_context().get_node_id(), examine(release, probe)
 
     def run(self, pickled: bytes, seconds: float) -> bytes:
-        """The outcomes of as many attempts as start within `seconds`, and at least of the first.
+        """Ray passes bytes as they are; its own serialiser costs several times what pickle does."""
+        from farm._loop import serving
 
-        Ray passes bytes as they are; its own serialiser costs several times what pickle does.
-        """
-        from jobs.run.units import execute
-
-        if hasattr(time, "pthread_getcpuclockid"):
-            self._clock = time.pthread_getcpuclockid(threading.get_ident())
-        outcomes, end = [], time.monotonic() + seconds
-        for unit, number in pickle.loads(pickled):
-            outcomes.append(execute(unit, number, self._name))
-            if time.monotonic() > end:
-                break
-        return pickle.dumps(outcomes)
+        self._clock = serving.thread_clock()
+        return serving.run_batch(pickled, seconds, self._name)
 
     def pulse(self) -> float:
         """A reading that changes for as long as the running unit uses any CPU. It is asked on a second thread."""

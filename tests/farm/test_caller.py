@@ -26,8 +26,14 @@ def run_caller(*arguments):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"codec": "av1"}, {"codec": "hevc"}, {"engine": "cascade", "scale": "1/2", "metrics": "ssim"}],
-    ids=["default", "av1", "hevc", "filters"],
+    [
+        {},
+        {"codec": "av1"},
+        {"codec": "hevc"},
+        {"engine": "cascade", "scale": "1/2", "metrics": "ssim"},
+        {"workers": None},
+    ],
+    ids=["default", "av1", "hevc", "filters", "all cores"],
 )
 def test_a_job_in_this_process_leaves_nothing_behind(archive, tmp_path, options):
     seen = run_caller("in_process", archive / "a.ts", tmp_path / "out", json.dumps(options))
@@ -58,6 +64,7 @@ def state():
         "limits": [resource.getrlimit(limit) for limit in (resource.RLIMIT_RTPRIO, resource.RLIMIT_NOFILE)],
         "environment": {name: hash(value) for name, value in os.environ.items()},  # a failure prints no values
         "signals": {number: repr(signal.getsignal(number)) for number in signal.valid_signals()},
+        "blocked signals": status["SigBlk"],
         "hooks": [repr(sys.excepthook), faulthandler.is_enabled(), gc.isenabled()],
         "path": [os.getcwd(), *sys.path],
     }
@@ -72,7 +79,7 @@ def in_process(source, out, options):
 
     gc.disable()  # so that no chance collection hides garbage
     before, old_threads = state(), threads()
-    assert farm.submit(source, out, workers=0, **json.loads(options)).done == 1
+    assert farm.submit(source, out, **{"workers": 0} | json.loads(options)).done == 1
     time.sleep(0.1)  # a joined thread stays in /proc for a moment
     seen = {
         "before": before,

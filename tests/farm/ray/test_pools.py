@@ -10,12 +10,9 @@ from typing import NamedTuple
 import pytest
 
 import farm
-from farm._loop import driver
-from farm._ray import pace, pools
+from farm._loop import driver, pace, pools
 from jobs.results.outcomes import Success
 from jobs.run.flow import flow
-from jobs.spec.options import JobSpec
-from jobs.spec.request import Request
 from jobs.storage import process
 from tests.support.faults import Faults, descendants, until
 from tests.support.results import FARM, media, rows
@@ -114,7 +111,8 @@ def actors_are_pending():
     from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
     state = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client)
-    return any(dict(each.request.resources_bundle) == {"CPU": 1} for each in state.pending_resource_requests)
+    wanted = {"CPU": 1, "memory": 512 << 20}
+    return any(dict(each.request.resources_bundle) == wanted for each in state.pending_resource_requests)
 
 
 def a_core_is_free():
@@ -135,18 +133,6 @@ def test_demand_is_shown_to_the_autoscaler_and_idle_actors_are_released(cluster,
     assert result.error is None
 
 
-def test_a_job_with_no_worker_keeps_saying_so(monkeypatch):
-    for name, seconds in (("_TICK_SECONDS", 0.01), ("IDLE_SECONDS", 0.02), ("_REMINDER_SECONDS", 0.1)):
-        monkeypatch.setattr(pools, name, seconds)
-    monkeypatch.setattr(pools.ActorPools, "_add", lambda *_: None)  # no actor ever starts, and so no Ray does
-    said = []
-    actors = pools.ActorPools(Request(("/in",), "/out", JobSpec(), False), 1, b"", said.append)
-    actors.want(1, 1)
-    for _ in range(40):
-        actors.wait()
-    assert 3 <= len(said) < 20 and all(line.startswith("Waiting for a worker") for line in said)
-
-
 def test_a_unit_timeout_bounds_a_shard_that_never_ends(cluster, archive, tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "flows", lambda *_: lambda task: (yield [Await(task, bool, tmp_path / "no", "slow")]))
     [result] = farm.submit(archive / "a.ts", tmp_path / "out", workers=1, unit_timeout=1).files
@@ -155,7 +141,7 @@ def test_a_unit_timeout_bounds_a_shard_that_never_ends(cluster, archive, tmp_pat
 
 def test_a_node_that_is_unfit_when_its_actor_starts_is_named(cluster, archive, tmp_path, monkeypatch):
     """As one that joins later would be."""
-    monkeypatch.setattr(pools, "__version__", "0.0.7")
+    monkeypatch.setattr("farm._ray.pools.__version__", "0.0.7")
     with pytest.raises(ChildProcessError, match=r"node .* has gopfarm .*, not 0.0.7"):
         farm.submit(archive, tmp_path / "out", workers=1)
 
