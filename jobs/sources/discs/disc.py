@@ -10,6 +10,7 @@ from typing import NamedTuple
 from jobs.model.findings import Finding, finding
 from jobs.sources.discs import image, title_set
 from jobs.sources.discs.extents import SECTOR, Extent, Malformed, merged, size_of
+from jobs.sources.discs.ifo import Allowance
 from jobs.sources.discs.title import Title
 from jobs.sources.discs.title_set import TitleSet
 from jobs.storage.source import Source
@@ -105,11 +106,11 @@ def _titles(sets: Iterable[TitleSet], menus: Sequence[str]) -> list[Title]:
     """Each different title once. The only one of its set has the set's name."""
     kept: list[Title] = []
     notes: list[tuple[int, Finding]] = []  # each for the title at this place
-    originals = _Originals()
+    originals, allowance = _Originals(), Allowance()
     for each in sets:
         stem, extension = each.whole.name[:-6], each.whole.name[-4:]
         own = []
-        for number, title in title_set.titles(each).items():
+        for number, title in title_set.titles(each, allowance).items():
             if (place := originals.place_of(title)) is None:
                 own.append(replace(title, name=f"{stem}_title_{number:02}{extension}", title=str(number)))
             else:

@@ -11,7 +11,8 @@ from jobs.sources.discs.extents import SECTOR, Malformed
 MAX_BYTES = 4 << 20
 _MAX_TITLES = 99
 _MAX_CHAPTERS = 999  # of a title
-_MAX_CELLS = 30_000  # played by all titles of a set
+_MAX_STEPS = 1_000_000  # for one disc; a few seconds
+_STEPS_FOR_A_RECORD = 10
 _ENDLESS_STILL = 255
 _ENDLESS_STILL_SECONDS = 5  # where a player would wait for a key
 
@@ -20,6 +21,18 @@ _FIRST_SOUND_ID = {0: 0x80, 2: 0x1C0, 3: 0x1C0, 4: 0xA0, 6: 0x88}
 _FIRST_SUBTITLE_ID = 0x20
 _SOUND_ROLES = {2: "visual_impaired", 3: "comment", 4: "comment"}  # by code extension
 _SUBTITLE_ROLES = dict.fromkeys((5, 6, 7), "hearing_impaired") | {9: "forced"} | dict.fromkeys((13, 14, 15), "comment")
+
+
+class Allowance:
+    """Bounds the work on one disc, whose tables can point at the same records over and over."""
+
+    def __init__(self) -> None:
+        self._left = _MAX_STEPS
+
+    def spend(self, steps: int) -> None:
+        self._left -= steps
+        if self._left < 0:
+            raise Malformed("the disc's titles have far too many chapters and cells")
 
 
 class Playback(NamedTuple):
@@ -50,12 +63,12 @@ class Programme(NamedTuple):
     palette: tuple[int, ...]  # 16 colours, each 0xRRGGBB
 
 
-def programmes(data: bytes) -> list[Programme]:
+def programmes(data: bytes, allowance: Allowance) -> list[Programme]:
     """Raises Malformed."""
     if not data.startswith(b"DVDVIDEO-VTS"):
         raise Malformed("it is not a title set's IFO file")
     try:
-        return list(_Ifo(data).programmes())
+        return list(_Ifo(data, allowance).programmes())
     except (struct.error, IndexError):
         raise Malformed("it points past its own end") from None
 
@@ -63,11 +76,10 @@ def programmes(data: bytes) -> list[Programme]:
 class _Ifo:
     """The tables have the names that they have in libdvdread and most other writing on the format."""
 
-    def __init__(self, data: bytes) -> None:
-        self._data = data
+    def __init__(self, data: bytes, allowance: Allowance) -> None:
+        self._data, self._allowance = data, allowance
         self._sectors = self._u32(0x0C) + 1 - self._u32(0xC4)  # at least as many as the titles' VOB files have
         self._ptt_srpt, self._pgcit, self._c_adt = (self._u32(at) * SECTOR for at in (0xC8, 0xCC, 0xE0))
-        self._cells_read = 0
 
     def _bytes(self, at: int, count: int) -> bytes:
         if at + count > len(self._data):
@@ -89,6 +101,7 @@ class _Ifo:
         for number, (start, end) in enumerate(zip(starts, ends, strict=True), 1):
             if not 0 < (end - start) // 4 <= _MAX_CHAPTERS:
                 raise Malformed(f"title {number} claims {(end - start) // 4} chapters")
+            self._allowance.spend(end - start)
             yield self._programme(number, [(self._u16(at), self._u16(at + 2)) for at in range(start, end - 3, 4)])
 
     def _programme(self, number: int, chapters: list[tuple[int, int]]) -> Programme:
@@ -127,11 +140,10 @@ class _Ifo:
                 if self._data[self._pgcit + 8 * chain] & 0x7F != title:
                     break
                 seen.add(chain)
-                if len(seen) > _MAX_CHAPTERS:
-                    raise Malformed(f"title {title} has more than {_MAX_CHAPTERS} program chains")
         return chains
 
     def _pgc(self, number: int) -> int:
+        self._allowance.spend(_STEPS_FOR_A_RECORD)
         if not 0 < number <= self._u16(self._pgcit):
             raise Malformed(f"it has no program chain {number}")
         return self._pgcit + self._u32(self._pgcit + 8 * number + 4)
@@ -141,9 +153,7 @@ class _Ifo:
         return self._data[pgc + self._u16(pgc + 0xE6) + program - 1] if 0 < program <= self._data[pgc + 2] else 0
 
     def _cell(self, playback: int, position: int, starts_chapter: bool) -> Playback:
-        self._cells_read += 1
-        if self._cells_read > _MAX_CELLS:
-            raise Malformed(f"its titles play more than {_MAX_CELLS:,} cells")
+        self._allowance.spend(_STEPS_FOR_A_RECORD)
         flags, still, time, first, last = struct.unpack_from(">BxBx4sI8xI", self._data, playback)
         if not first <= last < self._sectors:
             raise Malformed(f"a cell claims sectors {first:,} to {last:,} of {max(0, self._sectors):,}")
@@ -162,6 +172,7 @@ class _Ifo:
         if not 0 < self._c_adt < len(self._data) - 8:
             return {}
         table = self._data[self._c_adt + 8 : self._c_adt + self._u32(self._c_adt + 4) + 1]
+        self._allowance.spend(len(table) // 12)
         found: dict[tuple[int, int], list[range]] = {}
         for vob, cell, first, last in struct.iter_unpack(">HBxII", table[: len(table) - len(table) % 12]):
             pieces = found.setdefault((vob, cell), [])

@@ -13,7 +13,6 @@ from jobs.sources.discs.extents import SECTOR, Extent, Malformed, cut, merged, o
 from jobs.sources.discs.title import Title
 
 _MAX_PLAYS = 32  # all different titles together may be this many times the size of their VOB files
-_MAX_PIECES = 500_000  # of all titles' cells, times those of the VOB files in which each is looked up
 _DSI = 0x400  # where a navigation pack has its data search information
 
 
@@ -23,14 +22,15 @@ class TitleSet(NamedTuple):
     lacks_parts: bool  # then the IFO file's addresses do not hold
 
 
-def titles(title_set: TitleSet) -> dict[int, Title]:
+def titles(title_set: TitleSet, allowance: ifo.Allowance) -> dict[int, Title]:
     """By their numbers in the set. They still have the name of the whole."""
     whole, faults = title_set.whole, []
     for name, extents in title_set.tables.items():
         try:
             if title_set.lacks_parts:
                 raise Malformed("one of the VOB files is missing")
-            return _listed(whole, ifo.programmes(read(extents, 0, min(size_of(extents), ifo.MAX_BYTES))))
+            data = read(extents, 0, min(size_of(extents), ifo.MAX_BYTES))
+            return _listed(whole, ifo.programmes(data, allowance), allowance)
         except Malformed as fault:
             faults.append(f"{name} cannot be used, as {fault}")
         except OSError as error:
@@ -50,15 +50,14 @@ def is_navigation(sector: bytes) -> bool:
     return sector.startswith(b"\0\0\1\xbf", _DSI)
 
 
-def _listed(whole: Title, programmes: list[ifo.Programme]) -> dict[int, Title]:
-    found, count = {}, 0
+def _listed(whole: Title, programmes: list[ifo.Programme], allowance: ifo.Allowance) -> dict[int, Title]:
+    found = {}
     with open_extents(whole.extents) as vobs:
         for programme in programmes:
             pieces = []
             for cell in programme.cells:
                 pieces.append(cell.pieces or tuple(_interleaved_units(vobs, cell.sectors)))
-                if (count := count + len(pieces[-1]) * len(whole.extents)) > _MAX_PIECES:
-                    raise Malformed("its titles are in too many pieces")
+                allowance.spend(len(pieces[-1]) * len(whole.extents))
             found[programme.number] = _title(whole, programme, pieces)
     total = sum(map(size_of, {title.extents for title in found.values()}))
     if not total:

@@ -1,6 +1,7 @@
 """Discs that are damaged, incomplete or encrypted."""
 
 import random
+import shutil
 import struct
 
 import pytest
@@ -115,3 +116,18 @@ def test_a_title_set_is_taken_whole_once_its_ifo_files_are_removed(tmp_path, dis
     for name in ("VTS_01_0.IFO", "VTS_01_0.BUP"):
         (disc / name).unlink()
     assert frames(disc, tmp_path / "out")["VTS_01_1.VOB"] >= 3 * FRAMES
+
+
+def test_tables_that_list_the_same_cells_without_end_are_given_up(tmp_path, disc):
+    ifo = disc / "VTS_02_0.IFO"
+    data = ifo.read_bytes()
+    ifo.write_bytes(data + bytes(1 << 20))
+    offsets = [8 + 4 * 99 + 4 * 999 * title for title in range(100)]
+    chapters = struct.pack(">HxxI99I", 99, offsets[-1] - 1, *offsets[:-1]) + b"\0\1\0\1" * 99 * 999
+    dvds.patch(ifo, 0xC8, struct.pack(">I", len(data) // SECTOR))
+    dvds.patch(ifo, len(data), chapters)
+    for number in range(4, 12):
+        shutil.copy(ifo, disc / f"VTS_{number:02}_0.IFO")
+        shutil.copy(disc / "VTS_02_1.VOB", disc / f"VTS_{number:02}_1.VOB")
+    last = discover({str(disc): ""}, open_store(str(tmp_path / "out")))[-1].source
+    assert last.name == "VTS_11_1.VOB" and "far too many chapters and cells" in last.findings[0].text
