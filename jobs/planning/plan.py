@@ -101,6 +101,7 @@ def _plan(
         subtitles, findings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
         for cause, at in errors.items():
             findings.append(finding("file-unreadable", f"part of the file cannot be read, after byte {at:,}: {cause}"))
+        findings += [] if index_only else stream_choice.missed_sound(container, spec)
         findings += damaged_start.findings(source, track.format, table.positions[0], bool(found_further_in))
         findings += irregularities.damage(table, order, line, video.codec)
         findings += irregularities.shortfall(source, stream, track, table, line)

@@ -38,13 +38,13 @@ def of_video(
 
 def of_sound(packets: NDArray[Any], plan: Plan) -> float | None:
     """When the stream ends, in seconds of the output. `packets` have a `stamp`, or NaN, and a `length`."""
-    if len(plan.clocks) > 1 or len(packets) <= 2 * _UNCONFIRMED:
+    if len(plan.clocks) > 1 or not len(packets):
         return None
     lengths = packets["length"].tolist()
-    stamps = [None if math.isnan(stamp) else stamp for stamp in packets["stamp"][:-_UNCONFIRMED].tolist()]
+    stamps = [None if math.isnan(stamp) else stamp for stamp in packets["stamp"].tolist()]
     if stamps[0] is None:
         return None
-    seconds, with_new_clocks = span(stamps, lengths, False), span(stamps, lengths, True)
-    if abs(seconds - with_new_clocks) > _AGREEMENT:
+    seconds, wary = span(stamps, lengths, False), span(stamps[:-_UNCONFIRMED], lengths, True)
+    if abs(seconds - wary) > _AGREEMENT:
         return None
     return float(stamps[0] + plan.clocks[0].offset + seconds + lengths[-1])

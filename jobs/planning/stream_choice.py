@@ -8,7 +8,7 @@ from av.subtitles.stream import SubtitleStream
 from av.video.stream import VideoStream
 
 from jobs.model import subtitle_formats
-from jobs.model.findings import Finding
+from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Splice, Track
 from jobs.planning.sound import tracks
 from jobs.sources import demux, programs, splices, streams, tags
@@ -18,6 +18,7 @@ from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
 _WITHOUT_STREAM_LIST = ("mpegts", "mpeg")  # where a stream may first appear anywhere
+_EMPTY = "it is empty"
 
 
 class LateStreams(Exception):
@@ -76,14 +77,23 @@ def confirm(selection: Selection, container: InputContainer, met: set[int]) -> N
         raise LateStreams(track.format)
 
 
+def missed_sound(container: InputContainer, spec: JobSpec) -> list[Finding]:
+    """After `confirm`: sound that starts too late to be found, in a format that cannot be probed deeply."""
+    if spec.audio == "none" or not demux.has_new_streams(container, "Audio"):
+        return []
+    return [finding("sound-lost", "a sound track that starts part-way through the file is left out")]
+
+
 def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[int, ...], list[Finding]]:
     """The numbers of the subtitle tracks to carry, and findings for all that is left out."""
     by_obstacle: dict[str | None, list[Stream]] = {}
     for stream in selection.doubtful:
         obstacle: str | None = "no sound can be decoded"
         if isinstance(stream, SubtitleStream):
-            obstacle = subtitle_formats.obstacle(stream, spec.extension) if stream.index in met else "it is empty"
+            obstacle = subtitle_formats.obstacle(stream, spec.extension) if stream.index in met else _EMPTY
         by_obstacle.setdefault(obstacle, []).append(stream)
     carried = tuple(stream.index for stream in by_obstacle.pop(None, []))
-    findings = [each for why, refused in by_obstacle.items() for each in streams.left_out(refused, why or "")]
+    findings = [
+        each for why, refused in by_obstacle.items() for each in streams.left_out(refused, why or "", why == _EMPTY)
+    ]
     return carried, selection.findings + findings

@@ -115,9 +115,9 @@ def listing(container: InputContainer) -> str:
         av.logging.set_level(level)
 
 
-def has_new_streams(container: InputContainer) -> bool:
+def has_new_streams(container: InputContainer, kinds: str = "Video|Audio|Subtitle") -> bool:
     """Whether picture, sound or subtitles have appeared since it was opened."""
-    numbers = re.findall(r"Stream #0:(\d+)\S*: (?:Video|Audio|Subtitle)", listing(container))
+    numbers = re.findall(rf"Stream #0:(\d+)\S*: (?:{kinds})", listing(container))
     return any(int(number) >= len(container.streams) for number in numbers)
 
 

@@ -116,11 +116,13 @@ def companions(
     return carried, findings + left_out([stream for stream in others if not tags.holds_them(stream)])
 
 
-def left_out(streams: Sequence[Stream], why: str = "") -> list[Finding]:
+def left_out(streams: Sequence[Stream], why: str = "", empty: bool = False) -> list[Finding]:
     """One finding for each kind of stream, which names them all."""
     by_code: dict[str, list[str]] = {}
     for stream in streams:
-        by_code.setdefault(_LEFT_OUT.get(stream.type, "data-left-out"), []).append(label(stream))
+        is_minor = empty or stream.disposition & Disposition.attached_pic
+        code = "data-left-out" if is_minor else _LEFT_OUT.get(stream.type, "data-left-out")
+        by_code.setdefault(code, []).append(label(stream))
     return [
         finding(code, f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} left out{': ' * bool(why)}{why}")
         for code, names in by_code.items()

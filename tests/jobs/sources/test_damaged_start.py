@@ -58,3 +58,11 @@ def test_bare_pictures_from_a_container_are_errors(tmp_path):
     [file] = farm.submit(path, tmp_path / "out", workers=0).files
     found = farm.open(tmp_path / "out").query("SELECT code FROM findings WHERE severity = 'error'")
     assert file.severity == "error" and "sound-lost" in found["code"].to_pylist()
+
+
+def test_sound_that_starts_too_late_to_be_found_is_a_finding(tmp_path):
+    late = ("-c:v", "flv", "-q:v", 1, *BULKY[-2:], "-af", "asetpts=PTS+7/TB", "-ar", 44100)
+    path = clips.clip(tmp_path / "a.flv", *late, seconds=8, sound=1)
+    path.write_bytes(b"FLV\1\1" + path.read_bytes()[5:].replace(b"audiocodecid", b"nothingofuse"))  # as if streamed
+    plan = media.plan(path)
+    assert not plan.audio and [finding.code for finding in plan.findings] == ["sound-lost"]
