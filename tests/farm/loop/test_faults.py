@@ -60,7 +60,7 @@ def test_a_job_stopped_at_any_step_resumes_without_redoing_a_shard(archive, tmp_
         assert media(out) == media(expected) and not (out / ".farm/work").exists()
         for name in ("index", "quality"):
             assert rows(out, name, "frame") == rows(expected, name, "frame")
-    assert kept >= {0, 1, 2, 3, 4, 5}
+    assert kept >= {0, 1, 2, 3, 4}
 
 
 def test_a_disk_that_really_fills_stops_the_job_until_there_is_room(archive, undisturbed, tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from jobs.model.source_length import span
+from jobs.planning.source_lengths import span
 
 STEADY = [frame * 0.04 for frame in range(101)]
 
