@@ -6,19 +6,24 @@ import struct
 from array import array
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from statistics import median
+from typing import Any, NamedTuple
 
 import av
 
 from jobs.model.plan_format import SoundPiece
-from jobs.model.sound import Get, SoundTrack
+from jobs.model.sound import AAC_FRAME, Get
 from jobs.outputs.sound.levels import Level
-from jobs.outputs.sound.render import Trouble, as_frame, packets, render
+from jobs.outputs.sound.render import Samples, Trouble, as_frame, packets, render
 
 _BITS_PER_CHANNEL = 80_000
-# With `qscale` the encoder codes each frame once, where it would otherwise try up to five times to meet the bitrate.
-# The fast coder still aims at the bitrate, scaled by the quality, and 165 makes up for how far short it falls.
-_AAC_OPTIONS = {"aac_coder": "fast", "aac_tns": "0", "flags": "+bitexact+qscale", "global_quality": "165"}
+_AT_BITRATE = {"aac_coder": "fast", "aac_tns": "0", "flags": "+bitexact"}
+# The encoder codes a frame five times over where it cannot spend the bitrate, as on silence, hum or a line-up tone.
+# With `qscale` it codes each once. That is no worse for such sound, but it is for other sound, most of all for mono
+# in two channels. The quality scales the bitrate at which the fast coder aims, in 120ths.
+_IN_ONE_TRY = _AT_BITRATE | {"flags": "+bitexact+qscale", "global_quality": "165"}
+_SPARSE = 0.45  # of the bitrate, in one try
+_EXCERPTS, _EXCERPT = 6, 8 * AAC_FRAME  # that are tried; samples
 _HEADER = struct.Struct("<II")  # the sizes of the JSON and of the table
 
 
@@ -45,16 +50,34 @@ def make(piece: SoundPiece, get: Get, level: Level) -> CodedPiece:
     return _copy(piece, get) if piece.track.copied else _encode(piece, get, level)
 
 
-def set_up(encoder: av.AudioCodecContext, track: SoundTrack) -> None:
+def set_up(encoder: av.AudioCodecContext, rate: int, layout: str, options: dict[str, str] = _AT_BITRATE) -> None:
     """Every piece's encoder is set up so, and also the one that writes the output's header."""
-    encoder.sample_rate, encoder.layout, encoder.format = (
-        track.rate,
-        av.AudioLayout(track.layout),
-        av.AudioFormat("fltp"),
-    )
-    encoder.bit_rate = encoder.channels * min(_BITS_PER_CHANNEL, 3 * track.rate)
-    encoder.time_base, encoder.thread_count = Fraction(1, track.rate), 1
-    encoder.options = dict(_AAC_OPTIONS)
+    encoder.sample_rate, encoder.layout, encoder.format = rate, av.AudioLayout(layout), av.AudioFormat("fltp")
+    encoder.bit_rate = encoder.channels * min(_BITS_PER_CHANNEL, 3 * rate)
+    encoder.time_base, encoder.thread_count = Fraction(1, rate), 1
+    encoder.options = dict(options)
+
+
+def encode(samples: Samples, rate: int, layout: str, start: int = 0) -> list["av.Packet[Any]"]:
+    """AAC packets, of which the first is the encoder's priming. `start` is the time of the first sample."""
+    encoder = av.CodecContext.create("aac", "w")
+    set_up(encoder, rate, layout, _IN_ONE_TRY if _is_sparse(samples, rate, layout) else _AT_BITRATE)
+    frame = as_frame(samples, rate, layout)
+    frame.pts, frame.time_base = start, encoder.time_base
+    return encoder.encode(frame) + encoder.encode(None)
+
+
+def _is_sparse(samples: Samples, rate: int, layout: str) -> bool:
+    """Whether every excerpt of it leaves most of the bitrate unspent."""
+    count = min(_EXCERPTS, samples.shape[1] // (4 * _EXCERPT))
+    for at in range(count):
+        start = samples.shape[1] * (2 * at + 1) // (2 * count)
+        encoder = av.CodecContext.create("aac", "w")
+        set_up(encoder, rate, layout, _IN_ONE_TRY)
+        tried = encoder.encode(as_frame(samples[:, start : start + _EXCERPT], rate, layout))
+        if 8 * median(packet.size for packet in tried) * rate / AAC_FRAME > _SPARSE * (encoder.bit_rate or 0):
+            return False
+    return count > 0
 
 
 def _encode(piece: SoundPiece, get: Get, level: Level) -> CodedPiece:
@@ -65,13 +88,10 @@ def _encode(piece: SoundPiece, get: Get, level: Level) -> CodedPiece:
     """
     track = piece.track
     samples, trouble = render(piece, get)
-    encoder = av.CodecContext.create("aac", "w")
-    set_up(encoder, track)
-    frame = as_frame(level.applied(samples), track.rate, track.layout)
-    frame.pts, frame.time_base = piece.since, encoder.time_base
+    coded = encode(level.applied(samples), track.rate, track.layout, piece.since)
     start = piece.start or -math.inf  # the first piece has the encoder's priming
     stop = piece.stop if piece.stop < track.samples else math.inf
-    kept = [packet for packet in encoder.encode(frame) + encoder.encode(None) if start <= (packet.pts or 0) < stop]
+    kept = [packet for packet in coded if start <= (packet.pts or 0) < stop]
     table = array("q", (value or 0 for packet in kept for value in (packet.pts, packet.duration, packet.size)))
     skip = bytes(kept[-1].get_sidedata("skip_samples")) if kept[-1].has_sidedata("skip_samples") else b""
     return CodedPiece(table, b"".join(kept), trouble, skip)

@@ -26,7 +26,7 @@ def add_stream(output: OutputContainer, track: SoundTrack, source: InputContaine
         stream = add_copy(output, template)
     else:
         stream = output.add_stream("aac", track.rate)
-        set_up(stream.codec_context, track)
+        set_up(stream.codec_context, track.rate, track.layout)
     stream.time_base = Fraction(1, track.rate)
     return stream
 

@@ -7,7 +7,7 @@ import pytest
 
 import farm
 from farm._loop import executor
-from jobs.outputs.sound import render
+from jobs.outputs.sound import coded, render
 from jobs.planning.plan import plan_source
 from jobs.planning.sound import pieces
 from jobs.spec.options import JobSpec
@@ -146,6 +146,13 @@ def test_a_job_makes_each_piece_in_a_unit_and_gives_the_same_bytes_again(tmp_pat
     assert tones.breaks(samples[0], rate) == []
     farm.submit(path, tmp_path / "two", workers=0, **more)
     assert outputs(tmp_path / "one") == outputs(tmp_path / "two")
+
+
+def test_only_sound_that_cannot_spend_the_bitrate_is_coded_in_one_try():
+    tone = numpy.tile(0.2 * numpy.sin(numpy.arange(96000) / 17), (2, 1)).astype("f4")
+    noise = numpy.tile(numpy.random.default_rng(1).normal(0, 0.1, 96000), (2, 1)).astype("f4")
+    assert coded._is_sparse(tone, 48000, "stereo") and not coded._is_sparse(numpy.c_[tone, noise], 48000, "stereo")
+    assert sum(packet.size for packet in coded.encode(noise, 48000, "stereo")) == pytest.approx(40_000, rel=0.1)
 
 
 def test_sound_that_cannot_be_decoded_is_a_finding(tmp_path):
