@@ -94,15 +94,7 @@ class PlanUnit(NamedTuple):
 
     def run(self, prefix: str) -> Success:
         task = self.task
-        objects: dict[str, Stored] = {}
-
-        def set_aside(data: bytes | memoryview) -> Stored:
-            role = f"sound-{len(objects)}"
-            objects[role] = task.store.put(f"{prefix}.{role}", data)
-            return objects[role]
-
-        needs_sound = task.spec.qc or not (task.index_only or task.spec.container == EZD)
-        plan = plan_source(task.source, task.spec, task.index_only, set_aside if needs_sound else None)
+        plan, objects = _plan(task, prefix)
         shards, packed = [], bytearray()
         for shard in plan.shards:
             data = shard.to_bytes()
@@ -115,6 +107,29 @@ class PlanUnit(NamedTuple):
         sound = [[list(piece) for piece in track.pieces] for track in plan.sound]
         values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "sound": sound}
         return Success(values | {"shards": shards}, objects)
+
+
+def _plan(task: Task, prefix: str) -> tuple[Plan, dict[str, Stored]]:
+    """The plan, and the objects in which it has set the sound aside."""
+    objects: dict[str, Stored] = {}
+    refusals: list[OSError] = []
+
+    def set_aside(data: bytes | memoryview) -> Stored:
+        role = f"sound-{len(objects)}"
+        try:
+            objects[role] = task.store.put(f"{prefix}.{role}", data)
+        except OSError as error:
+            refusals.append(error)
+            raise
+        return objects[role]
+
+    has_sound = not task.index_only and task.spec.container != EZD
+    try:
+        return plan_source(task.source, task.spec, task.index_only, set_aside if has_sound else None), objects
+    except SourceError:
+        if not refusals:
+            raise
+    raise refusals[0]  # the store's fault, such as a full disk, which planning takes for the source's
 
 
 def shards_of(planned: Success) -> list[ShardRef]:

@@ -34,14 +34,14 @@ _WINDOWS_AT_ONCE = 4096
 def place(rows: NDArray[Any], clock: SoundClock, rate: int) -> tuple[Seconds, Seconds]:
     """The output times at which each packet starts and ends. Each unbroken stretch starts on a sample of `rate`."""
     played = np.concatenate([[0], np.cumsum(rows["length"])])  # the sound before each packet, and in all
-    lead = _leads(rows["stamp"], played)
+    lead, tick = _leads(rows["stamp"], played)
     if np.isnan(lead[0]):
         return played[:-1].copy(), played[1:].copy()
     smooth = _running_median(lead, int(np.clip(_SPIKE * len(rows) / max(played[-1], 1e-3), 7, 200)))
     noise = float(np.percentile(abs(lead - smooth), 75))
     offsets = _clock_offsets(smooth, played, np.maximum.accumulate(rows["position"]), clock)
     lead, smooth = lead + offsets, smooth + offsets
-    breaks = _breaks(lead, smooth, played, noise)
+    breaks = _breaks(lead, smooth, played, max(noise, tick / 8))
     starts, ends = np.empty(len(rows)), np.empty(len(rows))
     for first, stop in itertools.pairwise([0, *breaks, len(rows)]):
         within = played[first : stop + 1] - played[first]
@@ -52,21 +52,24 @@ def place(rows: NDArray[Any], clock: SoundClock, rate: int) -> tuple[Seconds, Se
     return starts, ends
 
 
-def _leads(stamps: Seconds, played: Seconds) -> Seconds:
-    """A packet that has no timestamp, or repeats the one before, has the lead of the last that had its own."""
+def _leads(stamps: Seconds, played: Seconds) -> tuple[Seconds, float]:
+    """Each packet's lead, and the tick of a clock that is coarser than packets are long, or else 0.
+
+    A packet that has no timestamp, or repeats the one before, has the lead of the last that had its own.
+    """
     known = np.flatnonzero(np.isfinite(stamps))
     if not len(known):
-        return stamps.copy()
+        return stamps.copy(), 0
     advance = np.diff(stamps[known])
     repeats = (advance >= 0) & (advance < np.diff(played[known]) / 8)
     known = known[np.concatenate([[True], ~repeats])]
     latest = known[np.maximum(np.searchsorted(known, np.arange(len(stamps)), "right") - 1, 0)]
-    lead: Seconds = stamps[latest] - played[latest]
-    if 4 * repeats.sum() > len(repeats) and len(known) > 1:
-        # So coarse a clock may have been rounded either way. Players go by its first timestamp, and so do we.
-        bias = lead[0] - np.median(lead[known[:16]])
-        lead += bias if abs(bias) < np.median(np.diff(stamps[known[:16]])) else 0
-    return lead
+    lead = stamps[latest] - played[latest]
+    if 4 * repeats.sum() <= len(repeats) or len(known) < 2:
+        return lead, 0
+    # So coarse a clock may have been rounded either way. Players go by its first timestamp, and so do we.
+    tick, bias = float(np.median(np.diff(stamps[known]))), lead[0] - np.median(lead[known[:16]])
+    return lead + (bias if abs(bias) < tick else 0), tick
 
 
 def _running_median(lead: Seconds, half: int) -> Seconds:
