@@ -2,6 +2,7 @@
 
 import io
 
+import av
 import numpy
 import pytest
 
@@ -12,7 +13,7 @@ from jobs.planning.plan import plan_source
 from jobs.planning.sound import pieces
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
-from tests.support import media, tones
+from tests.support import clips, media, tones
 from tests.support.results import media as outputs
 from tests.support.tones import PITCH
 
@@ -48,6 +49,8 @@ def rendered(path):
         ("a.mkv", "flac", 8000, 120),
         ("a.mov", "pcm_s24be", 5512, 120),  # which is resampled
         ("a.mp4", "alac", 8000, 60),
+        ("a.ts", "aac -mpegts_flags latm", 8000, 30),
+        ("a.mkv", "truehd -strict -2", 44100, 6),
         ("a.vob", "pcm_dvd -sample_fmt s32", 48000, 10),
     ],
 )
@@ -88,6 +91,16 @@ def test_drift_is_resampled_away(tmp_path, monkeypatch, minute, drift):
     wave, rate, codes = rendered(tones.restamped(minute, tmp_path / "b.mkv", lambda n, time, _: time * (1 + drift)))
     assert tones.breaks(wave, rate, limit=0.03) == [] and codes == ["sound-drift"]
     assert len(wave) / rate == pytest.approx(len(rendered(minute)[0]) / rate * (1 + drift), abs=0.015)
+
+
+def test_copied_sound_follows_drift_by_its_timestamps(tmp_path, minute):
+    path = tones.restamped(minute, tmp_path / "b.mkv", lambda n, time, _: time * 0.997)
+    output = media.run(path, audio="copy", shard_seconds=60).output
+    samples, rate, unevenness = tones.decoded(output)
+    assert tones.breaks(samples[0], rate) == [] and unevenness < 0.001
+    with av.open(str(path)) as source, av.open(str(output)) as copy:
+        theirs, ours = ([frame.time for frame in each.decode(audio=0)] for each in (source, copy))
+    assert ours[-1] == pytest.approx(theirs[-1] - clips.frame_times(path)[0], abs=0.015)
 
 
 def test_a_true_gap_among_strays_is_the_only_break(tmp_path, minute):

@@ -80,6 +80,11 @@ def test_broadcast_subtitles_need_matroska(tmp_path):
     assert media.run(path).warnings[0].endswith("(dvb_subtitle, und) is left out: --container mkv would keep it")
 
 
+def test_a_stereoscopic_view_is_named(tmp_path):
+    path = clip(tmp_path / "a.mkv", *MPEG2, "-metadata:s:v", "stereo_mode=left_right", seconds=0.2)
+    assert media.plan(path).warnings == ("its stereoscopic metadata (side by side) is left out",)
+
+
 def test_other_streams_are_named(tmp_path):
     path, font = tmp_path / "b.mkv", tmp_path / "font.ttf"
     font.write_bytes(b"font")
