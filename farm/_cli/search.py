@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from farm._cli import tables
-from farm._text import clock
+from farm._text import clock, one_line
 from jobs.errors import UsageError
 from jobs.search import chapters
 from jobs.search.questions import QUESTIONS
@@ -69,8 +69,8 @@ def search(
         tables.show(found.column_names, zip(*found.to_pydict().values(), strict=True), format)
     elif found:
         columns = (found[name].to_pylist() for name in ("source", "start", "track", "context"))
-        rows = ((source, clock(int(start)), *rest) for source, start, *rest in zip(*columns, strict=True))
-        tables.show(("source", "time", "track", "context"), rows, format)
+        for source, start, track, context in zip(*columns, strict=True):
+            print(one_line(f"{source}  {clock(int(start))}  [{track}]  {context}"))
     else:
         has_captions = reader.dataset("captions", thumbnails=False).count_rows()
         print("No caption has these words." if has_captions else "The manifests hold no captions or text subtitles.")

@@ -8,7 +8,8 @@ import functools
 import itertools
 import re
 import unicodedata
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +22,7 @@ from jobs.spec.options import check_number
 MAX_CHARACTERS = 200
 _MAX_PAUSE = 5.0  # seconds between two cues that are read together
 _MAX_FURTHER_CUES = 4  # over which a phrase may run
+_MAX_BATCH = 1 << 30  # rows; a file that is read in one batch need not be copied together
 _CUE_END = "\x1f"  # no cue has a control character but the line break
 
 _ACCENTS = "\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-\u0652"  # Latin, Greek, Cyrillic; Hebrew; Arabic
@@ -36,24 +38,47 @@ _SPACED = r"\p{Latin}\p{Greek}\p{Cyrillic}0-9"  # the scripts in which a match m
 _BETWEEN_WORDS = r"[^\pL\pN]+"
 
 
+class _Phrase(NamedTuple):
+    first_word: str  # a pattern for the cue in which it starts
+    whole: str  # and one for that cue joined to those after it
+    further_cues: int
+
+
 def find(reader: Reader, words: str, limit: int | None = None) -> pa.Table:
     """The cues in which `words` start, by source and time, each with the `context` of the cues on either side."""
     if limit is not None:
         check_number("limit", limit, 1, 10**9, whole=True)
+    phrase, dataset = _phrase(words), reader.dataset("captions", thumbnails=False)
+
+    def search(file: Any) -> pa.Table:
+        return _found(file.to_table(dataset.schema, batch_size=_MAX_BATCH, use_threads=False).combine_chunks(), phrase)
+
+    with reader.reading(), ThreadPoolExecutor() as pool:  # Arrow releases the GIL
+        tables = list(pool.map(search, dataset.get_fragments()))
+    found = pa.concat_tables(tables) if tables else _found(dataset.schema.empty_table(), phrase)
+    return found.sort_by([(name, "ascending") for name in ("source", "start", "track")]).slice(0, limit)
+
+
+def _phrase(words: str) -> _Phrase:
     folded = _words(words)
     parts = ["".join(map(_pattern, _PIECES.findall(word))) for word in folded]
-    cues = reader.table("captions", "source", "start", "end", "track", "language", "text").combine_chunks()
-    opening = rf"(?:^|[^{_SPACED}])" if _matches(pa.array([folded[0]]), f"^[{_SPACED}]")[0] else ""
-    rows = np.flatnonzero(_matches(cues["text"], opening + parts[0]))
-    if len(parts) > 1:
-        texts = _following(cues, rows, min(len(parts) - 1, _MAX_FURTHER_CUES))
-        joined = pc.binary_join_element_wise(*texts, _CUE_END)
-        within_first = rf"^(?:[^{_CUE_END}]*[^{_CUE_END}{_SPACED}])?" if opening else rf"^[^{_CUE_END}]*"
-        rows = rows[_matches(joined, within_first + _BETWEEN_WORDS.join(parts))]
-    order = pc.sort_indices(
-        cues.select(["source", "start"]).take(rows), [("source", "ascending"), ("start", "ascending")]
-    )
-    rows = rows[order.to_numpy()][:limit]
+    if _matches(pa.array(folded[:1]), f"^[{_SPACED}]")[0]:
+        opening, lead = rf"(?:^|[^{_SPACED}])", rf"^(?:[^{_CUE_END}]*[^{_CUE_END}{_SPACED}])?"
+    else:
+        opening, lead = "", rf"^[^{_CUE_END}]*"
+    return _Phrase(opening + parts[0], lead + _BETWEEN_WORDS.join(parts), min(len(parts) - 1, _MAX_FURTHER_CUES))
+
+
+def _found(cues: pa.Table, phrase: _Phrase) -> pa.Table:
+    """`cues` are those of a stored file, which holds whole tracks."""
+    rows = np.flatnonzero(_matches(cues["text"], phrase.first_word))
+    if phrase.further_cues and len(rows):
+        joined = pc.binary_join_element_wise(*_following(cues, rows, phrase.further_cues), _CUE_END)
+        rows = rows[_matches(joined, phrase.whole)]
+    return _with_context(cues, rows)
+
+
+def _with_context(cues: pa.Table, rows: Any) -> pa.Table:
     before = cues["text"].take(pa.array(rows - 1, mask=~_runs_on(cues, rows - 1))).fill_null("")
     context = pc.binary_join_element_wise(before, *_following(cues, rows, 1), " ")
     return cues.take(rows).append_column("context", pc.utf8_trim(pc.replace_substring(context, "\n", " "), " "))

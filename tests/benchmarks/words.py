@@ -53,7 +53,7 @@ def searching(cues):
             for label, phrase in SEARCHES:
                 wall, _, answer = quickest("search", out, phrase)
                 assert name_of(1) in answer
-                print(f"{sources:7,} {wall:7.2f} {len(answer.splitlines()) - 2:7,}  {label}", flush=True)
+                print(f"{sources:7,} {wall:7.2f} {len(answer.splitlines()):7,}  {label}", flush=True)
 
 
 def indexing(seconds):

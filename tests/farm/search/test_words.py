@@ -69,8 +69,8 @@ def test_what_is_found(said, words, places):
 
 
 def test_the_command_gives_file_time_and_context(said, command):
-    lines = command("search", said, "from", "QUESTION").splitlines()
-    assert lines[2].split(None, 3) == ["a.ts", "0:00:02", "CC1", "We're losing time from question period."]
+    printed = command("search", said, "from", "QUESTION")
+    assert printed == "a.ts  0:00:02  [CC1]  We're losing time from question period.\n"
     [row] = json.loads(command("search", said, "period", "--limit", 1, "--format", "json"))
     assert (row["text"], row["context"]) == ("period.", "from question period.")
     assert command("search", said, "absent") == "No caption has these words.\n"
