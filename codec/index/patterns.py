@@ -52,7 +52,8 @@ def is_bars(cb: Plane, cr: Plane) -> bool:
     """Yellow, cyan, green, magenta, red and blue in equal upright bars, as the patterns of SMPTE and the EBU have."""
     height, width = cb.shape
     rows = [int(share * height) for share in _BAR_ROWS]
-    found = [_bar_pattern(width).search(hues.tobytes()) for hues in _hues()[cb[rows], cr[rows]]]
+    lines = [line.tobytes() for line in _hues()[cb[rows], cr[rows]]]
+    found = [_bar_pattern(width).search(line) for line in lines if b"m" in line]
     return 2 * sum(_are_even(bars, width) for bars in found if bars) >= len(rows)
 
 

@@ -143,7 +143,10 @@ def _plan(
         source_seconds=source_seconds,
     )
     plan = disc_facts.added_to(plan, source, table, order, line)
-    return words.added_to(sound.added_to(plan), order)
+    with_sound = sound.added_to(plan)
+    if index_only:  # --qc only listens, so nothing happens to the sound
+        with_sound = replace(with_sound, findings=plan.findings)
+    return words.added_to(with_sound, order)
 
 
 def _tabulate(packets: Iterable[Coded], video: Video, track: Track, spec: JobSpec, words: Gatherer) -> Table:

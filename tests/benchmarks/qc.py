@@ -32,7 +32,8 @@ PIECES += [
     ("ebu", 1.2),
 ]
 SILENCES = [(2, 3.2), (12.2, 14.2), (20, 20.5), (40, 45)]
-DETECTORS = "-vf blackdetect=d=1,freezedetect=d=1 -af silencedetect=d=1 -f null -"
+# At its default of -60 dB, freezedetect takes the encoder's changes to a frozen picture for movement.
+DETECTORS = "-vf blackdetect=d=1,freezedetect=d=1:n=-50dB -af silencedetect=d=1 -f null -"
 
 
 def minute(folder):

@@ -4,7 +4,7 @@ Each sample depends only on the plan and the packets around it, so pieces agree 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple, cast
 
@@ -58,7 +58,7 @@ def render(piece: SoundPiece, get: Get) -> tuple[Samples, Trouble]:
     mixed_down = False
     filled: dict[int, int] = {}  # how far, by source stream
     for feed in piece.feeds:
-        for run in runs(feed, get, failed):
+        for run in runs(feed, packets(feed, get), failed):
             layout = run.frame.layout
             placed = feed.route.speakers
             if len(placed) != layout.nb_channels:
@@ -108,11 +108,11 @@ def resampled(samples: Samples, rate: int, new_rate: int) -> Samples:
     return np.concatenate([samples[:, :0], *map(as_samples, frames)], axis=1)
 
 
-def runs(feed: Feed, get: Get, failed: list[float]) -> Iterator[Run]:
-    """Adds to `failed` the time of each packet that cannot be decoded."""
+def runs(feed: Feed, coded: Iterable[bytes], failed: list[float]) -> Iterator[Run]:
+    """Decodes the feed's `coded` packets. Adds to `failed` the time of each packet that cannot be decoded."""
     decoder = _decoder(feed.coding)
     fifo, played, times = av.AudioFifo(), [0.0], [math.nan]
-    for data, length, start, end in zip(packets(feed, get), feed.lengths, feed.starts, feed.ends, strict=True):
+    for data, length, start, end in zip(coded, feed.lengths, feed.starts, feed.ends, strict=True):
         packet: av.Packet[Any] = av.Packet(len(data))  # unlike a wrapped buffer, this is padded for decoders
         packet.update(data)
         try:

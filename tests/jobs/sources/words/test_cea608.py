@@ -9,6 +9,7 @@ import pytest
 from jobs.sources.words import cea608
 from tests.support import media
 from tests.support import words as w
+from tests.support.clips import clip
 from tests.support.oracle import ffmpeg
 
 
@@ -112,3 +113,22 @@ def test_real_roll_up_has_ffmpegs_lines_once_each(name):
     lines = [line.strip().replace("\u2019", "'") for text in ffmpegs(path) for line in text.split("\n")]
     ours = [cue.text for cue in media.plan(path).transcripts[0].cues]
     assert len(ours) == 4 and ours[:-1] == list(dict.fromkeys(lines))  # FFmpeg drops the last
+
+
+def test_a_quicktime_caption_track_is_read_and_carried_as_text(tmp_path):
+    words = " ".join(pair.hex() for pair in w.pairs(*w.pop_on("Good evening", 0)))
+    lines = ["Scenarist_SCC V1.0", f"00:00:00:00\t{words}", "00:00:01:15\t942c 942c", "00:00:01:25\t8080", ""]
+    (tmp_path / "a.scc").write_text("\n\n".join(lines))
+    plain = clip(tmp_path / "plain.mov", "-c:v", "mpeg4", size="64x48")
+    ffmpeg("-i", plain, "-i", tmp_path / "a.scc", "-map", 0, "-map", 1, "-c", "copy", tmp_path / "a.mov")
+    run = media.run(tmp_path / "a.mov", engine="auto")
+    [track], [carried] = run.plan.transcripts, media.plan(run.output).transcripts
+    assert track.track == "stream 1 CC1" and carried.cues == track.cues
+    assert track.cues == ((pytest.approx(0.4, abs=0.05), pytest.approx(1.5, abs=0.05), "Good evening"),)
+
+
+def test_a_dvds_pairs_are_spread_over_their_gop():
+    gop = b"".join(b"\xfc" + pair + b"\xfd\x80\x80" for pair in w.pairs(*w.pop_on("Hi", 4), w.ERASE))
+    assert cea608.decode([(10, gop)]) == {
+        "CC1": [(pytest.approx(10.23, abs=0.01), pytest.approx(10.43, abs=0.01), "Hi")]
+    }
