@@ -21,6 +21,7 @@ CARRIERS = ("h264", "hevc")  # the output codecs that hold captions
 _A53 = b"GA94\3"
 _T35 = b"\xb5\x00\x31" + _A53  # user_data_registered_itu_t_t35, as ATSC A/72 fills it
 _DVD = b"CC\x01\xf8"
+_DV_CAPTION_PACK = 0x65
 _VALID = 0xFC  # cc_valid, with cc_type 0: a pair of CEA-608 bytes from field 1
 _MAX_TRIPLETS = 31  # in one cc_data()
 _USER_DATA = re.compile(rb"\x00\x00\x01\xb2(.*?)(?=\x00\x00\x01|\Z)", re.DOTALL)
@@ -98,13 +99,15 @@ def sieve(video: Video) -> Callable[[bytes], object]:
     """A quick test of a coded frame, which is false for nearly all that have no captions."""
     if video.codec in MPEG12:
         return lambda data: _CAPTION_DATA.search(data, 0, _HEADER_BYTES)
-    return lambda data: video.codec in CARRIERS
+    return lambda data: video.codec in (*CARRIERS, "dvvideo")
 
 
 def read(data: bytes, video: Video) -> bytes:
     """A coded frame's captions, as cc_data triplets."""
     if video.codec in MPEG12:
         return _from_user_data(data)
+    if video.codec == "dvvideo":
+        return _from_dv(data)
     if video.codec in CARRIERS and _T35 in data:
         header = _SEI_HEADER[video.codec]
         units = nal_units(data, nal_length_size(video.codec, video.extradata), 1 << 16)
@@ -154,6 +157,16 @@ def _dvd(data: bytes) -> bytes:
             break
         triplets += bytes([_VALID | (turn % 2 == data[0] >> 7)]) + data[at + 1 : at + 3]
     return bytes(triplets)
+
+
+def _from_dv(data: bytes) -> bytes:
+    """IEC 61834-4's closed caption pack has line 21 of each field. It is among the VAUX packs of DIF blocks 3 to 5."""
+    for block in range(3 * 80, 6 * 80, 80):
+        if (pack := data[block + 3 : block + 78 : 5].find(_DV_CAPTION_PACK)) >= 0:
+            at = block + 4 + 5 * pack
+            pairs = enumerate((data[at : at + 2], data[at + 2 : at + 4]))
+            return b"".join(bytes([_VALID | n]) + pair for n, pair in pairs if len(pair) == 2 and pair != b"\xff\xff")
+    return b""
 
 
 def _from_sei(unit: bytes) -> bytes:

@@ -132,3 +132,15 @@ def test_a_dvds_pairs_are_spread_over_their_gop():
     assert cea608.decode([(10, gop)]) == {
         "CC1": [(pytest.approx(10.23, abs=0.01), pytest.approx(10.43, abs=0.01), "Hi")]
     }
+
+
+def test_a_dv_tapes_captions_are_read_and_carried(tmp_path):
+    coding = "-pix_fmt yuv411p -c:v dvvideo"
+    path = clip(tmp_path / "a.dv", *coding.split(), seconds=0.6, size="720x480", rate="30000/1001")
+    data = bytearray(path.read_bytes())
+    for frame, pair in enumerate(w.pairs(*w.pop_on("Hi", 4), w.ERASE)):
+        at = 120_000 * frame + 5 * 80 + 3 + 5 * 14  # the last VAUX pack of the first sequence
+        data[at : at + 5] = b"\x65" + pair + b"\xff\xff"
+    path.write_bytes(data)
+    run = media.run(path, engine="auto", scale="1/4")
+    assert run.plan.transcripts[0].cues == media.plan(run.output).transcripts[0].cues == ((0.234, 0.434, "Hi"),)

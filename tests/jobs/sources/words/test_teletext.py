@@ -15,6 +15,7 @@ from jobs.sources.words.teletext_tap import Tap
 from tests.support import media
 from tests.support import words as w
 from tests.support.oracle import ffmpeg
+from tests.support.transport_streams import packets
 
 DEBIANS = shutil.which("ffmpeg")
 CASE = Path(os.environ.get("FARM_CORPUS", "absent"), "../cases/teletext.ts")
@@ -54,10 +55,12 @@ def test_subtitle_pages_are_found_and_timed_by_the_programs_clock(tmp_path, monk
     assert times == pytest.approx([0.4, 2, 3, 4], abs=0.15 if shift else 0.001)
 
 
-def test_a_long_stream_reads_the_same_both_ways(tmp_path, monkeypatch):
+@pytest.mark.parametrize("prefix", [b"", b"\0" * 4])
+def test_a_long_stream_reads_the_same_both_ways(tmp_path, monkeypatch, prefix):
     filler = w.page(0x123, *[b"A page that is no subtitle"] * 4, subtitle=False) * 50
     sent = {frame: [*filler, *w.page(0x888, b"Line %d" % frame)] for frame in range(100)}
     path = w.with_teletext(tmp_path / "a.ts", sent)
+    path.write_bytes(b"".join(prefix + packet for packet in packets(path.read_bytes())))
     monkeypatch.setattr(teletext, "_BATCH", 7)
     ours = media.plan(path).transcripts
     monkeypatch.setattr(demux, "may_be_regular", lambda *_: False)
