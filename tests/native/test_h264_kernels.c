@@ -15,6 +15,7 @@ typedef struct {
     _Alignas(64) uint8_t intra[GF_H264_INTRA_MODES][64], edge[32];
     gf_gradients gradients;
     gf_correlation correlation;
+    gf_h264_quadrant_sums quadrants;
     gf_h264_edges edges;
     gf_h264_chroma_error error;
     int32_t sums[GF_H264_INTRA_MODES];
@@ -29,7 +30,7 @@ static void fill(arena *a, int round)
     random_pixels((uint8_t *)&a->prediction, sizeof a->prediction, round / 3);
     if (round % 10 == 0) /* the largest errors there are */
         for (size_t i = 0; i < sizeof a->source; i++)
-            ((uint8_t *)&a->prediction)[i] = (uint8_t)~((uint8_t *)&a->source)[i];
+            ((uint8_t *)&a->prediction)[i] = (uint8_t) ~((uint8_t *)&a->source)[i];
     random_pixels(a->planes, PLANE, round);
     random_pixels(a->edge, 25, round);
     memset(a->edge + 25, a->edge[24], 7);
@@ -52,6 +53,7 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
 {
     uint8_t *at = a->planes + ORIGIN;
     const gf_areas first = {at + (a->choice & 15), at + STRIDE + 1}, second = {at - 7, at + 33};
+    const gf_areas four[4] = {first, second, {at + 5, at - STRIDE}, {at + 9, at + 9}};
     const int direction = a->choice & 1, weight = 1 + (int)(a->choice >> 16) % 63;
     _Alignas(32) int16_t scratch[128];
     a->edges.strong = a->choice & 2 ? (direction ? 0xffffu : 0xff00ffu) : 0;
@@ -88,6 +90,17 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
         block->gradients(&a->gradients, a->prediction.luma);
         a->correlation = block->correlate(a->intra[0], a->source.luma, first, STRIDE,
                                           direction ? a->prediction.luma : NULL, weight, &a->gradients);
+        break;
+    case 23: dsp->predict_quadrants(a->prediction.luma, four, STRIDE, direction ? weight : 64); break;
+    case 24: dsp->sad_quadrants(a->sums, a->source.luma, first, STRIDE); break;
+    case 25:
+        block->gradients(&a->gradients, a->source.luma);
+        dsp->gradient_quadrants(&a->quadrants, &a->gradients);
+        break;
+    case 26:
+        block->gradients(&a->gradients, a->prediction.luma);
+        dsp->correlate_quadrants(&a->quadrants, a->source.luma, four, STRIDE, direction ? a->prediction.luma : NULL,
+                                 weight, &a->gradients);
         break;
     default: return false;
     }

@@ -11,6 +11,8 @@ typedef struct {
     bool intra;  /* the source found no prediction here */
 } gf_hint;
 
+typedef enum { GF_EFFORT_NORMAL, GF_EFFORT_HIGH } gf_effort;
+
 /* One picture to code. Assignments come in coded order. */
 typedef struct {
     const gf_picture *picture;
@@ -22,6 +24,7 @@ typedef struct {
     int ref_order[2]; /* the past and the future reference; no later assignment names one before the past */
     int64_t frame;    /* display number in the source */
     bool repeated;    /* `picture` stands in for one that the source did not give */
+    gf_effort effort;
 } gf_assignment;
 
 typedef struct {

@@ -12,8 +12,10 @@ enum {
     GF_CTX_MB_TYPE_I = 3,
     GF_CTX_SKIP_P = 11,
     GF_CTX_MB_TYPE_P = 14,
+    GF_CTX_SUB_TYPE_P = 21,
     GF_CTX_SKIP_B = 24,
     GF_CTX_MB_TYPE_B = 27,
+    GF_CTX_SUB_TYPE_B = 36,
     GF_CTX_MVD_X = 40,
     GF_CTX_MVD_Y = 47,
     GF_CTX_QP_DELTA = 60,
@@ -42,7 +44,8 @@ typedef uint16_t gf_context;
 typedef struct {
     uint64_t low;
     uint32_t range;
-    int pending; /* bits of `low` above the 9 that `range` spans; a carry may sit above them */
+    int pending;   /* bits of `low` above the 9 that `range` spans; a carry may sit above them */
+    uint32_t bins; /* coded so far */
     uint8_t *next;
 } gf_cabac;
 
@@ -86,6 +89,7 @@ GF_INLINE void gf_cabac_queue(gf_cabac *coder, gf_context *context, unsigned bin
     coder->low = (coder->low + (mps & is_lps)) << shift;
     coder->range = range << shift;
     coder->pending += shift;
+    coder->bins++;
 }
 
 GF_INLINE void gf_cabac_put(gf_cabac *coder, gf_context *context, unsigned bin)
@@ -99,6 +103,7 @@ GF_INLINE void gf_cabac_bypass(gf_cabac *coder, unsigned bins, int count)
 {
     coder->low = (coder->low << count) + (uint64_t)bins * coder->range;
     coder->pending += count;
+    coder->bins += (uint32_t)count;
     gf_cabac_drain(coder);
 }
 
@@ -119,11 +124,36 @@ GF_INLINE void gf_cabac_continue(gf_cabac *coder)
     coder->range <<= shift;
     coder->low <<= shift;
     coder->pending += shift;
+    coder->bins++;
     gf_cabac_drain(coder);
 }
 
-/* end_of_slice_flag 1 and the trailing bits. Returns the end of the data; up to 4 more bytes are overwritten. */
+/* end_of_slice_flag 1 and the trailing bits, or the same bits before I_PCM samples.
+ * Returns the end of the data; up to 4 more bytes are overwritten. */
 uint8_t *gf_cabac_finish(gf_cabac coder);
+
+/* A place to go back to. */
+typedef struct {
+    gf_cabac coder;
+    uint8_t last_byte;
+} gf_cabac_mark;
+
+GF_INLINE gf_cabac_mark gf_cabac_mark_of(gf_cabac coder) { return (gf_cabac_mark){coder, coder.next[-1]}; }
+
+GF_INLINE int gf_cabac_bits_since(const gf_cabac *coder, const gf_cabac_mark *mark)
+{
+    return 8 * (int)(coder->next - mark->coder.next) + coder->pending - mark->coder.pending;
+}
+
+/* Also takes back a carry that has since run into the bytes before the mark. There can be only one. */
+GF_INLINE gf_cabac gf_cabac_rewind(const gf_cabac_mark *mark)
+{
+    uint8_t *p = mark->coder.next - 1;
+    if (*p != mark->last_byte)
+        while (!(*p)--)
+            p--;
+    return mark->coder;
+}
 
 GF_INLINE int gf_cabac_cost(gf_context context, unsigned bin) { return gf_cabac_table.cost[context ^ bin]; }
 

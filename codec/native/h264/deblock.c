@@ -40,6 +40,18 @@ GF_INLINE gf_h264_edges edges_of(strengths s, int qp, int other_qp)
 #undef PICK
 }
 
+/* The quadrants that move otherwise than the one to their left, or above them. */
+GF_INLINE int moved_quadrants(int direction, const gf_h264_inter *own, const gf_h264_inter *other)
+{
+    const int outer = direction ? 3 : 5, step = direction ? 2 : 1;
+    if ((own->shape | other->shape) == GF_H264_WHOLE)
+        return gf_h264_differ(own->motion[0], other->motion[0], 3) ? outer : 0;
+    int moved = 0;
+    for (int q = 0; q < 4; q++)
+        moved |= gf_h264_differ(own->motion[q], (q & step ? own : other)->motion[q ^ step], 3) << q;
+    return moved;
+}
+
 GF_INLINE void filter(gf_h264_slice *slice, int direction, const gf_h264_mb *mb, const gf_h264_mb *other, bool outside,
                       uint8_t *luma, uint8_t *chroma)
 {
@@ -47,14 +59,14 @@ GF_INLINE void filter(gf_h264_slice *slice, int direction, const gf_h264_mb *mb,
     const int coded = (mb->cbp & 15) | (mb->cbp & outer) << step | ((other->cbp & 15) >> step & outer);
     const int intra = (mb->kind == GF_H264_INTRA ? 15 : 0) | (other->kind == GF_H264_INTRA ? outer : 0);
     const int any =
-        ((gf_h264_differ(mb->motion, other->motion, 3) ? outer : 0) | coded | intra) & (outside ? 15 - outer : 15);
+        (moved_quadrants(direction, &mb->inter, &other->inter) | coded | intra) & (outside ? 15 - outer : 15);
     if (!any)
         return;
     const strengths s = {spread(outer), spread(any), spread(coded), spread(intra)};
     gf_h264_edges edges = edges_of(s, mb->qp, other->qp);
     slice->dsp.deblock_luma[direction](luma, slice->geometry.stride, &edges);
     if (chroma) {
-        edges = edges_of(s, gf_h264_chroma_qp[mb->qp], gf_h264_chroma_qp[other->qp]);
+        edges = edges_of(s, gf_h264_chroma_qp_of(mb->qp), gf_h264_chroma_qp_of(other->qp));
         slice->dsp.deblock_chroma[direction](chroma, slice->geometry.stride, &edges);
     }
 }

@@ -36,7 +36,7 @@ bool gf_h264_frame_allocate(gf_h264_frame *frame, const gf_h264_geometry *geomet
     frame->luma = base + PAD * stride;
     frame->chroma = base + luma_size + (PAD / 2 + 1) * stride;
     frame->ssd = (int32_t *)(base + luma_size + chroma_size);
-    frame->still = (bool *)(frame->ssd + mbs);
+    frame->still = (uint8_t *)(frame->ssd + mbs);
     return true;
 }
 

@@ -17,8 +17,8 @@ typedef struct {
 
 typedef struct {
     uint8_t *luma, *chroma;
-    bool *still;  /* by macroblock: colZeroFlag (8.4.1.2.2) */
-    int32_t *ssd; /* by macroblock: the luma error that coding left */
+    uint8_t *still; /* by macroblock, a bit for each quadrant: colZeroFlag (8.4.1.2.2) */
+    int32_t *ssd;   /* by macroblock: the luma error that coding left */
     int order, frame_num;
     bool reference;
 } gf_h264_frame;

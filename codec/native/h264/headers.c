@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/bitwriter.h"
+#include "h264/tables.h"
 
 enum { NAL_SLICE = 1, NAL_IDR = 5, NAL_SPS = 7, NAL_PPS = 8 };
 enum { FRAME_NUM_BITS = 4, ORDER_BITS = 8, MAX_REORDERED = 3, INITIAL_QP = 26 };
@@ -125,13 +126,13 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
     put_flag(w, 0);       /* weighted_pred_flag */
     gf_put_bits(w, 2, 2); /* weighted_bipred_idc: implicit */
     put_se(w, INITIAL_QP - 26);
-    put_se(w, 0);         /* pic_init_qs_minus26 */
-    put_se(w, 0);         /* chroma_qp_index_offset */
+    put_se(w, 0); /* pic_init_qs_minus26 */
+    put_se(w, GF_H264_CHROMA_OFFSET);
     put_flag(w, 1);       /* deblocking_filter_control_present_flag */
     gf_put_bits(w, 2, 0); /* no constrained intra prediction, no redundant pictures */
     put_flag(w, 1);       /* transform_8x8_mode_flag */
     put_flag(w, 0);       /* pic_scaling_matrix_present_flag */
-    put_se(w, 0);         /* second_chroma_qp_index_offset */
+    put_se(w, GF_H264_CHROMA_OFFSET);
     return end_unit(w);
 }
 

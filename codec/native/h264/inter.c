@@ -1,20 +1,10 @@
 /* Deciding the macroblocks of P and B pictures. */
 #include <string.h>
 
-#include "h264/search.h"
+#include "h264/split.h"
 
-/* The trade between time and size. Looser values gain little time: see docs/performance.md. */
-enum {
-    P_SKIP_BITS = 24, /* see is_small() */
-    P_SKIP_SIXTEENTHS = 12,
-    B_SKIP_BITS = 14,
-    B_SKIP_SIXTEENTHS = 18,
-    P_STEPS = 3,
-    B_STEPS = 2,
-    BI_STEPS = 1,
-    CLOSE_BITS = 3,
-    INTRA_LEAST_BITS = 30,
-};
+/* In bits: what a search must gain on direct prediction, and the least cost at which intra can win. */
+enum { CLOSE_BITS = 3, INTRA_LEAST_BITS = 30 };
 
 /* About what chroma levels cost before the first of them: in a coded macroblock, and in one that was a skip. */
 enum { CHROMA_BITS = 2, UNSKIP_BITS = 10 };
@@ -31,17 +21,17 @@ enum {
     B_INTRA_TYPE_PRICE = 8 * BIT,
 };
 
-/* Fitted too: what each vote for intra adds to the prediction's SAD, and how many neighbours offer a start. */
-enum { INTRA_VOTE_SIXTEENTHS = 4, P_NEIGHBOURS = 3, B_NEIGHBOURS = 2 };
+/* Fitted too: what each vote for intra adds to the prediction's SAD. */
+enum { INTRA_VOTE_SIXTEENTHS = 4 };
 
 /* A way to code the luma of a macroblock. */
 typedef struct {
     const uint8_t *prediction;
     int32_t ssd[4];
-    gf_h264_motion motion;
+    gf_h264_inter inter;
     gf_h264_kind kind;
     gf_h264_residual *residual;
-    int64_t cost;
+    int64_t cost, chroma; /* the latter is part of the former */
 } trial;
 
 GF_INLINE int measure(const gf_h264_slice *slice, trial *t)
@@ -55,23 +45,31 @@ GF_INLINE int skip_bits(const gf_h264_slice *slice, bool skipped)
     return gf_cabac_cost(slice->contexts[gf_h264_skip_context(slice)], skipped);
 }
 
-/* Makes `t` a skip with the inferred motion, and returns its SSD. */
-GF_INLINE int try_skip(gf_h264_slice *slice, trial *t, gf_h264_motion motion)
+/* Makes `t`, which has the inferred motion, a skip, and returns its SSD. */
+GF_INLINE int try_skip(gf_h264_slice *slice, trial *t)
 {
-    const gf_h264_motion held = gf_h264_clamp(motion, slice->reach);
-    const ptrdiff_t stride = slice->geometry.stride;
-    if (gf_h264_used(motion.mv[0]) & gf_h264_used(motion.mv[1])) {
-        slice->block.predict_both(slice->inferred, gf_h264_areas(slice, 0, held.mv[0]),
-                                  gf_h264_areas(slice, 1, held.mv[1]), stride, slice->weights[1]);
-    } else {
-        const int list = !gf_h264_used(motion.mv[0]);
-        slice->block.predict(slice->inferred, gf_h264_areas(slice, list, held.mv[list]), stride);
-    }
-    *t = (trial){.prediction = slice->inferred, .motion = motion, .kind = GF_H264_SKIP, .residual = slice->residuals};
+    gf_h264_predict_luma(slice, slice->inferred, &t->inter);
+    t->prediction = slice->inferred;
+    t->kind = GF_H264_SKIP;
+    t->residual = slice->residuals;
     const int ssd = measure(slice, t);
     t->residual->cbp = 0;
     t->cost = 16 * (int64_t)ssd + gf_h264_price(slice, skip_bits(slice, true));
+    t->chroma = 0;
     return ssd;
+}
+
+/* What the error of a chroma prediction will cost, if the effort counts it. As in luma, a large one is partly coded
+ * away. */
+GF_INLINE int64_t chroma_cost(const gf_h264_slice *slice, const gf_h264_inter *inter)
+{
+    if (!slice->effort->weighs_chroma)
+        return 0;
+    _Alignas(64) uint8_t chroma[128];
+    int32_t ssd[2];
+    gf_h264_predict_chroma(slice, chroma, inter);
+    slice->block.ssd_pair(ssd, slice->source.chroma, chroma);
+    return gf_h264_price(slice, (int)(BIT / 4 * gf_h264_error_bits(slice, 4 * (ssd[0] + ssd[1]))));
 }
 
 /* Quantises a measured trial's error, and returns its cost. `bits`, in 1/256, are those of its type and vectors. */
@@ -87,7 +85,7 @@ GF_INLINE int64_t cost_with_residual(gf_h264_slice *slice, const trial *t, int b
 /* Gives a skip a residual, if that is cheaper; it then becomes `kind`. */
 static void try_residual(gf_h264_slice *slice, trial *t, gf_h264_kind kind, int bits)
 {
-    const int64_t cost = cost_with_residual(slice, t, bits);
+    const int64_t cost = cost_with_residual(slice, t, bits) + t->chroma;
     if (t->residual->cbp && cost < t->cost) {
         t->kind = kind;
         t->cost = cost;
@@ -97,28 +95,52 @@ static void try_residual(gf_h264_slice *slice, trial *t, gf_h264_kind kind, int 
 }
 
 /* Replaces `best` by a macroblock with vectors of its own, if that is cheaper. */
-static void try_vectors(gf_h264_slice *slice, trial *best, gf_h264_motion motion, const uint8_t *prediction, int bits)
+static void try_vectors(gf_h264_slice *slice, trial *best, const gf_h264_inter *inter, const uint8_t *prediction,
+                        int bits)
 {
-    trial t = {.prediction = prediction, .motion = motion, .kind = GF_H264_INTER, .residual = slice->residuals + 1};
+    trial t = {.prediction = prediction,
+               .inter = *inter,
+               .kind = GF_H264_INTER,
+               .residual = slice->residuals + (best->residual == slice->residuals)};
     measure(slice, &t);
-    t.cost = cost_with_residual(slice, &t, bits);
+    t.chroma = chroma_cost(slice, inter);
+    t.cost = cost_with_residual(slice, &t, bits) + t.chroma;
     if (t.cost < best->cost)
         *best = t;
+}
+
+static void try_whole(gf_h264_slice *slice, trial *best, gf_h264_motion motion, const uint8_t *prediction, int bits)
+{
+    const gf_h264_inter inter = gf_h264_whole(motion);
+    try_vectors(slice, best, &inter, prediction, bits);
+}
+
+/* The same with partitions. `skip` is the first trial, and `predictions` has room for each shape's. */
+static void try_splits(gf_h264_slice *slice, trial *best, const trial *skip, gf_h264_starts *starts,
+                       gf_h264_motion whole, uint8_t predictions[3][256])
+{
+    if (best->cost - best->chroma < gf_h264_price(slice, BIT * slice->effort->split_bits))
+        return;
+    gf_h264_split splits[3];
+    const int count = gf_h264_find_splits(slice, splits, starts, whole, &skip->inter, skip->ssd);
+    float least = gf_h264_quadrant_error_bits(slice, best->ssd);
+    if (best->kind == GF_H264_INTER)
+        least += (float)gf_h264_inter_bits(slice, &best->inter) / BIT;
+    for (int i = 0; i < count; i++)
+        least = splits[i].cost < least ? splits[i].cost : least;
+    for (int i = 0; i < count; i++) {
+        if (splits[i].cost > least + (float)slice->effort->close_bits)
+            continue;
+        gf_h264_predict_split_luma(slice, predictions[i], &splits[i].inter);
+        try_vectors(slice, best, &splits[i].inter, predictions[i], gf_h264_inter_bits(slice, &splits[i].inter));
+    }
 }
 
 static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
 {
     const ptrdiff_t stride = slice->geometry.stride;
-    const gf_h264_motion held = gf_h264_clamp(t->motion, slice->reach);
     _Alignas(64) uint8_t chroma[128];
-    for (int list = !gf_h264_used(t->motion.mv[0]), weight = 64;; list = 1, weight = slice->weights[1]) {
-        const gf_mv mv = held.mv[list];
-        const uint8_t *from =
-            slice->references[list]->chroma + slice->chroma_offset + (mv.y >> 3) * stride + (mv.x >> 3) * 2;
-        slice->dsp.predict_chroma(chroma, from, stride, mv.x & 7, mv.y & 7, weight);
-        if (list | !gf_h264_used(t->motion.mv[1]))
-            break;
-    }
+    gf_h264_predict_chroma(slice, chroma, &t->inter);
     slice->block.store(slice->frame->luma + slice->luma_offset, slice->frame->chroma + slice->chroma_offset, stride,
                        t->prediction, chroma);
     for (unsigned coded = (unsigned)t->residual->cbp; coded; coded &= coded - 1)
@@ -130,7 +152,7 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
     mb->kind = !skip || !chroma_cbp ? t->kind : slice->type == GF_PICTURE_B ? GF_H264_DIRECT : GF_H264_INTER;
     mb->cbp = (uint8_t)(t->residual->cbp | chroma_cbp << 4);
     mb->chroma_mode = 0;
-    mb->motion = t->motion;
+    mb->inter = t->inter;
     memset(mb->intra_modes, GF_H264_INTRA_DC, sizeof mb->intra_modes);
     return t->residual;
 }
@@ -144,8 +166,10 @@ static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial
         const int votes =
             (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
         gf_h264_residual *spare = slice->residuals + (t->residual == slice->residuals);
-        if (sad * (16 + INTRA_VOTE_SIXTEENTHS * votes) > 16 * slice->block.activity(slice->source.luma) &&
-            gf_h264_try_intra(slice, spare, t->cost - gf_h264_price(slice, skip_bits(slice, false) + type_price)))
+        if (sad * (slice->effort->intra_sixteenths + INTRA_VOTE_SIXTEENTHS * votes) >
+                16 * slice->block.activity(slice->source.luma) &&
+            gf_h264_try_intra(slice, spare,
+                              t->cost - t->chroma - gf_h264_price(slice, skip_bits(slice, false) + type_price)))
             return spare;
     }
     return commit(slice, t);
@@ -154,18 +178,20 @@ static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial
 /* Sets slice->neighbours and slice->predicted. Returns all ones in the lists that no neighbour uses. */
 GF_INLINE gf_h264_lists predict_motion(gf_h264_slice *slice)
 {
-    slice->neighbours[0] = slice->mb[-1].motion;
-    slice->neighbours[1] = slice->above->motion;
-    slice->neighbours[2] = slice->above[slice->mb_x < slice->geometry.mb_width - 1 ? 1 : -1].motion;
+    slice->neighbours[0] = slice->mb[-1].inter.motion[1];
+    slice->neighbours[1] = slice->above->inter.motion[2];
+    slice->neighbours[2] =
+        slice->mb_x < slice->geometry.mb_width - 1 ? slice->above[1].inter.motion[2] : slice->above[-1].inter.motion[3];
     gf_h264_lists unused;
     slice->predicted = gf_h264_predict_motion(slice->neighbours, &unused);
     return unused;
 }
 
-/* Whether an error is no more than `bits` are worth, plus `sixteenths` of the error that the reference has here. */
-GF_INLINE bool is_small(const gf_h264_slice *slice, int ssd, int bits, int inherited, int sixteenths)
+/* Whether a skip with this error needs no rival. `inherited` is the error that the reference has here. */
+GF_INLINE bool is_small(const gf_h264_slice *slice, int ssd, int inherited)
 {
-    return ssd < (slice->quantiser->lambda * bits >> 4) + (inherited * sixteenths >> 4);
+    const gf_h264_effort *effort = slice->effort;
+    return ssd < (slice->quantiser->lambda * effort->skip_bits >> 4) + (inherited * effort->skip_sixteenths >> 4);
 }
 
 const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
@@ -177,63 +203,99 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
         slice->mb_x && slice->mb_y && slice->neighbours[0].mv[0].packed && slice->neighbours[1].mv[0].packed;
     motion.mv[0].packed = moves ? predicted.packed : 0; /* 8.4.1.1 */
     trial best;
-    const int ssd = try_skip(slice, &best, motion);
-    if (is_small(slice, ssd, P_SKIP_BITS, slice->references[0]->ssd[slice->mb_index], P_SKIP_SIXTEENTHS))
+    best.inter = gf_h264_whole(motion);
+    const int ssd = try_skip(slice, &best);
+    if (is_small(slice, ssd, slice->references[0]->ssd[slice->mb_index]))
         return commit(slice, &best);
 
+    best.cost += best.chroma = chroma_cost(slice, &best.inter);
+    const trial skip = best;
     gf_h264_match match;
+    gf_h264_starts starts;
     slice->block.gradients(&slice->gradients, slice->source.luma);
-    gf_h264_match_from(slice, &match, 0, gf_h264_best_start(slice, 0, P_NEIGHBOURS), NULL, P_STEPS);
+    gf_h264_match_from(slice, &match, 0, gf_h264_gather_starts(slice, &starts, 0), NULL, slice->effort->steps);
     const int bits = P_TYPE_PRICE + 16 * gf_h264_vector_bits(match.mv, predicted);
     if (match.mv.packed == motion.mv[0].packed) {
         try_residual(slice, &best, GF_H264_INTER, bits);
     } else {
+        if (gf_h264_error_bits(slice, ssd) < match.cost + (float)slice->effort->close_bits && slice->effort->close_bits)
+            try_residual(slice, &best, GF_H264_INTER, gf_h264_inter_bits(slice, &best.inter));
         motion.mv[0] = match.mv;
-        try_vectors(slice, &best, motion, match.prediction, bits);
+        try_whole(slice, &best, motion, match.prediction, bits);
     }
+    _Alignas(64) uint8_t predictions[3][256];
+    try_splits(slice, &best, &skip, &starts, motion, predictions);
     return commit_or_intra(slice, &best, P_INTRA_TYPE_PRICE);
 }
 
 /* Spatial direct prediction (8.4.1.2.2). */
-GF_INLINE gf_h264_motion direct_motion(const gf_h264_slice *slice, gf_h264_lists unused)
+GF_INLINE void infer_direct(const gf_h264_slice *slice, gf_h264_inter *inter, gf_h264_lists unused)
 {
     const gf_h264_lists left_out = unused & ~(gf_h264_lists){unused[1], unused[0]};
-    const int32_t moves = slice->references[1]->still[slice->mb_index] ? 0 : -1;
-    return (gf_h264_motion){.lists = (slice->predicted.lists & moves) | (gf_h264_no_motion().lists & left_out)};
+    const gf_h264_motion at_rest = {.lists = gf_h264_no_motion().lists & left_out};
+    const gf_h264_motion moving = {.lists = slice->predicted.lists | at_rest.lists};
+    const int still = moving.packed == at_rest.packed ? 0 : slice->references[1]->still[slice->mb_index];
+    for (int q = 0; q < 4; q++)
+        inter->motion[q] = still >> q & 1 ? at_rest : moving;
+    inter->shape = still == 0 || still == 15 ? GF_H264_WHOLE : GF_H264_QUADRANTS;
+    inter->direct = 0;
 }
 
 const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
 {
+    const gf_h264_effort *effort = slice->effort;
     trial best;
-    const int ssd = try_skip(slice, &best, direct_motion(slice, predict_motion(slice)));
-    const int inherited =
-        gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index]);
-    if (is_small(slice, ssd, B_SKIP_BITS, inherited, B_SKIP_SIXTEENTHS))
+    infer_direct(slice, &best.inter, predict_motion(slice));
+    const int ssd = try_skip(slice, &best);
+    if (is_small(slice, ssd,
+                 gf_min(slice->references[0]->ssd[slice->mb_index], slice->references[1]->ssd[slice->mb_index])))
         return commit(slice, &best);
 
-    gf_h264_match matches[2], both;
+    best.cost += best.chroma = chroma_cost(slice, &best.inter);
+    const trial skip = best;
+    gf_h264_match matches[2], both, again;
+    gf_h264_starts starts[2];
     slice->block.gradients(&slice->gradients, slice->source.luma);
     for (int list = 0; list < 2; list++)
-        gf_h264_match_from(slice, &matches[list], list, gf_h264_best_start(slice, list, B_NEIGHBOURS), NULL, B_STEPS);
+        gf_h264_match_from(slice, &matches[list], list, gf_h264_gather_starts(slice, &starts[list], list), NULL,
+                           effort->steps);
+    const gf_h264_motion whole = {.mv = {matches[0].mv, matches[1].mv}};
     const int first = matches[1].cost < matches[0].cost;
-    gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, BI_STEPS);
-
-    const gf_h264_match *match = &matches[first];
-    gf_h264_motion motion = gf_h264_no_motion();
-    motion.mv[first] = match->mv;
-    int bits = 16 * gf_h264_vector_bits(match->mv, slice->predicted.mv[first]);
-    both.cost += (float)bits / BIT + (float)SECOND_LIST_PRICE / BIT;
-    if (both.cost < match->cost) {
-        match = &both;
-        motion.mv[!first] = both.mv;
-        bits += SECOND_LIST_PRICE + 16 * gf_h264_vector_bits(both.mv, slice->predicted.mv[!first]);
+    gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, effort->both_steps);
+    gf_h264_motion pair = whole;
+    pair.mv[!first] = both.mv;
+    const int bits = 16 * gf_h264_vector_bits(whole.mv[first], slice->predicted.mv[first]);
+    both.cost += (float)(bits + SECOND_LIST_PRICE) / BIT;
+    if (effort->both_passes > 1) {
+        _Alignas(64) uint8_t other[256];
+        slice->block.predict(other, gf_h264_areas(slice, !first, both.mv), slice->geometry.stride);
+        gf_h264_match_from(slice, &again, first, pair.mv[first], other, effort->both_steps);
+        pair.mv[first] = again.mv;
+        both.prediction = again.prediction;
+        both.cost = again.cost +
+                    (float)(16 * gf_h264_vector_bits(both.mv, slice->predicted.mv[!first]) + SECOND_LIST_PRICE) / BIT;
     }
 
     /* Only what may win is transformed. */
-    const float direct_cost = gf_h264_error_bits(slice, ssd);
-    if (direct_cost < match->cost + CLOSE_BITS)
+    const float direct_cost = gf_h264_error_bits(slice, ssd) - CLOSE_BITS;
+    float limit = both.cost < matches[first].cost ? both.cost : matches[first].cost;
+    limit = (direct_cost < limit ? direct_cost : limit) + (float)effort->close_bits;
+    if (direct_cost <= limit)
         try_residual(slice, &best, GF_H264_DIRECT, DIRECT_TYPE_PRICE);
-    if (match->cost + CLOSE_BITS < direct_cost)
-        try_vectors(slice, &best, motion, match->prediction, bits + B_TYPE_PRICE);
+    for (int list = 0; list < 2; list++) {
+        if (matches[list].cost > limit)
+            continue;
+        gf_h264_motion motion = gf_h264_no_motion();
+        motion.mv[list] = whole.mv[list];
+        try_whole(slice, &best, motion, matches[list].prediction,
+                  B_TYPE_PRICE + 16 * gf_h264_vector_bits(whole.mv[list], slice->predicted.mv[list]));
+    }
+    if (both.cost <= limit)
+        try_whole(slice, &best, pair, both.prediction,
+                  B_TYPE_PRICE + SECOND_LIST_PRICE +
+                      16 * (gf_h264_vector_bits(pair.mv[0], slice->predicted.mv[0]) +
+                            gf_h264_vector_bits(pair.mv[1], slice->predicted.mv[1])));
+    _Alignas(64) uint8_t predictions[3][256];
+    try_splits(slice, &best, &skip, starts, whole, predictions);
     return commit_or_intra(slice, &best, B_INTRA_TYPE_PRICE);
 }

@@ -183,7 +183,7 @@ bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t
             return false;
     }
     mb->kind = GF_H264_INTRA;
-    mb->motion = gf_h264_no_motion();
+    mb->inter = gf_h264_whole(gf_h264_no_motion());
     mb->cbp = (uint8_t)(residual->cbp | code_chroma(slice) << 4);
     return true;
 }

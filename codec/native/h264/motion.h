@@ -1,4 +1,5 @@
-/* A macroblock's motion, and its prediction (8.4.1). There are no partitions, and each list holds one picture. */
+/* A macroblock's motion, and its prediction (8.4.1). No partition is smaller than 8x8, and each list holds one picture.
+ */
 #ifndef GF_H264_MOTION_H
 #define GF_H264_MOTION_H
 
@@ -16,6 +17,22 @@ typedef union {
     gf_h264_lists lists;
     uint64_t packed;
 } gf_h264_motion;
+
+/* 16x16, 8x16, 16x8 and 8x8. The partition that holds quadrant q begins at quadrant (q & shape). */
+typedef enum { GF_H264_WHOLE, GF_H264_COLUMNS, GF_H264_ROWS, GF_H264_QUADRANTS } gf_h264_shape;
+
+typedef struct {
+    gf_h264_motion motion[4]; /* by quadrant */
+    uint8_t shape;
+    uint8_t direct; /* bit q: the quadrant is B_Direct_8x8 */
+} gf_h264_inter;
+
+GF_INLINE bool gf_h264_begins_part(gf_h264_shape shape, int q) { return (q & (int)shape) == q; }
+
+GF_INLINE gf_h264_inter gf_h264_whole(gf_h264_motion motion)
+{
+    return (gf_h264_inter){.motion = {motion, motion, motion, motion}};
+}
 
 GF_INLINE bool gf_h264_used(gf_mv mv) { return mv.packed != GF_H264_UNUSED; }
 
@@ -47,6 +64,12 @@ GF_INLINE gf_h264_motion gf_h264_clamp(gf_h264_motion motion, const gf_h264_moti
 GF_INLINE gf_mv gf_h264_clamp_vector(gf_mv mv, const gf_h264_motion range[2])
 {
     return gf_h264_clamp((gf_h264_motion){.packed = mv.packed * 0x100000001u}, range).mv[0];
+}
+
+/* Whether they are at most a quarter sample apart in each direction. */
+GF_INLINE bool gf_h264_is_near(gf_mv a, gf_mv b)
+{
+    return ((unsigned)(a.x - b.x + 1) < 3) & ((unsigned)(a.y - b.y + 1) < 3);
 }
 
 /* Whether any component differs by more than `limit`. */

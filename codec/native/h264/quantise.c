@@ -8,6 +8,8 @@ static const double LAMBDA = 0.12;
 static const double LEVEL_LAMBDA = 1.2;
 /* In steps. Below it a level of 1 does not pay for its bits. */
 static const double THRESHOLD = 0.6;
+/* What a level costs in 1/16 bit, sign included. The true cost depends on the levels after it; these are typical. */
+enum { ONE_BITS = 24, TWO_BITS = 62, FURTHER_BITS = 14 };
 
 /* `norm` is what the forward and the inverse transform together multiply by, over 64. */
 static void set_step(gf_h264_steps *steps, const gf_h264_scan *scan, int i, int dequantise, double norm)
@@ -49,9 +51,9 @@ void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS])
 {
     for (int qp = 0; qp < GF_H264_QPS; qp++) {
         gf_h264_quantiser *quantiser = &quantisers[qp];
-        const double step = step_of(qp), chroma_step = step_of(gf_h264_chroma_qp[qp]);
+        const double step = step_of(qp), chroma_step = step_of(gf_h264_chroma_qp_of(qp));
         set_luma(&quantiser->luma, qp);
-        set_chroma(&quantiser->chroma, gf_h264_chroma_qp[qp]);
+        set_chroma(&quantiser->chroma, gf_h264_chroma_qp_of(qp));
         quantiser->step_squared = (int)(16 * step * step + 0.5);
         quantiser->chroma_step_squared = (int)(16 * chroma_step * chroma_step + 0.5);
         quantiser->lambda = (int)(16 * LAMBDA * step * step + 1);
@@ -76,16 +78,19 @@ GF_INLINE void update_block(gf_h264_block_rates *rates, int bit, const gf_contex
     rates->last[end - 1] = absent * bit >> 8;
 }
 
-void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts)
+void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts, int chroma_price)
 {
     const int bit = rates->bit = (int)(256 * LAMBDA * LEVEL_LAMBDA + 0.5);
+    const int chroma_bit = rates->chroma_bit = bit * chroma_price >> 4;
     update_block(&rates->luma, bit, contexts + GF_CTX_SIGNIFICANT_LUMA, contexts + GF_CTX_LAST_LUMA,
                  gf_h264_significant_context, gf_h264_last_context, 0, 64);
-    update_block(&rates->chroma_dc, bit, contexts + GF_CTX_SIGNIFICANT_DC, contexts + GF_CTX_LAST_DC, NULL, NULL, 0, 4);
-    update_block(&rates->chroma_ac, bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL, 1,
-                 16);
-    /* In 1/16 bit, sign included. The true cost depends on the levels after this one; these are typical. */
-    rates->level[1] = 24 * bit >> 4;
-    for (int level = 2; level < GF_H264_PRICED_LEVELS + 2; level++)
-        rates->level[level] = (62 + 14 * (level - 2)) * bit >> 4;
+    update_block(&rates->chroma_dc, chroma_bit, contexts + GF_CTX_SIGNIFICANT_DC, contexts + GF_CTX_LAST_DC, NULL, NULL,
+                 0, 4);
+    update_block(&rates->chroma_ac, chroma_bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL,
+                 1, 16);
+    for (int level = 1; level < GF_H264_PRICED_LEVELS + 2; level++) {
+        const int bits = level == 1 ? ONE_BITS : TWO_BITS + FURTHER_BITS * (level - 2);
+        rates->level[level] = bits * bit >> 4;
+        rates->chroma_level[level] = bits * chroma_bit >> 4;
+    }
 }

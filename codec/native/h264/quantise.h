@@ -40,12 +40,13 @@ typedef struct {
 
 typedef struct {
     gf_h264_block_rates luma, chroma_dc, chroma_ac;
-    int32_t level[GF_H264_PRICED_LEVELS + 2];
-    int bit;
+    int32_t level[GF_H264_PRICED_LEVELS + 2], chroma_level[GF_H264_PRICED_LEVELS + 2];
+    int bit, chroma_bit;
 } gf_h264_rates;
 
 void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS]);
-void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts);
+/* A bit of chroma counts `chroma_price` sixteenths. */
+void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts, int chroma_price);
 
 /* Picks levels for the scan positions in `mask`, which is not empty, and the best place to end. Returns by how much
  * that beats an empty block, after `overhead`; with nothing to gain, the block is empty. */

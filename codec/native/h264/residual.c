@@ -70,7 +70,7 @@ static int quantise_chroma_dc(gf_h264_slice *slice, int plane, const int32_t sum
         return 0;
     const uint32_t half = steps->scale[0] / 2, scale[4] = {half, half, half, half};
     return gf_h264_choose_levels(&slice->chroma_dc[plane], mask, coefficients, scan, scale, &slice->rates.chroma_dc,
-                                 slice->rates.level, 0);
+                                 slice->rates.chroma_level, 0);
 }
 
 /* Returns the gain, and the blocks with levels in `coded`. */
@@ -87,7 +87,7 @@ static int quantise_chroma_ac(gf_h264_slice *slice, const uint8_t *prediction, i
             gf_h264_levels *levels = &slice->chroma_ac[plane][block];
             gain += gf_h264_choose_levels(levels, masks >> 16 * block & 0xffff, coefficients[plane] + 4 * block,
                                           gf_h264_chroma_scan.index, steps->scale, &slice->rates.chroma_ac,
-                                          slice->rates.level, slice->rates.bit);
+                                          slice->rates.chroma_level, slice->rates.chroma_bit);
             *coded |= (levels->count != 0) << (4 * plane + block);
             masks &= ~((uint64_t)0xffff << 16 * block);
         }
@@ -125,7 +125,7 @@ static void reconstruct_chroma(gf_h264_slice *slice, int coded)
 
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits)
 {
-    const int step_squared = slice->quantiser->chroma_step_squared, bit = slice->rates.bit;
+    const int step_squared = slice->quantiser->chroma_step_squared, bit = slice->rates.chroma_bit;
     gf_h264_chroma_error error;
     slice->dsp.chroma_error(&error, slice->source.chroma, prediction);
     slice->mb->chroma_coded = 0;

@@ -8,15 +8,24 @@ size_t gf_h264_rows_size(const gf_h264_geometry *geometry) { return 2 * ((size_t
 void gf_h264_rows_start(gf_h264_slice *slice, gf_h264_mb *rows)
 {
     const gf_h264_mb outside = {
-        .kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}, .motion = gf_h264_no_motion()};
+        .kind = GF_H264_SKIP, .cbp = 15, .intra_modes = {-1, -1, -1, -1}, .inter = gf_h264_whole(gf_h264_no_motion())};
     for (size_t i = 0; i < gf_h264_rows_size(&slice->geometry); i++)
         rows[i] = outside;
 }
 
-static bool is_still(const gf_h264_mb *mb)
+GF_INLINE bool is_still(gf_h264_motion motion)
 {
-    const gf_mv mv = mb->motion.mv[!gf_h264_used(mb->motion.mv[0])];
-    return ((unsigned)(mv.x + 1) < 3) & ((unsigned)(mv.y + 1) < 3);
+    return gf_h264_is_near(motion.mv[!gf_h264_used(motion.mv[0])], (gf_mv){0});
+}
+
+static uint8_t still_quadrants(const gf_h264_inter *inter)
+{
+    if (inter->shape == GF_H264_WHOLE)
+        return 15 * is_still(inter->motion[0]);
+    unsigned still = 0;
+    for (int q = 0; q < 4; q++)
+        still |= (unsigned)is_still(inter->motion[q]) << q;
+    return (uint8_t)still;
 }
 
 /* The SSD of macroblock row `mb_y`, whose deblocking is complete, over the shown samples. */
@@ -112,7 +121,7 @@ static void code_macroblocks(gf_h264_slice *slice, const gf_assignment *assignme
                           picture->chroma + 8 * y * picture->stride + 16 * x, picture->stride);
         gf_h264_write_macroblock(slice, decide(slice));
         if (assignment->reference)
-            slice->frame->still[slice->mb_index] = is_still(slice->mb);
+            slice->frame->still[slice->mb_index] = still_quadrants(&slice->mb->inter);
     }
 }
 
@@ -124,7 +133,7 @@ void gf_h264_code_row(gf_h264_slice *slice, const gf_assignment *assignment, gf_
     gf_h264_mb *row = rows + 1 + (mb_y & 1) * row_size, *above = rows + 1 + (~mb_y & 1) * row_size;
     slice->mb_y = mb_y;
     if (mb_y % 2 == 0)
-        gf_h264_rates_update(&slice->rates, slice->contexts);
+        gf_h264_rates_update(&slice->rates, slice->contexts, slice->effort->chroma_price);
     code_macroblocks(slice, assignment, row, above, totals);
 
     memcpy(slice->luma_above, slice->frame->luma + (16 * mb_y + 15) * geometry->stride, width);

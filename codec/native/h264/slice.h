@@ -4,9 +4,11 @@
 
 #include "common/writer.h"
 #include "dsp/convert.h"
+#include "h264/effort.h"
 #include "h264/frame.h"
 #include "h264/motion.h"
 #include "h264/quantise.h"
+#include "motion/kernels.h"
 
 /* In quarter samples; Table A-1 allows no longer vertical vector at level 3. */
 enum { GF_H264_MAX_VECTOR = 1020 };
@@ -15,12 +17,12 @@ typedef enum { GF_H264_SKIP, GF_H264_DIRECT, GF_H264_INTER, GF_H264_INTRA } gf_h
 
 /* What later macroblocks and the deblocking filter need of a coded one. */
 typedef struct {
-    gf_h264_motion motion;
-    uint16_t mvd[2];       /* absolute, capped: x in the low byte, y in the high */
+    gf_h264_inter inter;
+    uint16_t mvd[2][4];    /* by list and quadrant; absolute, capped: x in the low byte, y in the high */
     int8_t intra_modes[4]; /* DC in inter macroblocks, -1 outside the picture */
     uint16_t chroma_coded; /* coded_block_flag; bit 4 * plane + block for AC, 8 + plane for DC */
     uint8_t kind, qp, cbp, chroma_mode;
-    bool transform_8x8;
+    bool transform_8x8, pcm;
 } gf_h264_mb;
 
 /* A macroblock's luma levels. */
@@ -52,6 +54,7 @@ typedef struct {
 
     /* The picture. */
     gf_picture_type type;
+    const gf_h264_effort *effort;
     const gf_picture *converted; /* the source, if its intra blocks are taken as coefficients */
     gf_h264_frame *frame;
     const gf_h264_frame *references[2];
@@ -65,6 +68,7 @@ typedef struct {
     /* The stream. */
     gf_block_dsp block;
     gf_h264_dsp dsp;
+    gf_motion_kernels motion;
     gf_h264_geometry geometry;
     uint8_t *luma_above, *chroma_above; /* the row above, before deblocking */
     gf_h264_quantiser quantisers[GF_H264_QPS];
@@ -88,6 +92,9 @@ void gf_h264_reconstruct_block(gf_h264_slice *slice, int quadrant, const gf_h264
  * Sets mb->chroma_coded and returns CodedBlockPatternChroma. */
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits);
 
+/* What the type and vectors of an inter macroblock would cost, in 1/256 bit. */
+int gf_h264_inter_bits(const gf_h264_slice *slice, const gf_h264_inter *inter);
+/* Writes the decided macroblock, or its samples as I_PCM if it would take more bits than any level allows. */
 void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_residual *luma);
 void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h264_mb *above, bool chroma);
 

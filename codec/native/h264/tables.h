@@ -20,4 +20,12 @@ extern const uint8_t gf_h264_tc0[GF_H264_QPS][3]; /* by bS - 1 */
 extern const uint8_t gf_h264_norm_adjust4[6][3];
 extern const uint8_t gf_h264_norm_adjust8[6][6];
 
+/* chroma_qp_index_offset. Modes are chosen mostly on luma, and finer steps make that up to chroma. */
+enum { GF_H264_CHROMA_OFFSET = -2 };
+
+static inline int gf_h264_chroma_qp_of(int qp)
+{
+    return gf_h264_chroma_qp[qp + GF_H264_CHROMA_OFFSET > 0 ? qp + GF_H264_CHROMA_OFFSET : 0];
+}
+
 #endif

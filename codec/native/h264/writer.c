@@ -6,6 +6,8 @@
 
 /* 384 levels of the longest kind and the flags around them, all coded as the less probable symbol. */
 enum { MAX_MB_BYTES = 8192 };
+/* The bins of a macroblock that need no bytes: RawMbBits / 32. */
+enum { FREE_BINS = 96 };
 
 typedef struct {
     uint8_t *data;
@@ -79,6 +81,7 @@ static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, g
 {
     gf_h264_slice *slice = &w->slice;
     slice->type = header->assignment->type;
+    slice->effort = gf_h264_effort_for(header->assignment);
     slice->converted = w->format.convert_intra ? header->assignment->picture : NULL;
     if (slice->type == GF_PICTURE_B)
         weigh_references(slice, header->assignment);
@@ -95,6 +98,14 @@ static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, g
         gf_h264_code_row(slice, header->assignment, w->rows, mb_y, w->format.exact_chroma, totals);
     }
     return gf_cabac_finish(slice->coder);
+}
+
+/* How many cabac_zero_words, of three bytes each, keep a picture's bins within what its bytes allow (7.4.2.10). */
+static size_t zero_words(uint32_t bins, size_t bytes, int mbs)
+{
+    const int64_t excess = (int64_t)bins - (int64_t)mbs * FREE_BINS;
+    const int64_t missing = (3 * excess + 31) / 32 - (int64_t)bytes;
+    return missing > 0 ? (size_t)(missing + 2) / 3 : 0;
 }
 
 static gf_status write_picture(gf_writer *writer, const gf_assignment *assignment, gf_coded_picture *coded)
@@ -123,7 +134,10 @@ static gf_status write_picture(gf_writer *writer, const gf_assignment *assignmen
 
     gf_h264_totals totals = {0};
     const uint8_t *end = code_slice(w, &header, &totals);
-    if (!end || !reserve(&w->stream, 2 * (size_t)(end - w->unit.data + 4 * GF_H264_MAX_HEADER_BYTES)))
+    if (!end)
+        return GF_NO_MEMORY;
+    const size_t size = (size_t)(end - w->unit.data), words = zero_words(w->slice.coder.bins + 1, size, mbs);
+    if (!reserve(&w->stream, 2 * (size + 4 * GF_H264_MAX_HEADER_BYTES) + 3 * words))
         return GF_NO_MEMORY;
     uint8_t *out = w->stream.data, unit[GF_H264_MAX_HEADER_BYTES];
     if (assignment->key) {
@@ -131,6 +145,8 @@ static gf_status write_picture(gf_writer *writer, const gf_assignment *assignmen
         out = gf_h264_put_nal_unit(out, unit, gf_h264_put_pps(unit));
     }
     out = gf_h264_put_nal_unit(out, w->unit.data, end);
+    for (size_t i = 0; i < words; i++, out += 3)
+        memcpy(out, "\0\0\3", 3);
 
     *coded = (gf_coded_picture){
         .data = w->stream.data,
@@ -173,6 +189,7 @@ gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags)
     slice->chroma_above = above + slice->geometry.stride;
     gf_block_dsp_init(&slice->block, cpu_flags);
     gf_h264_dsp_init(&slice->dsp, cpu_flags);
+    gf_motion_kernels_init(&slice->motion, cpu_flags);
     gf_converter_init(&slice->converter, cpu_flags);
     gf_h264_quantisers_init(slice->quantisers);
     return &w->base;

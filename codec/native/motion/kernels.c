@@ -2,10 +2,10 @@
 
 #include <stdlib.h>
 
-static int sad(const uint8_t *block, const uint8_t *other, ptrdiff_t stride)
+static int sad(const uint8_t *block, ptrdiff_t block_stride, const uint8_t *other, ptrdiff_t stride)
 {
     int sum = 0;
-    for (int y = 0; y < 8; y++, block += stride, other += stride)
+    for (int y = 0; y < 8; y++, block += block_stride, other += stride)
 #pragma GCC unroll 1 /* or the compiler does not see a SAD in it */
         for (int x = 0; x < 8; x++)
             sum += abs(block[x] - other[x]);
@@ -16,15 +16,16 @@ static void sad_four(int32_t sads[4], const uint8_t *block, const uint8_t *refer
                      ptrdiff_t stride)
 {
     for (int i = 0; i < 4; i++)
-        sads[i] = sad(block, reference + offsets[i], stride);
+        sads[i] = sad(block, stride, reference + offsets[i], stride);
 }
 
-static int window(uint16_t sads[GF_WINDOW_POSITIONS], const uint8_t *block, const uint8_t *corner, ptrdiff_t stride,
-                  const uint16_t penalties[GF_WINDOW_POSITIONS])
+static int window(uint16_t sads[GF_WINDOW_POSITIONS], const uint8_t *block, ptrdiff_t block_stride,
+                  const uint8_t *corner, ptrdiff_t stride, const uint16_t penalties[GF_WINDOW_POSITIONS])
 {
     int best = 0;
     for (int i = 0; i < GF_WINDOW_POSITIONS; i++) {
-        sads[i] = (uint16_t)sad(block, corner + i / GF_WINDOW_ACROSS * stride + i % GF_WINDOW_ACROSS, stride);
+        sads[i] =
+            (uint16_t)sad(block, block_stride, corner + i / GF_WINDOW_ACROSS * stride + i % GF_WINDOW_ACROSS, stride);
         if (sads[i] + penalties[i] < sads[best] + penalties[best])
             best = i;
     }

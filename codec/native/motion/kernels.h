@@ -1,4 +1,4 @@
-/* The motion search's kernels. They compare 8x8 blocks in planes of one stride. */
+/* The motion search's kernels. They compare 8x8 blocks. */
 #ifndef GF_MOTION_KERNELS_H
 #define GF_MOTION_KERNELS_H
 
@@ -17,8 +17,8 @@ typedef struct {
                      ptrdiff_t stride);
     /* Stores the SAD at each position of the window whose first is at `corner`. Returns the first position with the
      * least sum of SAD and penalty. Reads 16 bytes of each row. */
-    int (*window)(uint16_t sads[GF_WINDOW_POSITIONS], const uint8_t *block, const uint8_t *corner, ptrdiff_t stride,
-                  const uint16_t penalties[GF_WINDOW_POSITIONS]);
+    int (*window)(uint16_t sads[GF_WINDOW_POSITIONS], const uint8_t *block, ptrdiff_t block_stride,
+                  const uint8_t *corner, ptrdiff_t stride, const uint16_t penalties[GF_WINDOW_POSITIONS]);
 } gf_motion_kernels;
 
 void gf_motion_kernels_init(gf_motion_kernels *kernels, unsigned cpu_flags);

@@ -26,14 +26,14 @@ static void sad_four(int32_t sads[4], const uint8_t *block, const uint8_t *refer
     _mm_storeu_si128((__m128i *)sads, _mm256_castsi256_si128(sums));
 }
 
-static int window(uint16_t sads[GF_WINDOW_POSITIONS], const uint8_t *block, const uint8_t *corner, ptrdiff_t stride,
-                  const uint16_t penalties[GF_WINDOW_POSITIONS])
+static int window(uint16_t sads[GF_WINDOW_POSITIONS], const uint8_t *block, ptrdiff_t block_stride,
+                  const uint8_t *corner, ptrdiff_t stride, const uint16_t penalties[GF_WINDOW_POSITIONS])
 {
     /* The low lane compares the left four samples of a row at eight positions, and the high lane the right four. */
     enum { BOTH_HALVES = 5 << 3 };
     __m256i rows[8];
     for (int y = 0; y < 8; y++)
-        rows[y] = repeated(block + y * stride);
+        rows[y] = repeated(block + y * block_stride);
     unsigned best = UINT32_MAX;
 #pragma GCC unroll 5
     for (int down = 0; down < GF_WINDOW_DOWN; down++) {

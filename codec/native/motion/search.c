@@ -122,7 +122,7 @@ GF_INLINE gf_mv search_block(const gf_motion_search *search, int index, const ui
     for (int moves = index ? COARSE_MOVES : 0;; moves--) {
         uint16_t window[GF_WINDOW_POSITIONS];
         const uint8_t *corner = reference + at + (dy - GF_WINDOW_UP) * stride + dx - GF_WINDOW_LEFT;
-        const int found = search->kernels.window(window, pyramid + at, corner, stride, search->penalties);
+        const int found = search->kernels.window(window, pyramid + at, stride, corner, stride, search->penalties);
         const int column = found % GF_WINDOW_ACROSS, row = found / GF_WINDOW_ACROSS;
         dx += column - GF_WINDOW_LEFT;
         dy += row - GF_WINDOW_UP;

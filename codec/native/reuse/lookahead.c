@@ -239,6 +239,7 @@ int gf_lookahead_next(gf_lookahead *l, gf_assignment *assignment)
         .ref_order = {entry->refs[0] - l->coded_key, entry->refs[1] - l->coded_key},
         .frame = entry->frame,
         .repeated = entry->repeated,
+        .effort = l->settings.effort,
     };
     return 1;
 }

@@ -19,6 +19,7 @@ typedef struct {
     /* For the first pictures out, in display order; borrowed. They change no picture's type. */
     const float *qp_offsets;
     int qp_offset_count;
+    gf_effort effort;
 } gf_lookahead_settings;
 
 typedef struct gf_lookahead gf_lookahead;

@@ -6,12 +6,14 @@ void gf_h264_dsp_init(gf_h264_dsp *dsp, unsigned cpu_flags)
     gf_h264_interpolate_init(dsp);
     gf_h264_intra_predict_init(dsp);
     gf_h264_edge_filter_init(dsp);
+    gf_h264_quadrants_init(dsp);
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2) {
         gf_h264_transform_init_avx2(dsp);
         gf_h264_interpolate_init_avx2(dsp);
         gf_h264_intra_predict_init_avx2(dsp);
         gf_h264_edge_filter_init_avx2(dsp);
+        gf_h264_quadrants_init_avx2(dsp);
     }
 #else
     (void)cpu_flags;

@@ -25,6 +25,11 @@ typedef struct {
     uint32_t strong; /* 255 where bS is 4 */
 } gf_h264_edges;
 
+/* Three sums for each quadrant: xx, xy and yy of gf_gradients, or ee, ex and ey of gf_correlation. */
+typedef struct {
+    int32_t of[3][4];
+} gf_h264_quadrant_sums;
+
 enum { GF_H264_INTRA_MODES = 9, GF_H264_INTRA_DC = 2 };
 
 typedef struct {
@@ -45,6 +50,14 @@ typedef struct {
     /* 8.4.2.2.2 for a macroblock, `x` and `y` eighths past `from`; it counts `weight` of 64 against what is there. */
     void (*predict_chroma)(uint8_t *chroma, const uint8_t *from, ptrdiff_t stride, int x, int y, int weight);
 
+    /* As the kernels of dsp/block.h, by quadrant. Each of four areas is that of a whole macroblock, of which one
+     * quadrant is used. A prediction counts `weight` of 64 against what is in `block`. */
+    void (*predict_quadrants)(uint8_t *block, const gf_areas from[4], ptrdiff_t stride, int weight);
+    void (*sad_quadrants)(int32_t sads[4], const uint8_t *block, gf_areas from, ptrdiff_t stride);
+    void (*gradient_quadrants)(gf_h264_quadrant_sums *sums, const gf_gradients *gradients);
+    void (*correlate_quadrants)(gf_h264_quadrant_sums *sums, const uint8_t *block, const gf_areas from[4],
+                                ptrdiff_t stride, const uint8_t *other, int weight, const gf_gradients *gradients);
+
     /* All Intra_8x8 predictions (8.3.2.2) and their SADs against `source` (rows of 16). `edge` is 32 bytes: the left
      * samples from the bottom up, the corner, 16 above, and the last again to the end. Bit 0 of `sides`: the left
      * exists; bit 1: the top. Modes that need a missing side are undefined. */
@@ -62,10 +75,12 @@ void gf_h264_transform_init(gf_h264_dsp *dsp);
 void gf_h264_interpolate_init(gf_h264_dsp *dsp);
 void gf_h264_intra_predict_init(gf_h264_dsp *dsp);
 void gf_h264_edge_filter_init(gf_h264_dsp *dsp);
+void gf_h264_quadrants_init(gf_h264_dsp *dsp);
 void gf_h264_transform_init_avx2(gf_h264_dsp *dsp);
 void gf_h264_interpolate_init_avx2(gf_h264_dsp *dsp);
 void gf_h264_intra_predict_init_avx2(gf_h264_dsp *dsp);
 void gf_h264_edge_filter_init_avx2(gf_h264_dsp *dsp);
+void gf_h264_quadrants_init_avx2(gf_h264_dsp *dsp);
 
 extern gf_h264_scan gf_h264_luma_scan, gf_h264_chroma_scan;
 

@@ -1,0 +1,30 @@
+/* How hard the writer looks for a good way to code a macroblock. */
+#ifndef GF_H264_EFFORT_H
+#define GF_H264_EFFORT_H
+
+#include "common/writer.h"
+
+typedef struct {
+    /* A skip is taken at once if its error is no more than these bits are worth, plus these sixteenths of the error
+     * that the reference has there. */
+    int skip_bits, skip_sixteenths;
+
+    int starts;            /* how many hints and neighbours are tried besides the predicted vector */
+    int steps, both_steps; /* of refining a vector alone, and as one of a pair */
+    int both_passes;       /* how many of a pair are refined */
+    int close_bits;        /* an estimate within these of the best is transformed, to find its true cost */
+    bool weighs_chroma;    /* the error of the chroma prediction counts in the choice */
+
+    /* Partitions are tried where the whole macroblock costs `split_bits`, and where its halves, each with its best
+     * start, gain `split_gain` bits of SAD. */
+    int split_bits, split_gain;
+    bool all_shapes; /* else only the better pair of halves, and without a search around each quadrant */
+    int split_steps, split_both_steps;
+
+    int intra_sixteenths; /* intra is tried where these of the prediction's SAD exceed the block's own detail */
+    int chroma_price;     /* of a bit, in sixteenths: chroma is best mended in the pictures that others copy */
+} gf_h264_effort;
+
+const gf_h264_effort *gf_h264_effort_for(const gf_assignment *assignment);
+
+#endif
