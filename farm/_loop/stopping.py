@@ -29,7 +29,7 @@ class Stopping:
 
     def check_cancel(self) -> None:
         if time.monotonic() >= self._next_look:
-            self._next_look = time.monotonic() + (2.0 if self._store.remote else 0.2)
+            self._next_look = time.monotonic() + (5.0 if self._store.remote else 0.2)
             if control.is_cancelled(self._store):
                 raise InterruptedError(f"the job in {self._store.root} was cancelled")
 

@@ -1,33 +1,33 @@
-"""The append-only record of a job, from which its whole state is rebuilt. docs/manifests.md gives the format."""
+"""The append-only record of a job's runs and sources. docs/manifests.md gives the format."""
 
 import contextlib
 import dataclasses
 import itertools
-import json
 import math
+import os
 import threading
 import time
-import zlib
 from typing import Any
 
 from jobs.errors import UsageError
+from jobs.results.lines import Record, line_of, record_of
 from jobs.results.outcomes import FileResult, Success
+from jobs.results.unit_journal import UnitJournal, success_of
 from jobs.storage.locations import STATE, printable
 from jobs.storage.source import Source
-from jobs.storage.store import Lock, Log, Store, Stored
+from jobs.storage.store import Lock, Log, Store
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FOLDER = f"{STATE}/ledger"
 NOWHERE = ""  # the location of a source that is known only by its results
 _LAST_RUN = f"{STATE}/last-run"  # a copy of the last `run` record, which no manifest could make up for
-
-Record = dict[str, Any]
+_TICK_SECONDS = 30.0  # the most of a run's time that goes uncounted if it is killed
 
 
 class Entry:
     """What the ledger knows of one source."""
 
-    __slots__ = ("earlier", "output", "result", "run", "source", "units")
+    __slots__ = ("earlier", "output", "result", "run", "source", "ticket", "units")
 
     def __init__(self, source: Source, output: str, run: int) -> None:
         self.source = source
@@ -35,7 +35,8 @@ class Entry:
         self.run = run  # the last run that took it up
         self.result: FileResult | None = None
         self.earlier: FileResult | None = None  # what it was done as before it changed, until it is done again
-        self.units: dict[str, Success] = {}  # from earlier runs, while there is no result
+        self.ticket = ""  # under which the journal has its units, while there is no result
+        self.units: dict[str, Success] = {}  # from earlier runs, once `read_units` has fetched them
 
 
 class Ledger:
@@ -52,6 +53,7 @@ class Ledger:
         self.forgotten: list[str] = []  # by the last run
         self.damage: list[str] = []  # what is wrong with the segments, until a run has made up for it
         self.empty: list[str] = []  # segments, which may or may not be damage
+        self.journal = UnitJournal(store, lock)
         self._restored: list[Entry] = []
         self._run_is_lost = False
         self._time = 0.0
@@ -66,6 +68,12 @@ class Ledger:
             previous = int(name[:-4])
             self._replay(f"{FOLDER}/{name}")
 
+    def read_units(self) -> None:
+        """Only a run needs them."""
+        entries = {entry.ticket: entry for entry in self.entries.values() if entry.ticket}
+        for ticket, key, success in self.journal.read(entries):
+            entries[ticket].units[key] = success
+
     def start(self, release: str, options: Record, index_only: bool, inputs: dict[str, str]) -> None:
         number = max((int(name[:-4]) for name in self._segments), default=0) + 1
         self._log = self.store.log((f"{FOLDER}/{n:08}.log" for n in itertools.count(number)), self._lock)
@@ -79,7 +87,7 @@ class Ledger:
             self._append("recovered", damage=self.damage)
         self.sync()
         self.store.remove(_LAST_RUN)
-        self.store.put(_LAST_RUN, _line(self.run))
+        self.store.put(_LAST_RUN, line_of(self.run))
 
     def restore(self, result: FileResult) -> None:
         """Take a result whose record is lost. `start` writes it down."""
@@ -93,14 +101,16 @@ class Ledger:
     def recall_last_run(self) -> None:
         """From its copy, if its record is lost."""
         with contextlib.suppress(FileNotFoundError), self.store.open(_LAST_RUN) as file:
-            record = _parse(file.read())
+            record = record_of(file.read())
             if record and record["time"] > self.run.get("time", 0):
                 self._check_version(record)
                 self.run = record
                 self.inputs |= record["inputs"]
 
     def queue(self, source: Source, output: str) -> None:
-        self._append("queue", **_identity(source), output=output)
+        entry = self.entries.get(source.name)
+        ticket = entry.ticket if entry and entry.source == source else ""
+        self._append("queue", **_identity(source), output=output, ticket=ticket or os.urandom(6).hex())
 
     def relocate(self, source: Source) -> None:
         self._append("relocate", **_identity(source))
@@ -110,13 +120,16 @@ class Ledger:
 
     def end_discovery(self) -> None:
         self._append("discovered")
+        self.journal.keep_only({entry.ticket for entry in self.entries.values()})
 
     def add_unit(self, name: str, key: str, success: Success) -> None:
-        self._append("unit", source=name, key=key, success=success._asdict())
+        self.journal.add(self.entries[name].ticket, key, success)
+        if time.time() - self._time > _TICK_SECONDS:
+            self._append("tick")
 
     def add_file(self, result: FileResult) -> None:
         entry = self.entries[result.source]
-        self._append("file", **_identity(entry.source), output=entry.output, result=result.as_dict())
+        self._append("file", **_identity(entry.source), output=entry.output, result=_stored(result, entry.source))
 
     def set_aside(self, name: str, result: FileResult, output: str) -> None:
         """The earlier result of the source `name` becomes a source of its own."""
@@ -130,6 +143,7 @@ class Ledger:
     def close(self) -> None:
         if self._log is not None:
             with contextlib.closing(self._log):
+                self.journal.close()
                 self._append("end")
             self._log = None
 
@@ -137,16 +151,15 @@ class Ledger:
         assert self._log is not None
         with self._appending:
             record = {"type": kind, "time": round(time.time(), 3), **fields}
-            self._log.append(_line(record))
-            if kind != "unit":  # the scheduler holds this run's own
-                self._apply(record)
+            self._log.append(line_of(record))
+            self._apply(record)
 
     def _replay(self, key: str) -> None:
         """A last line without its end is what a kill leaves: it never happened, and its work is done again."""
         number, damaged = 0, []
         with self.store.open(key) as segment:
             for number, line in enumerate(segment, 1):
-                if record := _parse(line):
+                if record := record_of(line):
                     self._apply(record)
                 elif line.endswith(b"\n") or line.startswith(b"\0"):
                     damaged.append(number)
@@ -168,7 +181,7 @@ class Ledger:
 
     def _drop_units(self) -> None:
         for entry in self.entries.values():
-            entry.units = {}
+            entry.ticket, entry.units = "", {}
 
     def _apply(self, record: Record) -> None:
         kind = record["type"]
@@ -185,6 +198,7 @@ class Ledger:
             self._apply_file(record)
         elif kind == "queue":
             queued = self.entries[record["source"]] = Entry(_source(record), record["output"], self.runs)
+            queued.ticket = record.get("ticket", "")
             if entry is not None and entry.source == queued.source:
                 queued.units, queued.earlier = entry.units, entry.earlier
             elif entry is not None:
@@ -197,9 +211,8 @@ class Ledger:
         elif kind == "forget":
             del self.entries[record["source"]]
             self.forgotten.append(record["source"])
-        elif kind == "unit":
-            objects = {role: Stored(*stored) for role, stored in record["success"]["objects"].items()}
-            entry.units[record["key"]] = Success(**record["success"] | {"objects": objects})
+        elif kind == "unit":  # of version 1
+            entry.units[record["key"]] = success_of(record)
 
     def _apply_file(self, record: Record) -> None:
         """It stands without its `queue` record, though the first release did not repeat what that says."""
@@ -213,7 +226,7 @@ class Ledger:
             successor.earlier = None
 
     def _end(self, entry: Entry, result: FileResult) -> None:
-        entry.result, entry.units = _located(result, entry.source), {}
+        entry.result, entry.ticket, entry.units = _located(result, entry.source), "", {}
         if result.status == "done":
             entry.earlier = None
 
@@ -223,7 +236,8 @@ class Ledger:
 
     def _begin_run(self, record: Record) -> None:
         self._check_version(record)
-        if self._run_is_lost or any(record[key] != self.run.get(key) for key in ("release", "options", "index_only")):
+        same = all(record[key] == self.run.get(key) for key in ("version", "release", "options", "index_only"))
+        if self._run_is_lost or not same:
             self._drop_units()  # their shards would not join with the new ones
         self.run, self._run_is_lost = record, False
         self.forgotten = []
@@ -244,15 +258,10 @@ def _source(record: Record) -> Source:
     )
 
 
+def _stored(result: FileResult, source: Source) -> Record:
+    return {name: value for name, value in _located(result, source).as_dict().items() if value is not None}
+
+
 def _located(result: FileResult, source: Source) -> FileResult:
-    return dataclasses.replace(result, location=None if source.location == NOWHERE else printable(source.location))
-
-
-def _line(record: Record) -> bytes:
-    text = json.dumps(record, separators=(",", ":")).encode()
-    return b"%08x %s\n" % (zlib.crc32(text), text)
-
-
-def _parse(line: bytes) -> Record | None:
-    text = line[9:].rstrip(b"\r\n")
-    return json.loads(text) if text and line[:9] == b"%08x " % zlib.crc32(text) else None
+    location = None if source.location == NOWHERE else printable(source.location)
+    return result if result.location == location else dataclasses.replace(result, location=location)

@@ -25,7 +25,7 @@ from jobs.spec.request import Request
 from jobs.storage.locations import WORK
 from jobs.storage.opening import open_store
 from jobs.storage.source import Source
-from jobs.storage.store import Lock
+from jobs.storage.store import Lock, Stored
 
 _REFRESH_SECONDS = 60.0
 
@@ -46,6 +46,7 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
             lock.check()
             catalogue.update(store)
         if all(entry.result for entry in ledger.entries.values()):
+            ledger.journal.close()
             store.remove_folder(WORK)
 
 
@@ -68,6 +69,7 @@ def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
     with contextlib.closing(lock):
         control.withdraw_cancel(store)
         with contextlib.closing(open_ledger(store, lock)) as ledger:
+            ledger.read_units()
             _check_same_job(ledger, request)
             vanished.refuse_if_empty(ledger, roots)
             inputs = name_inputs(roots, ledger.inputs)
@@ -133,9 +135,10 @@ class Committer:
     def recall(self, unit: Unit) -> Success | None:
         """The unit's result from an interrupted run, if its objects are still there."""
         success = self.ledger.entries[unit.task.source.name].units.pop(unit.key, None)
-        if success and all(self._size_of_work(stored.key) == stored.size for stored in success.objects.values()):
-            return success
-        return None
+        if success is None:
+            return None
+        ends = {stored.key: _end(stored) for stored in sorted(success.objects.values(), key=_end)}
+        return success if all(self._size_of_work(key) == end for key, end in ends.items()) else None
 
     def commit_unit(self, unit: Unit, success: Success) -> None:
         self.ledger.add_unit(unit.task.source.name, unit.key, success)
@@ -192,10 +195,12 @@ class Committer:
         if moved is not None:
             result = finding_rows.add(store, result, moved)
         result = dataclasses.replace(result, bytes_in=source.size)
+        ticket = entry.ticket
         self.ledger.add_file(result)
         if store.remote:  # its lines wait in this process, and would be lost with it after the shards had gone
             self.ledger.sync()
         store.remove_folder(task.folder)
+        self.ledger.journal.give_up(ticket)
         if before is not None and entry.earlier is None:
             earlier.drop_rows(store, before)
         return result
@@ -247,6 +252,10 @@ def _is_current(entry: Entry, source: Source, request: Request, size: Callable[[
     if size(manifests.part_key("index", source_id(source.name))) is None:
         return False
     return request.index_only if result.output is None else size(result.output) == result.bytes_out
+
+
+def _end(stored: Stored) -> int:
+    return stored.offset + stored.size
 
 
 def _is_moved(old: Source, new: Source) -> bool:

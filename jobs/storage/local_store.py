@@ -15,7 +15,6 @@ from jobs.storage.locations import STATE
 from jobs.storage.store import Lock, Log, Store, Stored
 
 _LOCK = f"{STATE}/lock"
-_SYNC_SECONDS = 1.0
 
 
 class LocalStore(Store):
@@ -70,8 +69,8 @@ class LocalStore(Store):
             if error.errno not in (errno.ENOENT, errno.ENOTEMPTY):
                 raise error
 
-    def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:
-        return _LogFile(self._prepared(next(keys)))
+    def log(self, keys: Iterator[str], lock: Lock | None = None, seconds: float = 1.0) -> Log:
+        return _LogFile(self._prepared(next(keys)), seconds)
 
     def lock(self) -> Lock | None:
         file = open(self._prepared(_LOCK), "ab")  # noqa: SIM115
@@ -115,15 +114,15 @@ class _LockFile(NamedTuple):
 class _LogFile:
     """Each line reaches the kernel at once, so only a power cut loses any, and with them only their work."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, seconds: float) -> None:
         self._file = open(path, "xb")  # noqa: SIM115
-        self._synced = 0.0
+        self._seconds, self._synced = seconds, time.monotonic()
 
     def append(self, line: bytes) -> None:
         with _writing(self._file.name):
             self._file.write(line)
             self._file.flush()
-        if time.monotonic() - self._synced > _SYNC_SECONDS:
+        if time.monotonic() - self._synced > self._seconds:
             self.sync()
 
     def sync(self) -> None:

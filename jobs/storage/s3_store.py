@@ -86,8 +86,8 @@ class S3Store(Store):
         if temporary:
             s3.purge_versions(url)
 
-    def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:
-        return _Segments(self, keys, lock)
+    def log(self, keys: Iterator[str], lock: Lock | None = None, seconds: float = 1.0) -> Log:
+        return _Segments(self, keys, lock, seconds)
 
     def lock(self) -> Lock | None:
         lease = s3_lock.Lease(self.path(STATE))
@@ -98,14 +98,14 @@ class S3Store(Store):
 
 
 class _Segments:
-    """The newest segment is written anew each second until it is full, so that a job of days leaves few of them."""
+    """The newest segment is written anew each time until it is full, so that a job of days leaves few of them."""
 
-    def __init__(self, store: Store, keys: Iterator[str], lock: Lock | None) -> None:
+    def __init__(self, store: Store, keys: Iterator[str], lock: Lock | None, seconds: float) -> None:
         self._store, self._keys, self._lock = store, keys, lock
         self._begin_segment()
         self._waiting: list[bytes] = []
         self._syncing = threading.Lock()
-        self._repeater = s3_lock.Repeater(self.sync, 1.0)
+        self._repeater = s3_lock.Repeater(self.sync, seconds)
 
     def _begin_segment(self) -> None:
         self._segment, self._written = s3.Rewritten(self._store.path(next(self._keys))), b""

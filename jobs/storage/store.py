@@ -29,7 +29,7 @@ class Lock(Protocol):
 
 
 class Log(Protocol):
-    """Lines, which become durable in order, about a second after they are appended or on `sync`."""
+    """Lines, which become durable in order, soon after they are appended or on `sync`."""
 
     def append(self, line: bytes) -> None: ...
 
@@ -108,8 +108,8 @@ class Store(ABC):
         """A worker that was given up for dead may still be writing there, which is no error."""
 
     @abstractmethod
-    def log(self, keys: Iterator[str], lock: Lock | None = None) -> Log:
-        """A new log, in as many of `keys` as it needs."""
+    def log(self, keys: Iterator[str], lock: Lock | None = None, seconds: float = 1.0) -> Log:
+        """A new log, in as many of `keys` as it needs. Its lines become durable within about `seconds`."""
 
     @abstractmethod
     def lock(self) -> Lock | None:

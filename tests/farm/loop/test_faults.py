@@ -36,7 +36,9 @@ def executed(monkeypatch):
 
 
 def finished_units(out, source="a.ts"):
-    entry = Ledger(open_store(str(out))).entries.get(source)
+    ledger = Ledger(open_store(str(out)))
+    ledger.read_units()
+    entry = ledger.entries.get(source)
     return set(entry.units) if entry else set()
 
 
@@ -82,7 +84,7 @@ def test_a_torn_ledger_line_costs_only_its_own_unit(archive, undisturbed, tmp_pa
     faults.hold("a.ts:finish")
     with faults.running("submit", archive, "-o", out, *FLAGS):
         until(lambda: faults.started("finish"))
-    [segment], whole = (out / ".farm/ledger").iterdir(), finished_units(out)
+    [segment], whole = (out / ".farm/work/units").rglob("*.log"), finished_units(out)
     segment.write_bytes(segment.read_bytes()[:-40])
     [torn] = whole - finished_units(out)
     executed.clear()
