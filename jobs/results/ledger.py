@@ -263,5 +263,5 @@ def _stored(result: FileResult, source: Source) -> Record:
 
 
 def _located(result: FileResult, source: Source) -> FileResult:
-    location = None if source.location == NOWHERE else printable(source.location)
+    location = result.location if source.location == NOWHERE else printable(source.location)
     return result if result.location == location else dataclasses.replace(result, location=location)
