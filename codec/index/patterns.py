@@ -13,9 +13,10 @@ _MARGIN = 0.06  # of the height, at the top and bottom, where tapes have time co
 _BLACK_LEVEL = 37  # a tenth of the way from black to white, in limited range
 _BLACK_SHARE = 0.98
 
-# A picture has moved if more than a share of its blocks, and more than a few, have changed by more than a step. Coding
-# a still picture again changes many blocks a little, so the few that a mouth covers count only where they change much.
-_MOVES = ((4, 0.02, 8), (6, 0.001, 2), (12, 0.0002, 0))
+# A picture has moved if more than a share of its blocks has changed by more than a step. Coding a still picture again
+# changes many blocks a little, so the few that a mouth covers count only where they change much.
+_MOVES = ((4, 0.02, 0), (6, 0.001, 2), (12, 0.0002, 0))  # the step, the share, and the stray blocks always allowed
+_BLOCKS_PER_STRAY = 160  # at least, or a tiny picture would never move
 _MAX_DRIFT = 0.2  # of the contrast, on average
 
 _BAR_HUES = {"y": 172, "c": 286, "g": 230, "m": 50, "r": 106, "b": 352}  # degrees from Cb to Cr; between BT.601 and 709
@@ -38,7 +39,10 @@ def is_still(lumas: Sequence[Plane]) -> bool:
     if any(luma.shape != lumas[0].shape for luma in lumas):
         return False
     spread = functools.reduce(np.maximum, lumas) - functools.reduce(np.minimum, lumas)
-    return all(np.count_nonzero(spread > step) <= max(share * spread.size, few) for step, share, few in _MOVES)
+    return all(
+        np.count_nonzero(spread > step) <= max(share * spread.size, min(strays, spread.size // _BLOCKS_PER_STRAY))
+        for step, share, strays in _MOVES
+    )
 
 
 def may_have_drifted(estimate: Plane, exact: Plane) -> bool:

@@ -123,9 +123,9 @@ def _plan(task: Task, prefix: str) -> tuple[Plan, dict[str, Stored]]:
             raise
         return objects[role]
 
-    has_sound = not task.index_only and task.spec.container != EZD
+    needs_sound = task.spec.qc or not (task.index_only or task.spec.container == EZD)
     try:
-        return plan_source(task.source, task.spec, task.index_only, set_aside if has_sound else None), objects
+        return plan_source(task.source, task.spec, task.index_only, set_aside if needs_sound else None), objects
     except SourceError:
         if not refusals:
             raise
