@@ -13,10 +13,11 @@ _STRIDES = (188, 192, 204)
 _BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
 _STEP = 1 << 16  # of the room for a short range
 _EARLY = 4 << 20  # FFmpeg finds the program maps of so many bytes as it opens a file
-_FRAME = struct.Struct("6qd")  # gf_ts_frame
+FRAME = struct.Struct("7qd")  # gf_ts_frame
 
-# Its bytes, position, PTS (or -1), size, whether it is an I picture, and its mean quantiser.
-Frame = tuple[bytes, int, int, int, int, float]
+# Its bytes, position, PTS (or -1), size, whether it is an I picture, its mean quantiser, and the bytes of video
+# before it in its first packet.
+Frame = tuple[bytes, int, int, int, int, float, int]
 # Is shown each transport packet once, in runs: their bytes, stride and position, and whether they are the last.
 Watcher = Callable[[memoryview, int, int, bool], None]
 
@@ -50,9 +51,9 @@ class Reader:
         self._census = _Census()
         self._room = 0
 
-    def frames(self, start: int, stop: int | None = None, outline: bool = False) -> Iterator[Frame]:
+    def frames(self, start: int, stop: int | None = None) -> Iterator[Frame]:
         """From the frame at `start`, to the one at `stop`."""
-        self._splitter.outline, self._splitter.census = outline, None
+        self._splitter.outline, self._splitter.census = False, None
         if not self._splitter.stride:
             self._synchronise(start)
         lead = self._splitter.stride - _PACKET
@@ -88,9 +89,9 @@ class Reader:
         if size > _MAX_BLOCK:
             raise Irregular
         if size > self._room:
-            sizes = size, size, (size // _PACKET + 1) * _FRAME.size
+            sizes = size, size, (size // _PACKET + 1) * FRAME.size
             self._data, self._video, self._frames = (memoryview(bytearray(each)) for each in sizes)
-            self._splitter.video, self._splitter.frames = _address(self._video), _address(self._frames)
+            self._splitter.video, self._splitter.frames = address(self._video), address(self._frames)
             self._room = size
 
     def _split(self, position: int, stop: int | None, watcher: Watcher | None = None) -> Iterator[Frame]:
@@ -105,12 +106,11 @@ class Reader:
             while held < end and (count := self._file.readinto(data[held:end])):
                 held += count
             last = held < room
-            count = split(splitter, _address(data), held, last)
+            count = split(splitter, address(data), held, last)
             if count < 0:
                 raise Irregular
             origin = position + _PACKET - stride
-            for at, pts, size, first, end, intra, quantiser in _FRAME.iter_unpack(self._frames[: count * _FRAME.size]):
-                yield video[first:end].tobytes(), origin + at, pts, size, intra, quantiser
+            yield from unpacked(self._frames, count, video, origin)
             used = splitter.used
             if watcher:
                 watcher(data[: held if last else used], stride, origin, last)
@@ -122,5 +122,12 @@ class Reader:
             position, held = position + used, held - used
 
 
-def _address(buffer: memoryview) -> int:
+def unpacked(frames: memoryview, count: int, video: memoryview, origin: int) -> list[Frame]:
+    return [
+        (video[first:end].tobytes(), origin + at, pts, size, intra, quantiser, skip)
+        for at, pts, size, first, end, intra, skip, quantiser in FRAME.iter_unpack(frames[: count * FRAME.size])
+    ]
+
+
+def address(buffer: memoryview) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(buffer))

@@ -79,6 +79,9 @@ class Shard:
     positions: "array[int]"
     quantisers: "array[float]"  # 0 where unknown
     types: str  # I, P, B or ?; i for an I picture that needs others; - for no picture; + for a second field
+    checksums: "array[int]"  # CRC-32; empty unless the container may hold each frame in one piece
+    skips: "array[int]"  # as in `Coded`; empty unless it is a regular program stream
+    stop_position: int | None  # that of the frame after these
 
     @property
     def span(self) -> range:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import zlib
 from array import array
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -19,6 +20,7 @@ from jobs.model.timeline import NO_STAMP
 from jobs.sources.coded import Coded
 from jobs.sources.demux import ELEMENTARY, SEEKS_BY_BYTE
 from jobs.sources.framing import MPEG12, picture_size
+from jobs.sources.placed import SCATTERING
 
 MAX_GOP_FRAMES = 100_000  # a GOP is never split, so its shard must fit in memory
 _MAX_SAMPLES = 16
@@ -45,6 +47,8 @@ class Table:
     pts: "array[int]" = field(default_factory=lambda: array("q"))
     dts: "array[int]" = field(default_factory=lambda: array("q"))
     quantisers: "array[float]" = field(default_factory=lambda: array("d"))
+    checksums: "array[int]" = field(default_factory=lambda: array("I"))  # these two as in Shard
+    skips: "array[int]" = field(default_factory=lambda: array("H"))
     types: bytearray = field(default_factory=bytearray)  # as in Shard
     fields: bytearray = field(default_factory=bytearray)
     keys: list[Key] = field(default_factory=list)
@@ -71,7 +75,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
     table = Table()
     if video.codec not in MPEG12:
         frames = _probed_end(_probed(frames, video, table), video, table, format in SEEKS_BY_BYTE)
-    by_byte = format in SEEKS_BY_BYTE
+    by_byte, in_one_piece = format in SEEKS_BY_BYTE, format not in SCATTERING
     recent: deque[tuple[int, Coded]] = deque(maxlen=3)  # with a position
     sequence, shape, next_key, last_key = b"", b"", 0, 0
     for index, frame in enumerate(frames):
@@ -101,6 +105,10 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             letter = "i"
         table.sizes.append(len(frame.data) + frame.omitted)
         table.quantisers.append(frame.quantiser)
+        if in_one_piece:
+            table.checksums.append(zlib.crc32(frame.data))
+        elif frame.skip >= 0:
+            table.skips.append(frame.skip)
         table.positions.append((recent[-1][1].position or 0) if recent else 0)
         table.pts.append(NO_STAMP if frame.pts is None else frame.pts)
         table.dts.append(NO_STAMP if frame.dts is None else frame.dts)

@@ -24,7 +24,7 @@ from jobs.planning import disc_facts, frame_table, irregularities, source_length
 from jobs.planning.frame_table import Key, Order, Table
 from jobs.planning.sound.pieces import Sound
 from jobs.planning.transcripts import Gatherer
-from jobs.sources import damaged_start, demux, framing, streams
+from jobs.sources import damaged_start, demux, framing, placed, streams
 from jobs.sources.coded import Coded
 from jobs.sources.recording.reader import RecordingReader
 from jobs.spec.options import JobSpec
@@ -81,7 +81,7 @@ def _plan(
         packets = demux.coded(words.packets(read), stream, met)
         recording = RecordingReader(source, stream, video)
         tabulate = partial(_tabulate, video=video, track=track, spec=spec, words=words)
-        if demux.may_be_regular(track, video):
+        if placed.may_be_regular(track, video):
             table = transport_table.scan(source, container, chosen, packets, met, tabulate, sound.aside, words.tap)
         else:
             table = tabulate(recording.watching(packets))
@@ -274,4 +274,7 @@ def _shards(
             positions=table.positions[begin:end],
             quantisers=table.quantisers[begin:end],
             types=table.types[begin:end].decode(),
+            checksums=table.checksums[begin:end],
+            skips=table.skips[begin:end],
+            stop_position=table.positions[end] if end < len(table.positions) else None,
         )

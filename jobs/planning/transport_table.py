@@ -1,24 +1,33 @@
-"""Scans MPEG-1/2 in a regular transport stream from its headers alone, to the table that FFmpeg would give."""
+"""Scans MPEG-1/2 in a regular transport or program stream from its headers alone, without FFmpeg's demuxer."""
 
+import bisect
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from operator import itemgetter
 from typing import Any
 
 import av
 from av.container import InputContainer
 
-from codec.bindings.transport import Frame, Irregular, Reader, Watcher
+from codec.bindings import program, transport
+from codec.bindings.transport import Frame, Irregular, Watcher
+from jobs.model.timeline import NO_STAMP
 from jobs.planning.frame_table import Table
 from jobs.planning.sound.aside import Aside
-from jobs.planning.stream_choice import Selection
-from jobs.sources import demux
+from jobs.planning.stream_choice import LateStreams, Selection
+from jobs.sources import demux, framing
 from jobs.sources.coded import Coded
 from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 
+_Reader = transport.Reader | program.Reader
+
+_PICTURE = b"\0\0\1\0"
 _COMPARED = 16  # frames at the start, on which the two readers must agree
 _LAST_STAMP = (1 << 33) - 120 * 90_000  # FFmpeg shifts the timestamps near the wrap, and some below the first
+_WRAP_MARGIN = 60 * 90_000  # those that are more than this below it
 
 
 def scan(
@@ -36,7 +45,7 @@ def scan(
     Those also fill `aside`. In a regular stream, FFmpeg reads the sound alone, in step with our reader.
     """
     head = list(itertools.islice(packets, _COMPARED))
-    sound = aside
+    sound, known = aside, {stream.id for stream in container.streams}
     try:
         with ExitStack() as stack:
             sound_packets: Iterator[av.Packet[Any]] = iter(())
@@ -45,14 +54,25 @@ def scan(
                 again = stack.enter_context(demux.open_planned(source, chosen.track))
                 sound = aside.anew(list(again.streams))
                 sound_packets = demux.packets(again, sound.streams, {})
-            reader = Reader(stack.enter_context(source.open()), chosen.track.id)
-            table = tabulate(_in_step(_like(head, reader.outlines(watcher)), sound_packets, sound))
+            file = stack.enter_context(source.open())
+            reader: _Reader
+            if chosen.track.format == "mpeg":
+                reader = program.Reader(file, chosen.track.id)
+                frames = _like_program(head, reader.outlines(known))
+            else:
+                reader = transport.Reader(file, chosen.track.id)
+                frames = _like(head, reader.outlines(watcher))
+            table = tabulate(_in_step(frames, sound_packets, sound) if aside.streams else frames)
             _fill_samples(table, reader)
         pids = reader.other_pids()
-        if not pids <= {stream.id for stream in container.streams}:
+        if not pids <= known:
             raise Irregular
+    except program.NewStream:
+        raise LateStreams(chosen.track.format) from None
     except Irregular:
         return tabulate(itertools.chain(head, packets))
+    if table.skips:
+        _stamp_leading_pictures(table)
     awaited = {stream.index for stream in chosen.doubtful if stream.id in pids}
     while not awaited <= met and next(packets, None):  # reading them adds to `met`
         pass
@@ -77,15 +97,44 @@ def _like(head: list[Coded], frames: Iterator[Frame]) -> Iterator[Coded]:
     if not head or [frame[1:4] for frame in first] != [(each.position, each.pts, len(each.data)) for each in head]:
         raise Irregular
     least = max(0, min(frame[2] for frame in first))
-    for data, position, pts, size, _, quantiser in itertools.chain(first, frames):
+    for data, position, pts, size, _, quantiser, _ in itertools.chain(first, frames):
         if not least <= pts <= _LAST_STAMP:
             raise Irregular
         yield Coded(data, position, pts, None, False, False, False, size - len(data), quantiser)
 
 
-def _fill_samples(table: Table, reader: Reader) -> None:
+def _like_program(head: list[Coded], frames: Iterator[Frame]) -> Iterator[Coded]:
+    """Here most frames may have no timestamp. FFmpeg works some of those out, which we leave to the timeline."""
+    first = list(itertools.islice(frames, _COMPARED))
+    stamps = [(frame[2], each.pts) for frame, each in zip(first, head, strict=False) if frame[2] >= 0]
+    same_sizes = [frame[3] for frame in first] == [len(each.data) for each in head]
+    if not stamps or not same_sizes or any(theirs not in (ours, None) for ours, theirs in stamps):
+        raise Irregular
+    least = stamps[0][0] - _WRAP_MARGIN
+    for data, position, pts, size, _, quantiser, skip in itertools.chain(first, frames):
+        if pts >= 0 and not least <= pts <= _LAST_STAMP:
+            raise Irregular
+        yield Coded(
+            data, position, pts if pts >= 0 else None, None, False, False, False, size - len(data), quantiser, skip
+        )
+
+
+def _stamp_leading_pictures(table: Table) -> None:
+    """A disc may stamp only its I pictures. The B pictures that are shown before one are on the same clock."""
+    for run in re.finditer(b"IB+", table.types):
+        key, pts = run.start(), table.pts[run.start()]
+        if pts != NO_STAMP and table.pts[key + 1] == NO_STAMP and table.headers:
+            _, shape = table.headers[max(bisect.bisect_right(table.headers, key, key=itemgetter(0)) - 1, 0)]
+            if rate := framing.frame_rate(shape):
+                table.pts[key + 1] = pts - round(sum(table.fields[key + 1 : run.end()]) * 45_000 / rate)
+
+
+def _fill_samples(table: Table, reader: _Reader) -> None:
     """The samples are to be decoded, so each needs its slices."""
     for header, sample in table.samples.items():
-        position = next(table.positions[index] for index, shape in table.headers if shape == header)
-        outline, whole = (next(reader.frames(position, outline=outline))[0] for outline in (True, False))
-        table.samples[header] = sample.removesuffix(outline) + whole
+        at = next(index for index, shape in table.headers if shape == header)
+        if isinstance(reader, program.Reader):
+            whole = next(reader.frames(table.positions[at], table.skips[at], [table.sizes[at]]))
+        else:
+            whole = next(reader.frames(table.positions[at]))[0]
+        table.samples[header] = sample[: sample.find(_PICTURE)] + whole[whole.find(_PICTURE) :]

@@ -16,6 +16,7 @@ class Coded:
     hidden: bool = False  # decoded, but not shown
     omitted: int = 0  # bytes of slices, where `data` is an outline
     quantiser: float = 0.0  # the mean of an MPEG-1/2 frame's slices
+    skip: int = -1  # in a regular program stream: the bytes of video before it in the packet at `position`
     type: str = "?"  # I, P or B; empty where the packet gives no picture; + for the second field of the one before
     fields: int = 2  # how long it is shown
     interlaced: bool = False

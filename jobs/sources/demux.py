@@ -11,12 +11,11 @@ import av.logging
 from av.container import InputContainer
 from av.stream import Discard, Stream
 
-from codec.bindings import transport
 from codec.bindings.ffmpeg_decoders import MAX_PIXELS
-from codec.contract import Packet, Video
+from codec.contract import Packet
 from jobs.errors import SourceError
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, Track
-from jobs.sources import framing
+from jobs.sources import framing, placed
 from jobs.sources.coded import Coded
 from jobs.sources.discs import labels
 from jobs.sources.discs.title import Title
@@ -157,22 +156,15 @@ def coded(packets: Iterable["av.Packet[Any]"], stream: Stream, met: set[int]) ->
         )
 
 
-def may_be_regular(track: Track, video: Video) -> bool:
-    """Whether to try `codec.bindings.transport`, which is faster than FFmpeg, and gives the same frames or none."""
-    return track.format == "mpegts" and video.codec in framing.MPEG12 and not track.deep
-
-
 def read_frames(source: Source, shard: Shard, numbers: set[int]) -> Generator[Packet, None, None]:
     """Those of the shard's frames that have these numbers, in coded order. The others may not be read at all."""
     left = set(numbers)
-    if may_be_regular(shard.track, shard.video) and "+" not in shard.types:
-        with source.open() as file, suppress(transport.Irregular):
-            reader = transport.Reader(file, shard.track.id)
-            for at, number in enumerate(shard.numbers):
-                if number in left:
-                    frame = next(_regular(reader, shard, at, at + 1))
-                    left.remove(number)
-                    yield Packet(_headed(frame.data, b"" if at else shard.sequence), number, frame.key)
+    if "+" not in shard.types:
+        places = [at for at, number in enumerate(shard.numbers) if number in left]
+        with suppress(placed.Misplaced), closing(placed.frames(source, shard, places)) as frames:
+            for at, frame in zip(places, frames, strict=False):
+                left.remove(shard.numbers[at])
+                yield Packet(_headed(frame.data, b"" if at else shard.sequence), shard.numbers[at], frame.key)
     if left:
         with closing(read_shard(source, shard)) as packets:
             yield from (packet for packet in packets if packet.frame in left)
@@ -205,14 +197,15 @@ def _headed(data: bytes, sequence: bytes) -> bytes:
 def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
     """Checks each frame against the size that the plan saw.
 
-    Where seeking does not lead to the same frames, they are counted from the file's start, which is slow but sure.
+    FFmpeg takes over from the first that cannot be read from its place. Where seeking does not lead
+    to the same frames, they are counted from the file's start, which is slow but sure.
     """
     done = 0
-    if may_be_regular(shard.track, shard.video):
-        with source.open() as file, suppress(transport.Irregular):
-            for frame in _regular(transport.Reader(file, shard.track.id), shard, 0, len(shard.sizes)):
-                done += 1
-                yield frame
+    with suppress(placed.Misplaced), closing(placed.frames(source, shard, range(len(shard.sizes)))) as frames:
+        for frame in frames:
+            done += 1
+            yield frame
+    source = placed.needing(source, shard)
     ways = [(True, False, True), (False, False, True), (False, False, False)]
     for quick, deep, seek in ways + [(False, True, True), (False, True, False)] * shard.track.deep:
         with closing(_from_entry(source, shard, quick, deep, seek)) as frames:
@@ -222,18 +215,6 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
                 done += 1
                 yield frame
     raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
-
-
-def _regular(reader: transport.Reader, shard: Shard, first: int, stop: int) -> Iterator[Coded]:
-    """A run of the shard's coded frames. Raises Irregular at the first that is not where and what the plan says."""
-    positions = shard.positions
-    frames = reader.frames(positions[first], positions[stop] if stop < len(positions) else None)
-    for at in range(first, stop):
-        frame = next(frames, None)
-        shares_packet = positions[at] == positions[at - 1] if at else shard.entry.skip
-        if frame is None or shares_packet or (frame[1], frame[3]) != (positions[at], shard.sizes[at]):
-            raise transport.Irregular
-        yield Coded(frame[0], frame[1], None, None, bool(frame[4]))
 
 
 def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: bool) -> Generator[Coded, None, None]:

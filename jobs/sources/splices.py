@@ -78,7 +78,8 @@ def _splice(position: int, changes: dict[int, int]) -> Splice:
 
 
 def applied(source: Source, splices: Sequence[Splice]) -> Source:
-    return _Spliced(source.name, source.size, source.location, source.modified_ns, original=source, splices=splices)
+    identity = source.name, source.size, source.location, source.modified_ns
+    return _Spliced(*identity, needed=source.needed, original=source, splices=splices)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,7 +88,10 @@ class _Spliced(Source):
     splices: Sequence[Splice]
 
     def open(self) -> BinaryIO:
-        return io.BufferedReader(_Reader(self.original.open(), self.size, self.splices))
+        original, slack = self.original, _BLOCK + _MARGIN
+        if self.needed:
+            original = original.needing(self.needed.start - slack, self.needed.stop + slack)
+        return io.BufferedReader(_Reader(original.open(), self.size, self.splices))
 
 
 class _Reader(View):

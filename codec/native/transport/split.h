@@ -26,6 +26,7 @@ typedef struct {
     int64_t size;
     int64_t start, end; /* in `video` */
     int64_t intra;
+    int64_t skip;     /* in a program stream: the bytes of video before it in its first packet */
     double quantiser; /* as gf_mpeg12_mean_quantiser gives it */
 } gf_ts_frame;
 

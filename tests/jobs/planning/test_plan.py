@@ -131,7 +131,7 @@ def test_a_worker_reads_only_its_own_part(tmp_path, suffix):
 
 
 def test_a_shard_is_found_by_counting_where_seeking_misses(tmp_path, monkeypatch):
-    monkeypatch.setattr(demux, "may_be_regular", lambda *_: False)
+    monkeypatch.setattr("jobs.sources.placed.may_be_regular", lambda *_: False)
     path = clip(tmp_path / "a.ts")
     source, shard = Source.from_path(path), media.plan(path, shard_seconds=0.5).shards[2]
     misled = dataclasses.replace(shard, entry=shard.entry._replace(seek_position=source.size))

@@ -9,7 +9,7 @@ from jobs.model.timeline import NO_STAMP
 from jobs.planning import transport_table
 from jobs.planning.plan import plan_source
 from jobs.shards.index import index_shard
-from jobs.sources import demux
+from jobs.sources import demux, placed
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 from tests.support.clips import MPEG2, clip
@@ -32,7 +32,7 @@ def results(path):
 def compare(path):
     """Returns whether the C reader did all the work."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(demux, "may_be_regular", lambda *_: False)
+        patch.setattr(placed, "may_be_regular", lambda *_: False)
         expected = results(path)
     scan, from_entry, outlined, fell_back = transport_table.scan, demux._from_entry, [], []
 

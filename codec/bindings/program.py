@@ -1,0 +1,102 @@
+"""The MPEG-1/2 frames of a program stream that is regular, as native/transport/program.h defines it."""
+
+import ctypes
+from collections.abc import Container, Iterable, Iterator
+from ctypes import c_bool, c_int, c_size_t, c_uint8, c_void_p
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from codec.bindings import core
+from codec.bindings.transport import FRAME, Frame, Irregular, address, unpacked
+
+_IDS, _LEAST_BYTES, _PACKET_RECORD = 512, 8, 24
+_BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
+_PACK = 2048  # a DVD's
+# Subpictures, the sound of private stream 1, MPEG audio and video. FFmpeg makes no stream of other ids.
+_MEDIA_IDS = frozenset((*range(0x20, 0x40), *range(0x80, 0xD0), *range(0x1C0, 0x1F0)))
+
+
+class NewStream(Exception):
+    """One that the start of the file did not show."""
+
+
+class _State(ctypes.Structure):  # gf_ps_reader
+    _fields_ = (
+        ("id", c_int),
+        ("stamp_taken", c_bool),
+        ("skip", c_size_t),
+        ("used", c_size_t),
+        ("gathered", c_size_t),
+        ("video", c_void_p),
+        ("packets", c_void_p),
+        ("frames", c_void_p),
+        ("seen", c_uint8 * _IDS),
+    )
+
+
+class Reader:
+    """Reads one video stream, whose `id` is FFmpeg's. Raises Irregular."""
+
+    def __init__(self, file: BinaryIO, id: int) -> None:
+        self._file: Any = file
+        self._id = id
+        self._ids: set[int] = set()
+
+    def frames(self, position: int, skip: int, sizes: Iterable[int]) -> Iterator[bytes]:
+        """Frames that follow each other, from the one that starts after `skip` bytes of the packet at `position`."""
+        gather = core.function("gf_ps_gather", c_int, ctypes.POINTER(_State), ctypes.c_char_p, c_size_t)
+        state, video, unused = _State(self._id), bytearray(), b""
+        self._file.seek(position)
+        for size in sizes:
+            while (missing := skip + size - len(video)) > 0:
+                more = self._file.read(missing + missing // 16 + _PACK)
+                data = unused + more
+                room = _room(len(data) + 1)
+                state.video = address(room)
+                if not more or gather(state, data, len(data)) < 0:
+                    raise Irregular
+                video += room[: state.gathered]
+                unused = data[state.used :]
+            if not video.startswith(b"\0\0\1", skip):
+                raise Irregular
+            yield bytes(memoryview(video)[skip : skip + size])
+            del video[: skip + size]
+            skip = 0
+
+    def outlines(self, known: Container[int]) -> Iterator[Frame]:
+        """All frames, as `transport.Reader.outlines` gives them. Raises NewStream at an id that is not `known`."""
+        outline = core.function("gf_ps_outline", c_int, ctypes.POINTER(_State), c_void_p, c_size_t, c_bool)
+        state, seen = _State(self._id), b""
+        position, size, rest = self._file.seek(0), _BLOCK, memoryview(b"")
+        while size <= _MAX_BLOCK:
+            records = size // _LEAST_BYTES
+            data, video, packets, frames = map(_room, (size, size, records * _PACKET_RECORD, records * FRAME.size))
+            state.video, state.packets, state.frames = map(address, (video, packets, frames))
+            while 2 * len(rest) < size:  # or much would be split twice
+                held = len(rest)
+                data[:held] = rest
+                while held < size and (count := self._file.readinto(data[held:])):
+                    held += count
+                count = outline(state, address(data), held, held < size)
+                if count < 0:
+                    raise Irregular
+                if seen != (seen := bytes(state.seen)):
+                    self._ids = {id for id in _MEDIA_IDS if seen[id]} - {self._id}
+                    if any(id not in known for id in self._ids):
+                        raise NewStream
+                yield from unpacked(frames, count, video, position)
+                if held < size:
+                    return
+                position, rest = position + state.used, data[state.used : held]
+            size *= 4
+        raise Irregular
+
+    def other_pids(self) -> set[int]:
+        """The ids of the other streams that `outlines` met."""
+        return self._ids
+
+
+def _room(size: int) -> memoryview:
+    """Pages that are never written cost nothing."""
+    return np.empty(size, np.uint8).data

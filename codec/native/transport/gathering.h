@@ -1,0 +1,129 @@
+/* What the readers of transport and program streams share: following a frame through its start codes. */
+#ifndef GF_TRANSPORT_GATHERING_H
+#define GF_TRANSPORT_GATHERING_H
+
+#include <string.h>
+#if GF_X86
+#include <emmintrin.h>
+#endif
+
+#include "mpeg12/tables.h"
+#include "transport/split.h"
+
+enum { PICTURE = 0, LAST_SLICE = 0xAF, USER_DATA = 0xB2, SEQUENCE = 0xB3, EXTENSION = 0xB5, END = 0xB7, GROUP = 0xB8 };
+enum { CODING_EXTENSION = 8, FRAME_PICTURE = 3, TALL = 2800, SLICE_OUTLINE = 5 };
+
+/* The frame that is being gathered, at video[frame.start] to video[frame.end]. */
+typedef struct {
+    gf_ts_frame frame;
+    size_t first_pes;             /* how many of its bytes the first PES packet gave; 0 while that lasts */
+    size_t read;                  /* how many have been examined */
+    size_t kept;                  /* and how many of those stay in an outline */
+    int pictures, fields, slices; /* the last: of the latest picture */
+    bool extended, q_scale_type, ended;
+    int64_t quantiser_sum, quantisers;
+} gathering;
+
+static inline bool is_prefix(const uint8_t *at) { return !at[0] && !at[1] && at[2] == 1; }
+
+/* Where the first whole start code from `at` on begins, or `size`. */
+static inline size_t find_code(const uint8_t *data, size_t size, size_t at)
+{
+#if GF_X86
+    for (const __m128i one = _mm_set1_epi8(1); at + 64 + 3 <= size; at += 64) {
+        __m128i misses[4];
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++) {
+            const uint8_t *from = data + at + 16 * i;
+            const __m128i zeros = _mm_loadu_si128((const void *)from) | _mm_loadu_si128((const void *)(from + 1));
+            misses[i] = zeros | (_mm_loadu_si128((const void *)(from + 2)) ^ one);
+        }
+        const __m128i least = _mm_min_epu8(_mm_min_epu8(misses[0], misses[1]), _mm_min_epu8(misses[2], misses[3]));
+        if (!_mm_movemask_epi8(_mm_cmpeq_epi8(least, _mm_setzero_si128())))
+            continue;
+        uint64_t hits = 0;
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++)
+            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(misses[i], _mm_setzero_si128())) << 16 * i;
+        return at + (size_t)__builtin_ctzll(hits);
+    }
+#endif
+    for (; at + 4 <= size; at++)
+        if (is_prefix(data + at))
+            return at;
+    return size;
+}
+
+/* Takes a start code and what follows it, in the order of H.262, 6.2.2. Only a stream's last unit may be `cut`. */
+static inline bool take_unit(gathering *g, const uint8_t *unit, size_t size, bool cut)
+{
+    const int code = unit[3];
+    if (g->ended)
+        return false;
+    if (code == END)
+        return g->ended = size == 4 && g->slices && g->fields != 1;
+    if (code != PICTURE && code <= LAST_SLICE) {
+        const int scale = size > 4 ? gf_mpeg12_quantiser_scales[g->q_scale_type][unit[4] >> 3] : 0;
+        g->quantiser_sum += scale;
+        g->quantisers += scale != 0;
+        g->slices++;
+        return g->pictures && (!g->fields || g->fields == g->pictures) && (size >= SLICE_OUTLINE || cut);
+    }
+    if (code == PICTURE) {
+        const bool second_field = g->pictures == 1 && g->fields && g->slices;
+        const bool in_first_pes = !g->first_pes || g->read + 4 <= g->first_pes;
+        if (size < 8 || !(g->pictures ? second_field : in_first_pes))
+            return false;
+        g->frame.intra |= !g->pictures++ && (unit[5] >> 3 & 7) == 1;
+        g->slices = 0;
+        g->extended = false;
+        return true;
+    }
+    if (g->slices || size < 5)
+        return false;
+    if (code == EXTENSION && unit[4] >> 4 == CODING_EXTENSION) {
+        if (size < 9 || !g->pictures || g->extended)
+            return false;
+        g->extended = true;
+        g->fields += (unit[6] & 3) != FRAME_PICTURE;
+        g->q_scale_type = unit[7] & 16;
+        return true;
+    }
+    if (code == SEQUENCE)
+        return !g->pictures && size >= 12 && ((unit[5] & 15) << 8 | unit[6]) <= TALL;
+    return code == GROUP ? !g->pictures && size >= 8 : code == EXTENSION || code == USER_DATA;
+}
+
+/* Takes the next `length` bytes of the frame that starts at `data`, as one unit. An outline is made in place. */
+static inline bool read_unit(gathering *g, uint8_t *data, size_t length, bool cut, bool outline)
+{
+    if (length < 4 || !take_unit(g, data + g->read, length, cut))
+        return false;
+    if (outline && (g->slices <= 1 || g->ended)) {
+        const size_t kept = g->slices && length > SLICE_OUTLINE ? SLICE_OUTLINE : length;
+        memmove(data + g->kept, data + g->read, kept);
+        g->kept += kept;
+    }
+    g->read += length;
+    return true;
+}
+
+static inline bool heads_frame(int code) { return code == PICTURE || code == SEQUENCE || code == GROUP; }
+
+static inline bool is_whole(const gathering *g) { return g->slices && (!g->fields || g->fields == 2); }
+
+static inline gf_ts_frame finished(const gathering *g, bool outline)
+{
+    gf_ts_frame frame = g->frame;
+    frame.size = frame.end - frame.start;
+    frame.end = outline ? frame.start + (int64_t)g->kept : frame.end;
+    frame.quantiser = g->quantisers ? (double)g->quantiser_sum / (double)g->quantisers : 0;
+    return frame;
+}
+
+static inline int64_t timestamp(const uint8_t *p)
+{
+    return (int64_t)(p[0] & 14) << 29 | p[1] << 22 | p[2] >> 1 << 15 | p[3] << 7 | p[4] >> 1;
+}
+
+#endif
