@@ -6,7 +6,6 @@ import os
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.dataset
 from pyarrow.fs import FileSelector
 
 from jobs.results import manifests
@@ -29,6 +28,8 @@ def parts(store: Store, manifest: str) -> Parts:
 
 
 def dataset(store: Store, manifest: str, keys: list[str]) -> Any:
+    import pyarrow.dataset  # slow to load, and a job of few sources never needs it
+
     filesystem, root = store.filesystem()
     paths = [f"{root}/{key}" for key in keys]
     ipc = pyarrow.dataset.IpcFileFormat()
