@@ -59,6 +59,7 @@ class Video:
 
 
 # In the order of native/common/methods.h.
+EFFORTS = ("normal", "high")
 DOMAINS = ("pixel", "dct")
 MERGES = ("mean", "aww")
 COMPOSITIONS = ("wbvc", "fdvs", "advs", "wbvs")
@@ -104,6 +105,7 @@ class Settings:
     # Each sees, unfiltered and with its display number, every picture of the shard that FFmpeg decodes. A picture's
     # `pts` is the number of its packet.
     watchers: tuple[Callable[["av.VideoFrame", int], None], ...] = ()
+    effort: str = "normal"  # of our H.264 writer
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown

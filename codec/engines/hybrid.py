@@ -10,7 +10,7 @@ from fractions import Fraction
 from codec.bindings import core
 from codec.chain import filters, sources
 from codec.chain.filters import NativeMethods, Sink
-from codec.contract import H263_SIZES, CodedFrame, Packet, Settings, Video
+from codec.contract import EFFORTS, H263_SIZES, CodedFrame, Packet, Settings, Video
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
@@ -28,7 +28,7 @@ class _Shard(ctypes.Structure):  # gf_lookahead_settings
         *_ints("frame_step width height key_interval b_pictures"),
         ("crf", c_float),
         ("qp_offsets", POINTER(c_float)),
-        ("qp_offset_count", c_int),
+        *_ints("qp_offset_count effort"),
     )
 
 
@@ -153,8 +153,9 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
     key_interval = max(round(rate * KEY_SECONDS), 25)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     crf = settings.crf if h263 else min(max(settings.crf + _rate_offset(rate), 0), 51)
+    effort = EFFORTS.index(settings.effort)
     return _Settings(
-        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, not h263, crf, *offsets),
+        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, not h263, crf, *offsets, effort),
         _Format(
             *size,
             *rate.as_integer_ratio(),

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from codec.contract import COMPOSITIONS, DOMAINS, MERGES
+from codec.contract import COMPOSITIONS, DOMAINS, EFFORTS, MERGES
 from farm._cli.foreground import run_in_foreground
 from farm._cli.status import Json, Out
 from jobs.spec import options
@@ -70,6 +70,9 @@ def submit(
         float | None, _option("The part of an .ezd to which it cuts without drift.", "X", _DEFAULT.base_share, _RATE)
     ] = None,
     metrics: Annotated[str | None, _option("Any of psnr,ssim,vmaf, for each frame.", "NAMES", "psnr", _RATE)] = None,
+    effort: Annotated[
+        str | None, _option("high takes longer, for smaller files.", EFFORTS, _DEFAULT.effort, _RATE)
+    ] = None,
     preset: Annotated[str | None, _option("The cascade encoder's preset, such as slow.", "NAME")] = None,
     tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,
     scale: Annotated[str | None, _option("1, 1/2, 1/4, or a size such as 640x360.", "SIZE", _DEFAULT.scale)] = None,

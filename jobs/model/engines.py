@@ -29,6 +29,7 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         deinterlace_all=spec.deinterlace == "on",
         preset=spec.preset,
         tune=spec.tune,
+        effort=spec.effort,
         methods=spec.methods,
         allocate=spec.allocate,
         base_share=spec.base_share,

@@ -53,6 +53,7 @@ class ShardResult:
     frames: int  # output frames
     bytes: int  # of coded video, without the shard file's framing
     findings: tuple[Finding, ...] = ()
+    level: int = 0  # of H.264: the lowest level_idc that holds its bytes
 
 
 @dataclass(frozen=True)

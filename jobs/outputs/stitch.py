@@ -5,7 +5,7 @@ import io
 import itertools
 import os
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from operator import itemgetter
@@ -15,6 +15,7 @@ import av
 from av.container import OutputContainer
 from av.video.stream import VideoStream
 
+from codec.rate import levels
 from jobs.errors import SourceError
 from jobs.model import engines, shard_file
 from jobs.model.findings import Finding, finding
@@ -34,9 +35,18 @@ _RAW_FORMATS = {"h264": "h264", "hevc": "hevc", "av1": "obu", "h263": "h263"}
 
 
 def stitch(
-    source: Source, plan: Plan, spec: JobSpec, shards: Iterable[BinaryIO], path: str, sound: Sound | None = None
+    source: Source,
+    plan: Plan,
+    spec: JobSpec,
+    shards: Iterable[BinaryIO],
+    path: str,
+    sound: Sound | None = None,
+    level: int = 0,
 ) -> StitchResult:
-    """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`."""
+    """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`.
+
+    `level` is the highest H.264 level that any of them needs.
+    """
     stored = _checked(shards, plan, spec)
     if spec.container == EZD:
         ezd_file.stitch(plan, spec, stored, path)
@@ -44,6 +54,7 @@ def stitch(
             plan.frames_out, (*ezd_file.left_out(plan), *recording_tags.timecode_left_out(plan.recording))
         )
     first = next(stored)
+    read = _reader(first[0], plan, spec, level)
     findings: list[Finding] = []
     options = {"fflags": "+bitexact"}
     if spec.container == "mp4":
@@ -52,8 +63,8 @@ def stitch(
         writing(spec),
         av.open(os.path.abspath(path), "w", MUXERS[spec.extension], container_options=options) as output,
     ):
-        stream = _add_video(output, first[0].data, plan, spec, findings)
-        packets = _video_packets(itertools.chain([first], stored), stream, plan, spec)
+        stream = _add_video(output, read(first[0]), plan, spec, findings)
+        packets = _video_packets(itertools.chain([first], stored), read, stream, plan, spec)
         mux(output, packets, source, plan, spec, findings, sound)
     return StitchResult(plan.frames_out, tuple(findings))
 
@@ -109,6 +120,15 @@ def _checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[l
         yield frames
 
 
+def _reader(first: StoredFrame, plan: Plan, spec: JobSpec, needed: int) -> Callable[[StoredFrame], bytes]:
+    """What gives a frame's bytes as the output has them: in H.264, with the level of the whole file."""
+    if spec.codec != "h264":
+        return lambda frame: frame.data
+    settings = engines.settings_for(plan.video, spec, spec.crf)
+    level = levels.settled(first.data, settings.width, settings.height, needed)
+    return lambda frame: levels.marked(frame.data, level) if frame.key else frame.data
+
+
 def _add_video(
     output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, findings: list[Finding]
 ) -> VideoStream:
@@ -134,7 +154,11 @@ def _add_video(
 
 
 def _video_packets(
-    shards: Iterable[list[StoredFrame]], stream: VideoStream, plan: Plan, spec: JobSpec
+    shards: Iterable[list[StoredFrame]],
+    read: Callable[[StoredFrame], bytes],
+    stream: VideoStream,
+    plan: Plan,
+    spec: JobSpec,
 ) -> Iterator[tuple[float, "av.Packet[Any]"]]:
     divisor, timescale = spec.fps_divisor, plan.shards[0].timescale
     time_base = Fraction(1, timescale)
@@ -152,7 +176,7 @@ def _video_packets(
         decoding = decode_times(times[done : done + len(frames)].tolist(), depth, previous)
         for frame, dts in zip(frames, decoding, strict=True):
             number = frame.frame // divisor
-            packet: av.Packet[Any] = av.Packet(frame.data)
+            packet: av.Packet[Any] = av.Packet(read(frame))
             packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, frame.key
             packet.pts, packet.dts, packet.duration = times[number], dts, times[number + 1] - times[number]
             yield dts / timescale, packet

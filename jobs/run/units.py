@@ -214,6 +214,7 @@ def index_of(coded: Success) -> Success:
 
 def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: BinaryIO) -> Success:
     values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "findings": result.findings}
+    values["level"] = result.level
     objects = {
         "video": spool.put(task.store, f"{prefix}.video", video),
         "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
@@ -311,8 +312,9 @@ class FinishUnit(NamedTuple):
         task = self.task
         shards = spool.each(task.store, (unit.objects["video"] for unit in self.coded))
         sound = coded_sound(task.store, self.sound)
+        level = max(unit.values.get("level", 0) for unit in self.coded)
         with task.store.staged(key, task.output) as path:
-            result = stitch(task.source, plan, task.spec, shards, path, sound)
+            result = stitch(task.source, plan, task.spec, shards, path, sound, level)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             recording_tags.set_modified(path, plan.recording, task.source)

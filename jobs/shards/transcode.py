@@ -2,10 +2,12 @@
 
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import pairwise
 from typing import BinaryIO
 
 from codec.contract import CodecError
 from codec.metrics import measuring
+from codec.rate import levels
 from jobs.errors import SourceError
 from jobs.model import engines, shard_file
 from jobs.model.findings import Finding, finding
@@ -39,6 +41,7 @@ def transcode_shard(
         settings = replace(settings, watchers=(indexer.watch,))
     kept = shard.kept(spec.fps_divisor)
     rows, numbers, damaged = [], [], []
+    key_frame = b""
     findings: set[Finding] = set()
     shard_file.write_header(out, shard.index)
     try:
@@ -51,6 +54,7 @@ def transcode_shard(
                 if number not in kept:
                     raise CodecError(f"the {shard.engine} engine gave frame {number}, which is not the shard's")
                 shard_file.write_frame(out, coded)
+                key_frame = key_frame or coded.data
                 numbers.append(number)
                 time, size = shard.time(number), len(coded.data)
                 rows.append(QualityRow(number // spec.fps_divisor, time, coded.type, size, coded.qp, coded.psnr_y))
@@ -64,9 +68,19 @@ def transcode_shard(
     except CodecError as error:
         raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
     shard_file.write_end(out)
+    level = 0
+    if spec.codec == "h264" and rows:
+        level = levels.needs(key_frame, [row.bytes for row in rows], _durations(shard, kept))
     rows.sort()
     for name in metrics:
         rows = [row._replace(**{name: score}) for row, score in zip(rows, meter.scores[name], strict=True)]  # type: ignore[arg-type]
     if damaged:
         findings.add(finding("video-concealed", "damage is concealed in {frames}", frames=damaged))
-    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), tuple(sorted(findings)))
+    return ShardResult(tuple(rows), len(rows), sum(row.bytes for row in rows), tuple(sorted(findings)), level)
+
+
+def _durations(shard: Shard, kept: range) -> list[float]:
+    """In seconds. The last frame may last into the next shard, so it is given at least the time of the one before."""
+    times = [shard.time(frame) for frame in kept]
+    durations = [later - earlier for earlier, later in pairwise(times)]
+    return [*durations, max([shard.time(shard.span.stop) - times[-1], *durations[-1:]])]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from codec.contract import COMPOSITIONS, DOMAINS, FULL_SEARCH, H263_SIZES, MERGES, VMAF_MIN_SIDE, Methods
+from codec.contract import COMPOSITIONS, DOMAINS, EFFORTS, FULL_SEARCH, H263_SIZES, MERGES, VMAF_MIN_SIDE, Methods
 from jobs.errors import UsageError
 
 ENGINES = ("auto", "hybrid", "cascade", "embedded")
@@ -66,6 +66,7 @@ class JobSpec:
     channels: str = "keep"
     audio_tracks: str | None = None  # numbers from 1 and languages, with commas between
     loudness: float | None = None  # LUFS
+    effort: str = "normal"
 
     @property
     def methods(self) -> Methods:
@@ -110,6 +111,7 @@ class JobSpec:
         _check_scale(self.scale)
         _check_h263(self)
         _check_methods(self)
+        _check_effort(self)
         _settle_sound(self)
         if self.preset is not None:
             check_choice("preset", self.preset, PRESETS + AV1_PRESETS if self.codec == "av1" else PRESETS)
@@ -210,6 +212,13 @@ def _check_methods(spec: JobSpec) -> None:
         )
     if spec.intra == "dct" and spec.resize != "dct" and spec.scale in ("1/2", "1/4"):
         raise UsageError("intra is 'dct', but resizing pixels leaves no coefficients; add --resize dct")
+
+
+def _check_effort(spec: JobSpec) -> None:
+    check_choice("effort", spec.effort, EFFORTS)
+    ours = spec.engine in ("auto", "hybrid") and spec.codec == "h264" and not (spec.preset or spec.tune)
+    if spec.effort != JobSpec.effort and not ours:
+        raise UsageError("effort belongs to the hybrid engine's H.264 writer; for other encoders, use a preset alone")
 
 
 def _check_rate(spec: JobSpec) -> None:
