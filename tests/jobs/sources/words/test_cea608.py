@@ -87,7 +87,7 @@ def test_characters_are_ffmpegs(tmp_path):
     assert not any(map(str.isalpha, differing)) and len(differing) <= 5  # quotes, the dash, the bullet and the bar
 
 
-@pytest.mark.parametrize("coding", [None, "-c copy a.ts", "-c:v libx264 -preset veryfast -bf 3 a.mp4"])
+@pytest.mark.parametrize("coding", [None, "-c copy a.ts", "-c copy a.vob", "-c:v libx264 -preset veryfast -bf 3 a.mp4"])
 def test_cues_follow_the_display_order_whatever_the_shards(tmp_path, coding):
     path = w.with_captions(tmp_path / "a.m2v", w.pairs(*w.pop_on("Good evening"), *w.pop_on("and welcome"), w.ERASE))
     if coding:

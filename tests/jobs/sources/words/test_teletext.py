@@ -9,7 +9,7 @@ from pathlib import Path
 import av
 import pytest
 
-from jobs.sources import demux
+from jobs.sources import placed
 from jobs.sources.words import teletext
 from jobs.sources.words.teletext_tap import Tap
 from tests.support import media
@@ -45,7 +45,7 @@ def test_subtitle_pages_are_found_and_timed_by_the_programs_clock(tmp_path, monk
     taps = []
     monkeypatch.setattr(Tap, "__call__", lambda *given, call=Tap.__call__: taps.append(call(*given)))
     if reader != "ours":
-        monkeypatch.setattr(demux, "may_be_regular", lambda *_: False)
+        monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
     german, english = media.plan(path).transcripts
     assert bool(taps) == (reader == "ours")
     assert (english.track, english.language, english.hearing_impaired) == ("teletext 888", "eng", True)
@@ -63,7 +63,7 @@ def test_a_long_stream_reads_the_same_both_ways(tmp_path, monkeypatch, prefix):
     path.write_bytes(b"".join(prefix + packet for packet in packets(path.read_bytes())))
     monkeypatch.setattr(teletext, "_BATCH", 7)
     ours = media.plan(path).transcripts
-    monkeypatch.setattr(demux, "may_be_regular", lambda *_: False)
+    monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
     assert len(ours[0].cues) == 100 and ours == media.plan(path).transcripts
 
 
