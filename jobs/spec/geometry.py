@@ -28,19 +28,19 @@ class Scale(NamedTuple):
     def __str__(self) -> str:
         """In one spelling, so that equal jobs compare equal."""
         if self.factor:
-            return str(self.factor)
+            return str(self.factor if self.factor in (1, 0.5, 0.25) else float(self.factor))
         return f"{self.lines}p" if self.lines else f"{self.width or -1}x{self.height or -1}"
 
 
 def parse_scale(scale: object) -> Scale:
     text = scale if isinstance(scale, str) else ""
-    if re.fullmatch(r"1|[01]?\.[0-9]{1,20}|[0-9]{1,4}/[1-9][0-9]{0,3}", text) and 0 < Fraction(text) <= 1:
+    if re.fullmatch(r"1|1/2|1/4|[01]?\.[0-9]{1,4}", text) and 0 < Fraction(text) <= 1:
         return Scale(factor=Fraction(text))
     if lines := re.fullmatch(r"([0-9]{1,9})[pP]", text):
         return Scale(lines=_side(lines[1], "lines", text))
     size = re.fullmatch(r"([0-9]{1,9}|-[12])[x:]([0-9]{1,9}|-[12])", text)
     if size is None or text.count("-") == 2:
-        forms = "1, 1/2, 1/4 or a size such as 640x360, 1280x-1 or 720p, or another factor below 1"
+        forms = "1, 1/2, 1/4 or a size such as 640x360, 1280x-1 or 720p, or a factor such as 0.75"
         raise UsageError(f"scale is {scale!r}; use {forms}")
     width, height = (0 if "-" in side else _side(side, "width and height", text) for side in size.groups())
     return Scale(width=width, height=height)

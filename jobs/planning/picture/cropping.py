@@ -13,13 +13,7 @@ from jobs.storage.source import Source
 
 _TELEVISION_SHAPES = (Fraction(4, 3), Fraction(16, 9))
 _VBI = {(608, 25): 32, (512, 30): 26}  # by height and rate, the lines above the picture (SMPTE 356M)
-_TO_SD = {
-    480: Crop(),
-    486: Crop(top=4, bottom=2),
-    512: Crop(top=30, bottom=2),
-    576: Crop(),
-    608: Crop(top=32),
-}
+_TO_SD = {480: Crop(), 486: Crop(top=4, bottom=2), 576: Crop()}  # by the lines of the picture
 
 
 def cropped(video: Video, asked: str, aperture: Crop, source: Source, shards: Iterable[Shard]) -> Video:
@@ -33,9 +27,9 @@ def cropped(video: Video, asked: str, aperture: Crop, source: Source, shards: It
         if not _leaves_a_picture(video, _aligned(given)):
             raise SourceError(f"--crop {asked} leaves nothing of its {video.width}x{video.height} picture")
         return replace(video, crop=_aligned(given))
-    if asked == "sd" and video.width in (704, 720) and video.height in _TO_SD and (vbi or video.height not in (512, 608)):
-        return _as_sd(video)
-    crop = _aligned(aperture._replace(top=max(aperture.top, vbi)) if not aperture.bottom else aperture)
+    if asked == "sd" and video.width in (704, 720) and video.height - vbi in _TO_SD:
+        return _as_sd(video, vbi)
+    crop = _aligned(aperture._replace(top=aperture.top or vbi))
     if _leaves_a_picture(video, crop):
         video = replace(video, crop=crop)
     return replace(video, crop=bars.added_to_crop(video, source, shards)) if asked == "bars" else video
@@ -52,10 +46,11 @@ def _television_shape(aspect: Fraction, tolerance: float) -> Fraction | None:
     return nearest if abs(aspect / nearest - 1) <= tolerance else None
 
 
-def _as_sd(video: Video) -> Video:
+def _as_sd(video: Video, vbi: int) -> Video:
     """Whole lines, 480 or 576 of them, at exactly 4:3 or 16:9. A master that declares no shape is taken for 4:3."""
     shape = Fraction(4, 3) if video.sample_aspect == 1 else _television_shape(video.aspect, tolerance=0.1)
-    video = replace(video, crop=_TO_SD[video.height])
+    crop = _TO_SD[video.height - vbi]
+    video = replace(video, crop=crop._replace(top=crop.top + vbi))
     width, height = video.cropped_size
     return replace(video, sample_aspect=shape * height / width) if shape else video
 
