@@ -27,14 +27,51 @@ class LimitError(CodecError):
     """Input past a stated limit."""
 
 
+UNSPECIFIED = 2
+PQ, HLG = 16, 18  # the transfers of HDR
+BT601_SHARES = (0.299, 0.114)
+_LUMA_SHARES = {1: (0.2126, 0.0722), 4: (0.30, 0.11), 7: (0.212, 0.087), 9: (0.2627, 0.0593), 10: (0.2627, 0.0593)}
+
+
 @dataclass(frozen=True)
 class Colour:
-    """Code points of ITU-T H.273; 2 is unspecified."""
+    """Code points of ITU-T H.273."""
 
-    primaries: int = 2
-    transfer: int = 2
-    matrix: int = 2
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    matrix: int = UNSPECIFIED
     full_range: bool = False
+    peak_nits: int = 0  # of HDR, where the source tells
+
+    @property
+    def is_hdr(self) -> bool:
+        return self.transfer in (PQ, HLG)
+
+    @property
+    def luma_shares(self) -> tuple[float, float]:
+        """Those of red and of blue."""
+        return _LUMA_SHARES.get(self.matrix, BT601_SHARES)
+
+    def delivered(self, limited_range: bool) -> "Colour":
+        """What pictures of this colour have once they are in the chain."""
+        if self.is_hdr:
+            return Colour(1, 1, 1)
+        return Colour(self.primaries, self.transfer, self.matrix, self.full_range and not limited_range)
+
+
+class Crop(NamedTuple):
+    """The samples to remove from each edge, before any rotation."""
+
+    left: int = 0
+    top: int = 0
+    right: int = 0
+    bottom: int = 0
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self))
+
+
+NO_CROP = Crop()
 
 
 @dataclass(frozen=True)
@@ -54,8 +91,19 @@ class Video:
     bits_per_coded_sample: int = 0
     palette: bytes = b""  # where the container holds it
     rotation: int = 0  # degrees anticlockwise, for the player to apply
+    mirrored: bool = False  # the player then exchanges left and right
+    crop: Crop = NO_CROP  # its left and top are even
     exact_order: bool = True  # if not, packets hold the right display numbers as a set, but in coded order
     irregular: bool = False  # the plan saw what only FFmpeg's decoder can follow
+
+    @property
+    def cropped_size(self) -> tuple[int, int]:
+        return self.width - self.crop.left - self.crop.right, self.height - self.crop.top - self.crop.bottom
+
+    @property
+    def aspect(self) -> Fraction:
+        """The cropped picture's width over its height on screen, before rotation."""
+        return self.sample_aspect * Fraction(*self.cropped_size)
 
 
 # In the order of native/common/methods.h.
@@ -100,6 +148,7 @@ class Settings:
     target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
     allocate: str = "mean"  # in the embedded engine: over the pictures; or "equal"
     base_share: float = 0.5  # in the embedded engine: of the bytes, those that prediction uses
+    limited_range: bool = False  # even if the source has full range
     keep_luma: bool = False  # fill in `CodedFrame.lumas`
     methods: Methods = Methods()
     # Each sees, unfiltered and with its display number, every picture of the shard that FFmpeg decodes. A picture's

@@ -23,6 +23,7 @@ class _Settings(ctypes.Structure):  # gf_chain_settings
         ("height", c_int),
         ("halvings", c_int),
         ("methods", NativeMethods),
+        ("crop", c_int * 6),  # a gf_crop
     )
 
 
@@ -30,7 +31,7 @@ class _Settings(ctypes.Structure):  # gf_chain_settings
 def chain(video: Video, settings: Settings, last: Sink) -> Iterator[Sink]:
     """The first sink of the filters that lead to `last`. They own it from now on, and close it with the block."""
     times = halvings(video, settings)
-    width, height = _even(video.width, video.height) if times else (settings.width, settings.height)
+    width, height = _even(*video.cropped_size) if times else (settings.width, settings.height)
     native = _Settings(
         deinterlace=settings.deinterlace * (1 + settings.deinterlace_all),  # a gf_deinterlace_mode
         frame_step=settings.fps_divisor,
@@ -38,6 +39,7 @@ def chain(video: Video, settings: Settings, last: Sink) -> Iterator[Sink]:
         height=height,
         halvings=times,
         methods=native_methods(settings.methods),
+        crop=(*video.crop, video.width, video.height),
     )
     first = Sink(last.value)
     open_ = core.function("gf_chain_open", c_int, POINTER(Sink), POINTER(_Settings), c_uint)
@@ -60,7 +62,7 @@ def margin(settings: Settings) -> int:
 
 def halvings(video: Video, settings: Settings) -> int:
     """How often the sides are halved, and rounded down to even numbers, to give the output's size; 0 if never."""
-    size = _even(video.width, video.height)
+    size = _even(*video.cropped_size)
     for times in range(3):
         if size == (settings.width, settings.height):
             return times

@@ -18,7 +18,8 @@ def pictures(video: Video, packets: Iterable[Packet], frames: range, settings: S
     """The pictures to code, in display order: 8-bit 4:2:0 at the output's size, one for each frame that is kept."""
     divisor = settings.fps_divisor
     places = range(-(-frames.start // divisor), -(-frames.stop // divisor))
-    output = replace(video, width=settings.width, height=settings.height)
+    colour = video.colour.delivered(settings.limited_range)
+    output = replace(video, width=settings.width, height=settings.height, colour=colour)
     with closing(_filtered(video, packets, frames, settings)) as filtered:
         placed = (picture._replace(frame=picture.frame // divisor) for picture in filtered)
         for picture in ffmpeg_decoders.filled(output, placed, places):

@@ -9,6 +9,7 @@ import av
 import av.filter
 
 from codec.bindings import core, ffmpeg_decoders, planar
+from codec.bindings.adapter import Adapter
 from codec.chain import dropping, filters
 from codec.chain.filters import Sink
 from codec.contract import HIDDEN, Packet, Settings, UnsupportedError, Video
@@ -31,6 +32,7 @@ def has_own_decoder(video: Video) -> bool:
         and video.codec_tag.upper() not in _VARIANT_TAGS
         and video.exact_order
         and not video.irregular
+        and not (video.colour.is_hdr or video.colour.full_range)  # only the adapter converts these
     )
 
 
@@ -136,7 +138,7 @@ def _from_ffmpeg(
     """Puts the frames whose numbers are above `after`."""
     put = core.function("gf_importer_put", c_int, c_void_p, POINTER(planar.Image), c_int64, c_int, c_bool)
     open_ = core.function("gf_importer_open", c_void_p, Sink, c_bool, c_uint)
-    adapter, field_order = planar.Adapter(video.colour.full_range), _FieldOrder()
+    adapter, field_order = Adapter(video.colour, settings.limited_range), _FieldOrder()
     frames = range(max(wanted.frames.start, after + 1), wanted.frames.stop)
     importer = open_(sink, settings.deinterlace, core.cpu_flags())
     if not importer:

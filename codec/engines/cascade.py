@@ -85,8 +85,9 @@ def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
     encoder.framerate = video.frame_rate / settings.fps_divisor
     encoder.time_base = 1 / encoder.framerate
     encoder.sample_aspect_ratio = settings.sample_aspect
-    encoder.color_primaries, encoder.color_trc = video.colour.primaries, video.colour.transfer
-    encoder.colorspace, encoder.color_range = video.colour.matrix, 2 if video.colour.full_range else 1
+    colour = video.colour.delivered(settings.limited_range)
+    encoder.color_primaries, encoder.color_trc = colour.primaries, colour.transfer
+    encoder.colorspace, encoder.color_range = colour.matrix, 2 if colour.full_range else 1
     encoder.thread_count = 1
     encoder.options = _options(settings)
     if settings.codec == "av1":

@@ -149,7 +149,7 @@ def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: 
 def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
     rate = (video.frame_rate / settings.fps_divisor).limit_denominator(65535)
     size = settings.width, settings.height
-    colour, h263 = video.colour, settings.codec == "h263"
+    colour, h263 = video.colour.delivered(settings.limited_range), settings.codec == "h263"
     key_interval = max(round(rate * KEY_SECONDS), 25)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     crf = settings.crf if h263 else min(max(settings.crf + _rate_offset(rate), 0), 51)

@@ -6,11 +6,14 @@ from ctypes import POINTER, c_char_p, c_float, c_int, c_uint64, c_void_p
 from typing import NamedTuple
 
 import av
+import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import Interpolation, VideoReformatter
+from numpy.typing import NDArray
 
 from codec.bindings import core, planar
-from codec.contract import Colour
+from codec.bindings.adapter import Adapter
+from codec.contract import BT601_SHARES, Video
 
 _SIDE = 16  # of the grey image that is hashed
 _AREA = Interpolation.AREA | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
@@ -21,13 +24,7 @@ class _Matrix(NamedTuple):
     blue: float
 
 
-_BT601 = _Matrix(0.299, 0.114)
-_MATRICES = {  # ITU-T H.273, table 4
-    1: _Matrix(0.2126, 0.0722),
-    4: _Matrix(0.30, 0.11),
-    7: _Matrix(0.212, 0.087),
-    9: _Matrix(0.2627, 0.0593),
-}
+_BT601 = _Matrix(*BT601_SHARES)
 
 
 class Thumbnail(NamedTuple):
@@ -41,15 +38,20 @@ class _CThumbnail(ctypes.Structure):  # gf_thumbnail
 
 
 class Thumbnailer:
-    """Makes the thumbnails of one video."""
+    """Makes the thumbnails of one video: cropped, upright, and never HDR."""
 
-    def __init__(self, colour: Colour) -> None:
-        self._matrix, self._full_range = _MATRICES.get(colour.matrix, _BT601), colour.full_range
-        self._adapter = planar.Adapter(colour.full_range)
+    def __init__(self, video: Video) -> None:
+        self._video, self._adapter = video, Adapter(video.colour)
+        self._to_jpeg = _to_jpeg(_Matrix(*self._adapter.colour.luma_shares), self._adapter.colour.full_range)
 
     def from_planes(self, width: int, height: int, luma: bytes, cb: bytes, cr: bytes) -> Thumbnail:
         """From a DC image: 4:4:4 planes without padding, in the source's range."""
-        return _describe(width, height, (luma, cb, cr), _to_jpeg(self._matrix, self._full_range))
+        video = self._video
+        if not (any(video.crop) or video.rotation or video.mirrored):
+            return _describe(width, height, (luma, cb, cr), self._to_jpeg)
+        shown = [_as_shown(np.frombuffer(plane, np.uint8).reshape(height, width), video) for plane in (luma, cb, cr)]
+        height, width = shown[0].shape
+        return _describe(width, height, tuple(plane.tobytes() for plane in shown), self._to_jpeg)
 
     def from_picture(self, image: av.VideoFrame) -> Thumbnail:
         """From a decoded picture at full size."""
@@ -61,6 +63,21 @@ def phash(image: av.VideoFrame) -> int:
     """The hash of a picture of any size, to compare with the index's by the number of bits that differ."""
     grey = VideoReformatter().reformat(image, _SIDE, _SIDE, "gray", interpolation=_AREA, threads=1)
     return int(core.function("gf_thumbnail_hash", c_uint64, c_char_p)(_unpadded(grey.planes[0])))
+
+
+def _as_shown(plane: NDArray[np.uint8], video: Video) -> NDArray[np.uint8]:
+    crop = video.crop
+    rows = _inside(plane.shape[0], video.height, crop.top, crop.bottom)
+    columns = _inside(plane.shape[1], video.width, crop.left, crop.right)
+    turned = np.rot90(plane[rows, columns], round(video.rotation / 90))
+    return turned[:, ::-1] if video.mirrored else turned
+
+
+def _inside(areas: int, side: int, before: int, after: int) -> slice:
+    """The 8x8 areas that hold nothing of the borders, and at least one. A picture of another size is cropped alike."""
+    usual = 8 * -(-side // 8)
+    first = min(-(-before * areas // usual), areas - 1)
+    return slice(first, max((side - after) * areas // usual, first + 1) if after else areas)
 
 
 def _describe(width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]") -> Thumbnail:

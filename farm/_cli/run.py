@@ -75,7 +75,15 @@ def submit(
     ] = None,
     preset: Annotated[str | None, _option("The cascade encoder's preset, such as slow.", "NAME")] = None,
     tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,
-    scale: Annotated[str | None, _option("1, 1/2, 1/4, or a size such as 640x360.", "SIZE", _DEFAULT.scale)] = None,
+    scale: Annotated[
+        str | None, _option("1/2, 0.75, 640x360, 1280x-1, or 720p for at most 720 lines.", "SIZE", _DEFAULT.scale)
+    ] = None,
+    crop: Annotated[
+        str | None, _option("auto, none, bars, sd, or samples to remove as L:T:R:B.", "WHAT", _DEFAULT.crop)
+    ] = None,
+    colour_range: Annotated[
+        str | None, _option("What to do with full-range pictures.", options.COLOUR_RANGES, _DEFAULT.colour_range)
+    ] = None,
     fps_divisor: Annotated[int | None, _option("Keep frames 0, N, 2N...", "N", _DEFAULT.fps_divisor)] = None,
     deinterlace: Annotated[
         str | None, _option("When to deinterlace.", options.DEINTERLACE, _DEFAULT.deinterlace)

@@ -12,7 +12,7 @@ from PIL import Image
 from farm._report import words
 from jobs.errors import UsageError
 from jobs.model.finding_codes import SEVERITIES
-from jobs.search.pictures import Pictures
+from jobs.search.pictures import Pictures, turn_needed
 from jobs.search.poster import poster_row
 from jobs.search.questions import PSNR_CEILING
 from jobs.search.reader import File, Reader, column
@@ -113,10 +113,10 @@ def _inline(jpeg: bytes | None, file: File) -> str | None:
 
 
 def _upright(jpeg: bytes, file: File) -> bytes:
-    if not file["rotation"]:
+    if not turn_needed(file):
         return jpeg
     turned = io.BytesIO()
-    Image.open(io.BytesIO(jpeg), formats=["JPEG"]).rotate(file["rotation"], expand=True).save(
+    Image.open(io.BytesIO(jpeg), formats=["JPEG"]).rotate(turn_needed(file), expand=True).save(
         turned, "JPEG", quality=90
     )
     return turned.getvalue()

@@ -8,16 +8,13 @@ from codec.contract import H263_SIZES, Engine, Settings, Video
 from codec.engines import cascade, hybrid
 from codec.engines.embedded import engine
 from jobs.errors import SourceError
+from jobs.model import output_size
+from jobs.spec.geometry import parse_scale
 from jobs.spec.options import H263_SCALES, JobSpec
 
 
 def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
-    if "x" in spec.scale:
-        width, height = map(int, spec.scale.split("x"))
-        aspect = video.sample_aspect * Fraction(video.width * height, video.height * width)
-    else:  # 4:2:0 needs even sides
-        width, height = (max(2, int(side * Fraction(spec.scale)) & ~1) for side in (video.width, video.height))
-        aspect = video.sample_aspect
+    width, height, aspect = output_size.of(video, parse_scale(spec.scale))
     return Settings(
         width=width,
         height=height,
@@ -27,6 +24,7 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         fps_divisor=spec.fps_divisor,
         deinterlace=spec.deinterlace == "on" or (spec.deinterlace == "auto" and video.interlaced),
         deinterlace_all=spec.deinterlace == "on",
+        limited_range=spec.colour_range == "limited" or spec.codec == "h263",  # which cannot signal another
         preset=spec.preset,
         tune=spec.tune,
         effort=spec.effort,

@@ -38,6 +38,7 @@ KINDS: dict[str, Kind] = {
     "aspect-left-out": Kind("warning", "use --container mp4"),
     "clock-jump": Kind("info"),
     "edge-frames-left-out": Kind("info"),
+    "hdr-tone-mapped": Kind("warning", "keep the source for its full range of light and colour"),
     "palette-changes": Kind("warning", "check the copy's colours"),
     "size-changes": Kind("info"),
     "thumbnail-missing": Kind("info"),

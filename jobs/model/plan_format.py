@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from codec.contract import Colour, Video
+from codec.contract import Colour, Crop, Video
 from jobs.errors import SourceError
 from jobs.model.cues import Cue, Transcript
 from jobs.model.findings import Finding, Run, as_warnings
@@ -155,7 +155,7 @@ _RECORDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (Plan, Recording, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
 }
-_RECORDS |= {kind.__name__: kind for kind in (SoundPiece, SoundTrack, Route, Feed, Coding, Extent, Stored)}
+_RECORDS |= {kind.__name__: kind for kind in (Crop, SoundPiece, SoundTrack, Route, Feed, Coding, Extent, Stored)}
 
 
 def _pack(tag: bytes, record: object) -> bytes:

@@ -23,8 +23,9 @@ def header_of(plan: Plan, spec: JobSpec) -> Header:
         timescale=plan.shards[0].timescale,
         frame_rate=video.frame_rate / spec.fps_divisor,
         sample_aspect=settings.sample_aspect,
-        colour=video.colour,
+        colour=video.colour.delivered(settings.limited_range),
         rotation=video.rotation,
+        mirrored=video.mirrored,
     )
 
 

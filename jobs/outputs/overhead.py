@@ -13,9 +13,10 @@ from jobs.outputs import ezd_file, stitch
 from jobs.spec.options import EZD, JobSpec
 from jobs.storage.source import Source
 
-# What real frames add in the container: their reordering, or their longer size fields; and the codec's description.
+# What real frames add in the container: their reordering, or their longer size fields; and the codec's description
+# with its colour.
 _FRAME_BYTES = {"mp4": 7, "3gp": 0, "mkv": 1}
-_HEADER_BYTES = 100
+_HEADER_BYTES = 120
 
 
 def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound) -> int:

@@ -136,7 +136,7 @@ def _add_video(
     settings = engines.settings_for(plan.video, spec, spec.crf)
     with av.open(io.BytesIO(first), "r", _RAW_FORMATS[spec.codec]) as raw:
         stream = output.add_stream_from_template(raw.streams.video[0], opaque=True)
-    context, colour = stream.codec_context, plan.video.colour
+    context, colour = stream.codec_context, plan.video.colour.delivered(settings.limited_range)
     context.width, context.height = settings.width, settings.height
     context.sample_aspect_ratio = settings.sample_aspect
     context.color_primaries, context.color_trc = colour.primaries, colour.transfer
@@ -148,8 +148,8 @@ def _add_video(
     if (spec.codec, spec.container) == ("av1", "mkv") and settings.sample_aspect != 1:
         text = f"the sample aspect ratio of {settings.sample_aspect} is left out; MP4 would keep it"
         findings.append(finding("aspect-left-out", text))
-    if plan.video.rotation:
-        stream.set_display_rotation(plan.video.rotation)
+    if plan.video.rotation or plan.video.mirrored:
+        stream.set_display_rotation(plan.video.rotation, hflip=plan.video.mirrored)
     return stream
 
 

@@ -22,6 +22,7 @@ from jobs.model.sound import Put
 from jobs.model.timeline import Timeline
 from jobs.planning import disc_facts, frame_table, irregularities, source_lengths, stream_choice, transport_table
 from jobs.planning.frame_table import Key, Order, Table
+from jobs.planning.picture import facts as picture_facts
 from jobs.planning.sound.pieces import Sound
 from jobs.planning.transcripts import Gatherer
 from jobs.sources import damaged_start, demux, framing, placed, streams
@@ -116,15 +117,15 @@ def _plan(
     if audio_numbers and _is_slide_show(line):
         with demux.open_media(source, track.format, deep=deep) as container:
             _hold_last_picture(line, streams.sound_end(container, audio_numbers))
-    if track.format in ("mov", "matroska") and not index_only:
-        with demux.open_media(source, track.format, quick=True) as container:
-            video = replace(video, rotation=streams.rotation(container, track.number))
     if video.pixel_format == "pal8":
         with demux.open_media(source, track.format) as container:
             palettes = streams.first_palettes(container, track.number)
         video = replace(video, palette=palettes[0] if palettes else b"")
         if len(palettes) > 1:
             findings.append(finding("palette-changes", "the palette changes, but the first one is used throughout"))
+    own_shards = _shards(table, order, line, video, "", track._replace(splices=()), spec)  # `source` is spliced
+    video = picture_facts.settled(video, source, track, spec, own_shards)
+    findings += picture_facts.findings(video)
     engine, reason = ("", "") if index_only else engines.choose(video, spec)
     count = len(order.shown)
     plan = Plan(

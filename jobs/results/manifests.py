@@ -52,6 +52,8 @@ _COLUMNS = {
         "out_height": pa.int32(),
         "out_frame_rate": _REAL,
         "location": _TEXT,
+        "mirrored": pa.bool_(),
+        "crop": _TEXT,
     },
     "shards": {
         "source": _TEXT,

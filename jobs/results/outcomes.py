@@ -64,6 +64,8 @@ class FileResult:
     out_height: int | None = None
     out_frame_rate: float | None = None
     location: str | None = None
+    mirrored: bool | None = None
+    crop: str | None = None  # L:T:R:B; None from releases whose thumbnails are as coded, not upright
 
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":

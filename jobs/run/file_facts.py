@@ -1,4 +1,4 @@
-"""The columns of the `files` manifest that tell of the recording and of the output's pictures."""
+"""The columns of the `files` manifest that tell of the recording and of its pictures, and of the output's."""
 
 from typing import Any
 
@@ -10,6 +10,10 @@ from jobs.spec.options import JobSpec
 def of_source(plan: Plan) -> dict[str, Any]:
     recording = plan.recording
     return {
+        "aspect": float(plan.video.aspect),
+        "rotation": plan.video.rotation,
+        "mirrored": plan.video.mirrored,
+        "crop": str(plan.video.crop),
         "recorded": recording.recorded,
         "timecode": recording.timecode,
         "latitude": recording.latitude,

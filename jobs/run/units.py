@@ -264,8 +264,6 @@ class FinishUnit(NamedTuple):
             "source_codec": plan.video.codec,
             "width": plan.video.width,
             "height": plan.video.height,
-            "aspect": float(plan.video.sample_aspect * plan.video.width / plan.video.height),
-            "rotation": plan.video.rotation,
             "shards": len(self.indexed),
             "cpu_seconds": sum(unit.cpu_seconds for unit in units),
         }

@@ -8,13 +8,20 @@ from urllib.parse import quote
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from codec.contract import NO_CROP
 from jobs.errors import UsageError
 from jobs.model.cues import timestamp
 from jobs.search.reader import File, Reader, column
+from jobs.spec.geometry import parse_crop
 
 MAX_SIDE = 16383  # of a sheet; WebP's limit is the least
 _GAP, _CAPTION = 6, 18
 _PAPER, _INK = (18, 20, 24), (208, 213, 221)
+
+
+def turn_needed(file: File) -> int:
+    """Degrees anticlockwise. Thumbnails are stored upright, except by the releases that wrote no `crop`."""
+    return (file["rotation"] or 0) if file["crop"] is None else 0
 
 
 class Pictures:
@@ -28,7 +35,8 @@ class Pictures:
 
     def size(self, width: int | None = None) -> tuple[int, int]:
         """In the source's shape: `width` wide, or else with about as many lines as the thumbnails."""
-        lines = math.ceil(self.file["height"] / 8)
+        crop = parse_crop(self.file["crop"] or "none") or NO_CROP
+        lines = math.ceil((self.file["height"] - crop.top - crop.bottom) / 8)
         shape = (lines * self.file["aspect"], lines)
         across, down = shape[::-1] if self.file["rotation"] % 180 == 90 else shape
         width = width or max(round(across), 1)
@@ -50,8 +58,8 @@ class Pictures:
 
     def image(self, row: int, width: int | None = None) -> Image.Image:
         size = _checked(*self.size(width))
-        coded = Image.open(io.BytesIO(self.jpeg(row)), formats=["JPEG"]).convert("RGB")
-        return coded.rotate(self.file["rotation"], expand=True).resize(size, Image.Resampling.BICUBIC)
+        stored = Image.open(io.BytesIO(self.jpeg(row)), formats=["JPEG"]).convert("RGB")
+        return stored.rotate(turn_needed(self.file), expand=True).resize(size, Image.Resampling.BICUBIC)
 
 
 def contact_sheet(pictures: Pictures, rows: Sequence[int], columns: int, width: int) -> Image.Image:

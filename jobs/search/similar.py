@@ -10,6 +10,7 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 
 from codec.index.thumbnail import phash
 from jobs.errors import UsageError
+from jobs.search.pictures import turn_needed
 from jobs.search.reader import Reader, column
 from jobs.storage.source import open_location
 
@@ -25,7 +26,7 @@ class Match(NamedTuple):
 
 def find(reader: Reader, location: str, distance: int, limit: int) -> list[Match]:
     """The nearest picture of each source that has one within `distance`, nearest first."""
-    rotations = {0, *reader.table("files", "rotation")["rotation"].unique().to_pylist()} - {None}
+    rotations = {0, *map(turn_needed, reader.table("files", "rotation", "crop").to_pylist())}
     wanted = set(_hashes(_load(location), rotations))
     index = reader.table("index", "source", "time", "frame", "phash")
     hashes = column(index, "phash")
@@ -56,7 +57,7 @@ def _hashes(image: Image.Image, rotations: set[int]) -> Iterator[int]:
     left, top, right, bottom = image.point(lambda value: 255 * (value > _BLACK)).getbbox() or (0, 0, width, height)
     across, down = min(left, width - right), min(top, height - bottom)
     for x, y in {(0, 0), (across, 0), (0, down), (across, down)}:
-        for rotation in rotations:  # the index holds pictures as they are coded
+        for rotation in rotations:
             turned = image.crop((x, y, width - x, height - y)).rotate(-rotation, expand=True)
             small = turned.resize((128, 128), Image.Resampling.BOX)
             yield phash(av.VideoFrame.from_ndarray(np.asarray(small), "gray"))

@@ -47,7 +47,7 @@ class Indexer:
         self._types = "".join([shard.types[self._places[number]] for number in shard.span])
         self._missing = _wanted(shard, self._types)
         self._images: dict[int, dc.DcImage | None] = dict.fromkeys(self._missing)  # the search for scenes fills them
-        self._thumbnailer = Thumbnailer(shard.video.colour)
+        self._thumbnailer = Thumbnailer(shard.video)
         self._rows: list[IndexRow] = []
         self._qc = Watcher(shard) if spec.qc else None
         self._follows_all = self._mpeg and (spec.scenes or spec.qc)  # then the DC images of I pictures come on the way
@@ -122,11 +122,13 @@ def _size(shard: Shard, at: int) -> int:
 
 
 def _dc_reader(shard: Shard, images: dict[int, dc.DcImage | None]) -> _Reader:
+    if shard.video.colour.is_hdr:
+        return _decoding_reader(shard)
     try:
         reader = dc.DcReader(shard.sequence or shard.video.extradata)
     except UnsupportedError:
         return _decoding_reader(shard)
-    thumbnailer = Thumbnailer(shard.video.colour)
+    thumbnailer = Thumbnailer(shard.video)
 
     def read(frame: list[Packet]) -> _Seen | None:
         try:
@@ -143,7 +145,7 @@ def _dc_reader(shard: Shard, images: dict[int, dc.DcImage | None]) -> _Reader:
 
 def _decoding_reader(shard: Shard) -> _Reader:
     decoder = open_decoder(shard.video, flags2="+showall")
-    thumbnailer = Thumbnailer(shard.video.colour)
+    thumbnailer = Thumbnailer(shard.video)
 
     def read(frame: list[Packet]) -> _Seen | None:
         images = [image for packet in frame for image in decode(decoder, packet, shard.video.palette)]

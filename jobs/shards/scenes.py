@@ -102,7 +102,7 @@ def join(shards: Iterable[bytes], index: Iterable[tuple[int, bytes]], frames: in
 def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images, qc: Watcher | None) -> Iterator[_Seen]:
     """In display order. No cut can lie between two close anchors that are alike, so the earlier one stands in for the
     B pictures between them, which are not read."""
-    reader, thumbnailer = dc.DcReader(shard.sequence or shard.video.extradata), Thumbnailer(shard.video.colour)
+    reader, thumbnailer = dc.DcReader(shard.sequence or shard.video.extradata), Thumbnailer(shard.video)
     span = shard.span
     anchor: _Seen | None = None
     stand_in: _Seen | None = None
@@ -138,7 +138,7 @@ def _from_dc(shard: Shard, packets: Iterable[Packet], images: _Images, qc: Watch
 
 
 def _from_pixels(shard: Shard, packets: Iterable[Packet], qc: Watcher | None) -> Iterator[_Seen]:
-    scaler, thumbnailer = VideoReformatter(), Thumbnailer(shard.video.colour)
+    scaler, thumbnailer = VideoReformatter(), Thumbnailer(shard.video)
     for image, number, damaged in pictures(shard.video, packets, shard.span):
         if qc:
             qc.see_picture(number, image)

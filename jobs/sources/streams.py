@@ -16,7 +16,7 @@ from jobs.model.findings import Finding, finding
 from jobs.sources import tags
 from jobs.sources.demux import ELEMENTARY, MAX_STREAMS, listing, open_file, packets
 from jobs.sources.framing import MPEG12
-from jobs.spec.options import MAX_SIDE
+from jobs.spec.geometry import MAX_SIDE
 from jobs.storage.source import Source
 
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf", "cdg")  # demuxers that take plain text for pictures
@@ -236,18 +236,6 @@ def _frame_rate(stream: VideoStream) -> Fraction:
         rates.insert(0, rates.pop())
     rate = next((Fraction(rate) for rate in rates if rate and 0.001 <= rate <= 480), Fraction(25))
     return rate.limit_denominator(1001)
-
-
-def rotation(container: InputContainer, number: int) -> int:
-    """Only a decoded picture tells."""
-    stream = container.streams[number]
-    if stream.codec_context is not None and not stream.codec_context.is_open:
-        stream.codec_context.thread_count = 1
-    try:
-        images = container.decode(stream)
-        return next((image.rotation for image in images if isinstance(image, av.VideoFrame)), 0)
-    except av.FFmpegError:
-        return 0
 
 
 def first_palettes(container: InputContainer, number: int) -> list[bytes]:

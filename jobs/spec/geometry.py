@@ -25,6 +25,11 @@ class Scale(NamedTuple):
         """Where it is the same for every source."""
         return (self.width, self.height) if self.width and self.height else None
 
+    @property
+    def bounds(self) -> tuple[int, int]:
+        """The most that the width and the height can be; 0 where the source decides."""
+        return self.width, self.height or self.lines
+
     def __str__(self) -> str:
         """In one spelling, so that equal jobs compare equal."""
         if self.factor:

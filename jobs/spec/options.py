@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from codec.contract import COMPOSITIONS, DOMAINS, EFFORTS, FULL_SEARCH, H263_SIZES, MERGES, VMAF_MIN_SIDE, Methods
 from jobs.errors import UsageError
+from jobs.spec.geometry import parse_crop, parse_scale
 
 ENGINES = ("auto", "hybrid", "cascade", "embedded")
 CODECS = ("h264", "hevc", "av1", "h263")
 CONTAINERS = ("mp4", "mkv")
 DEINTERLACE = ("auto", "on", "off")
+COLOUR_RANGES = ("keep", "limited")
 AUDIO = ("aac", "copy", "none")
 CHANNELS = ("keep", "stereo")
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
@@ -25,7 +27,6 @@ AIMS = ("bitrate", "size", "target_psnr", "target_vmaf")  # each takes the place
 ALLOCATIONS = ("mean", "equal")
 BUDGETS = ("file", "job")
 METRICS = ("psnr", "ssim", "vmaf")
-MAX_SIDE = 8192
 H263_SCALES = tuple(f"{width}x{height}" for width, height in H263_SIZES)
 
 
@@ -39,7 +40,7 @@ class JobSpec:
     crf: float = 23.0
     preset: str | None = None
     tune: str | None = None
-    scale: str = "1"  # "1", "1/2", "1/4" or "WxH"
+    scale: str = "1"  # `geometry` has its forms, and those of crop
     fps_divisor: int = 1
     deinterlace: str = "auto"
     audio: str = "aac"
@@ -67,6 +68,8 @@ class JobSpec:
     audio_tracks: str | None = None  # numbers from 1 and languages, with commas between
     loudness: float | None = None  # LUFS
     effort: str = "normal"
+    crop: str = "auto"
+    colour_range: str = "keep"
 
     @property
     def methods(self) -> Methods:
@@ -108,7 +111,7 @@ class JobSpec:
                 raise UsageError(f"{name} is {getattr(self, name)!r}; use true or false, without quotes")
         if self.program is not None:
             check_number("program", self.program, 1, 65535, whole=True)
-        _check_scale(self.scale)
+        _settle_picture(self)
         _check_h263(self)
         _check_methods(self)
         _check_effort(self)
@@ -122,7 +125,7 @@ class JobSpec:
         if self.base_share != JobSpec.base_share and self.engine != "embedded":
             raise UsageError("base_share belongs to the embedded engine; leave it out, or use that engine")
         object.__setattr__(self, "metrics", _metrics(self.metrics))
-        if "vmaf" in self.extra_metrics and "x" in self.scale and min(map(int, self.scale.split("x"))) < VMAF_MIN_SIDE:
+        if "vmaf" in self.extra_metrics and any(0 < side < VMAF_MIN_SIDE for side in parse_scale(self.scale).bounds):
             raise UsageError(f"scale is {self.scale!r}, but VMAF needs {VMAF_MIN_SIDE} samples a side")
         if self.engine == "hybrid" and self.codec not in ("h264", "h263"):
             raise UsageError(f"the hybrid engine does not write {self.codec}; use the cascade engine")
@@ -185,7 +188,7 @@ def _audio_tracks(tracks: object) -> str:
 def _check_h263(spec: JobSpec) -> None:
     if spec.codec != "h263":
         return
-    if "x" in spec.scale and spec.scale not in H263_SCALES:
+    if parse_scale(spec.scale).size and spec.scale not in H263_SCALES:
         sizes = f"{', '.join(H263_SCALES[:-1])} or {H263_SCALES[-1]}"
         raise UsageError(f"H.263 cannot carry {spec.scale}; use a scale of {sizes}, or another codec")
     if spec.container != "mp4":
@@ -250,11 +253,7 @@ def _metrics(metrics: object) -> str:
     return ",".join(name for name in METRICS if name == "psnr" or name in names)
 
 
-def _check_scale(scale: object) -> None:
-    if scale in ("1", "1/2", "1/4"):
-        return
-    size = re.fullmatch(r"([0-9]{1,9})x([0-9]{1,9})", scale) if isinstance(scale, str) else None
-    if size is None:
-        raise UsageError(f"scale is {scale!r}; use 1, 1/2, 1/4 or a size such as 640x360")
-    if any(int(side) % 2 or not 16 <= int(side) <= MAX_SIDE for side in size.groups()):
-        raise UsageError(f"scale is {scale!r}; width and height must be even, from 16 to {MAX_SIDE}")
+def _settle_picture(spec: JobSpec) -> None:
+    object.__setattr__(spec, "scale", str(parse_scale(spec.scale)))
+    object.__setattr__(spec, "crop", str(parse_crop(spec.crop) or spec.crop))
+    check_choice("colour_range", spec.colour_range, COLOUR_RANGES)

@@ -171,7 +171,7 @@ def _paths(inputs: StrPath | Iterable[StrPath] | None) -> list[str]:
 def _spec(values: dict[str, Any]) -> JobSpec:
     """Take the spellings that TOML and Python invite: scale = 0.5, preset = 8, deinterlace = false."""
     if type(values.get("scale")) in (int, float):
-        values["scale"] = {1: "1", 0.5: "1/2", 0.25: "1/4"}.get(values["scale"], values["scale"])
+        values["scale"] = str(values["scale"])
     if type(values.get("preset")) is int:
         values["preset"] = str(values["preset"])
     if isinstance(values.get("deinterlace"), bool):

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from codec.contract import CodecError, Colour, LimitError, UnsupportedError
 from codec.engines.embedded.picture import MAX_PIXELS, MAX_SIDE, YUV420, YUV444, Coder, Pixels
 
-VERSION = 1
+VERSION = 2  # which only a mirrored video needs; the rest are written as version 1
+_FULL_RANGE, _MIRRORED = 1, 2
 MAX_CHUNK_PICTURES = 1024
 KEY = 1
 ENTRY = numpy.dtype([("size", "<u4"), ("base", "<u4"), ("flags", "u1"), ("levels", "u1", 3)])
@@ -35,6 +36,7 @@ class Header(NamedTuple):
     sample_aspect: Fraction = Fraction(1)
     colour: Colour = Colour()
     rotation: int = 0  # degrees anticlockwise
+    mirrored: bool = False  # after the rotation
 
 
 class Chunk(NamedTuple):
@@ -81,8 +83,9 @@ def write(out: BinaryIO, header: Header, records: Iterable[Record], durations: S
 
 def write_header(out: BinaryIO, header: Header) -> None:
     colour, rate, aspect = header.colour, header.frame_rate.limit_denominator(1 << 20), header.sample_aspect
+    version, flags = (2 if header.mirrored else 1), _FULL_RANGE * colour.full_range + _MIRRORED * header.mirrored
     fields = _HEADER.pack(
-        _TAG, VERSION, header.layout, colour.full_range, header.width, header.height, header.frames, header.timescale,
+        _TAG, version, header.layout, flags, header.width, header.height, header.frames, header.timescale,
         *rate.as_integer_ratio(), *aspect.as_integer_ratio(), colour.primaries, colour.transfer, colour.matrix,
         header.rotation,
     )  # fmt: skip
@@ -105,13 +108,14 @@ def read_header(file: BinaryIO, max_pixels: int = MAX_PIXELS) -> Header:
     if (version := int.from_bytes(start[4:], "little")) > VERSION:
         raise UnsupportedError(f"the file has version {version} and this gopfarm reads up to {VERSION}; upgrade it")
     fields = _HEADER.unpack(_unsealed(file, start, _HEADER.size, "the header"))
-    layout, full_range, width, height, frames, timescale, *ratios = fields[2:12]
-    if 0 in (version, width, height, frames, timescale, *ratios) or layout > YUV444 or full_range > 1:
+    layout, flags, width, height, frames, timescale, *ratios = fields[2:12]
+    known_flags = _FULL_RANGE | _MIRRORED if version > 1 else _FULL_RANGE
+    if 0 in (version, width, height, frames, timescale, *ratios) or layout > YUV444 or flags & ~known_flags:
         raise CodecError("the header is damaged: it holds an impossible value")
     check_size(width, height, max_pixels)
-    colour = Colour(fields[12], fields[13], fields[14], bool(full_range))
+    colour = Colour(fields[12], fields[13], fields[14], bool(flags & _FULL_RANGE))
     rate, aspect = Fraction(*ratios[:2]), Fraction(*ratios[2:])
-    return Header(width, height, layout, frames, timescale, rate, aspect, colour, fields[15])
+    return Header(width, height, layout, frames, timescale, rate, aspect, colour, fields[15], bool(flags & _MIRRORED))
 
 
 def check_size(width: int, height: int, max_pixels: int = MAX_PIXELS) -> None:

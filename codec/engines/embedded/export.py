@@ -36,7 +36,8 @@ def png(header: Header, pixels: Pixels) -> bytes:
     """Turned upright."""
     format = "gray" if header.layout == GREY else "rgb24"
     image = _image(header, _planes(header, pixels)).reformat(format=format, interpolation=EXACT)
-    upright = numpy.rot90(image.to_ndarray(), round(header.rotation / 90)).astype(numpy.uint8, order="C")
+    turned = numpy.rot90(image.to_ndarray(), round(header.rotation / 90))
+    upright = (turned[:, ::-1] if header.mirrored else turned).astype(numpy.uint8, order="C")
     encoder = av.CodecContext.create("png", "w")
     encoder.height, encoder.width = upright.shape[:2]
     encoder.pix_fmt, encoder.thread_count = format, 1
@@ -57,7 +58,10 @@ def y4m(out: BinaryIO, header: Header, pictures: Pictures) -> list[str]:
         uneven |= abs(ticks * rate / header.timescale - number) > 1
         ticks += duration
     warnings = ["Y4M has one frame rate, so the times of the frames are lost; MP4 would keep them"] * uneven
-    return warnings + ["Y4M cannot say that the picture is rotated; MP4 and PNG would"] * bool(header.rotation)
+    if header.rotation or header.mirrored:
+        turn = "rotated" if header.rotation else "mirrored"
+        warnings.append(f"Y4M cannot say that the picture is {turn}; MP4 and PNG would")
+    return warnings
 
 
 @_writing("MP4")
@@ -77,8 +81,8 @@ def mp4(path: str, header: Header, pictures: Pictures) -> None:
         )
         context.color_range = ColorRange.JPEG if colour.full_range else ColorRange.MPEG
         context.time_base = stream.time_base = time_base
-        if header.rotation:
-            stream.set_display_rotation(header.rotation)
+        if header.rotation or header.mirrored:
+            stream.set_display_rotation(header.rotation, hflip=header.mirrored)
         ticks, durations = 0, deque[int]()
 
         def encode(image: av.VideoFrame | None) -> None:

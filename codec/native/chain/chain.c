@@ -7,7 +7,7 @@
 static bool is_valid(const gf_chain_settings *settings)
 {
     return settings->frame_step > 0 && settings->halvings >= 0 && settings->halvings <= 2 && settings->width > 0 &&
-           settings->height > 0 && (settings->width | settings->height) % 2 == 0;
+           settings->height > 0 && (settings->width | settings->height) % 2 == 0 && gf_crop_is_valid(&settings->crop);
 }
 
 gf_status gf_chain_open(gf_sink **sink, const gf_chain_settings *settings, unsigned cpu_flags)
@@ -22,6 +22,7 @@ gf_status gf_chain_open(gf_sink **sink, const gf_chain_settings *settings, unsig
     for (int halving = settings->halvings; halving > 0; halving--)
         first = gf_resize_open(first, &settings->methods, halving == 2, cpu_flags);
     first = gf_conform_open(first, settings->width, settings->height, cpu_flags);
+    first = gf_crop_open(first, &settings->crop);
     if (settings->frame_step > 1)
         first = gf_decimate_open(first, settings->frame_step, settings->methods.compose);
     first = gf_deinterlace_open(first, settings->deinterlace, settings->frame_step, cpu_flags);

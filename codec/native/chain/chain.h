@@ -1,12 +1,13 @@
 /* The one chain of filters that lies between every source and every engine. codec/chain/filters.py mirrors this.
  *
- *     fields -> rate -> size and chroma -> halving
+ *     fields -> rate -> crop -> size and chroma -> halving
  *
  * Frames are dropped as early as the filters before allow, so that none is scaled in vain. */
 #ifndef GF_CHAIN_CHAIN_H
 #define GF_CHAIN_CHAIN_H
 
 #include "common/methods.h"
+#include "filter/crop.h"
 #include "filter/deinterlace.h"
 
 typedef struct {
@@ -15,6 +16,7 @@ typedef struct {
     int width, height; /* even; what every picture is cropped or scaled to before it is halved */
     int halvings;      /* of each side: 0, 1 or 2 */
     gf_methods methods;
+    gf_crop crop;
 } gf_chain_settings;
 
 /* Puts the filters in front of `*sink`, and leaves the first there. What reaches the old `*sink` is 4:2:0 and of one

@@ -28,11 +28,11 @@ struct gf_tone_map {
     gf_tone_kernel *kernel;
     /* Samples are raised to 16 bits. These then bring luma to 0..1 and chroma to -0.5..0.5. */
     float black, luma_gain, chroma_gain;
-    float shoulder;                  /* how hard light above the knee is pressed, for the peak to become white */
-    float light[GF_TONE_STEPS];      /* by signal; for HLG it is the scene's, from 0 to 1 */
-    float hlg_gain[GF_TONE_STEPS];   /* from the scene's light to the display's, by the root of its luminance */
-    float signal[GF_TONE_STEPS];     /* of the output, by the root of the light */
-    int16_t greys[GF_TONE_STEPS];    /* the output's luma where there is no colour, by the top bits of the source's */
+    float shoulder;                /* how hard light above the knee is pressed, for the peak to become white */
+    float light[GF_TONE_STEPS];    /* by signal; for HLG it is the scene's, from 0 to 1 */
+    float hlg_gain[GF_TONE_STEPS]; /* from the scene's light to the display's, by the root of its luminance */
+    float signal[GF_TONE_STEPS];   /* of the output, by the root of the light */
+    int16_t greys[GF_TONE_STEPS];  /* the output's luma where there is no colour, by the top bits of the source's */
 };
 
 /* Fills in `greys` from the rest. */

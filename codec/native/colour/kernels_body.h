@@ -44,7 +44,8 @@ GF_INLINE ycbcr mapped(const gf_tone_map *map, ycbcr in)
     /* All three are scaled as the curve scales the brightest, which keeps the hue. */
     const lanes brightest = greater(greater(rgb[0], rgb[1]), greater(rgb[2], all(GF_TONE_KNEE)));
     const lanes excess = brightest - GF_TONE_KNEE;
-    const lanes gain = (lesser(excess / (excess * map->shoulder + 1.0f), all(1 - GF_TONE_KNEE)) + GF_TONE_KNEE) / brightest;
+    const lanes gain =
+        (lesser(excess / (excess * map->shoulder + 1.0f), all(1 - GF_TONE_KNEE)) + GF_TONE_KNEE) / brightest;
     for (int i = 0; i < 3; i++)
         rgb[i] = nearest(map->signal, root(rgb[i] * gain));
 

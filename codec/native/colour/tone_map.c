@@ -83,7 +83,8 @@ static uint8_t *sample_at(const gf_image *image, int plane, int x, int y)
 gf_status gf_tone_map_apply(const gf_tone_map *map, const gf_image *to, const gf_image *from, bool by_field)
 {
     if (from->depth != map->format.depth || from->depth <= 8 || from->shift_x != 1 || from->shift_y > 1 ||
-        to->depth != 8 || to->shift_x != 1 || to->shift_y != 1 || to->width != from->width || to->height != from->height)
+        to->depth != 8 || to->shift_x != 1 || to->shift_y != 1 || to->width != from->width ||
+        to->height != from->height)
         return GF_BAD_ARGUMENT;
     for (int y = 0; 2 * y < from->height; y++) {
         const int first = by_field ? 2 * y - (y & 1) : 2 * y;

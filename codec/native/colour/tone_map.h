@@ -23,7 +23,8 @@ typedef struct gf_tone_map gf_tone_map;
 GF_API gf_tone_map *gf_tone_map_open(const gf_hdr_format *format, unsigned cpu_flags);
 GF_API void gf_tone_map_close(gf_tone_map *map);
 
-/* `from` is 4:2:0 or 4:2:2 of the map's format, and `to` is of the same size. With `by_field`, the fields stay apart. */
+/* `from` is 4:2:0 or 4:2:2 of the map's format, and `to` is of the same size. With `by_field`, the fields stay apart.
+ */
 GF_API gf_status gf_tone_map_apply(const gf_tone_map *map, const gf_image *to, const gf_image *from, bool by_field);
 
 #endif

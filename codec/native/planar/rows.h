@@ -1,5 +1,5 @@
-/* An image's rows at 8 bits. This is the one place where deeper samples lose their low bits: what needs those, such as
- * tone mapping, goes before it, from one gf_image to another. */
+/* An image's rows at 8 bits. Deeper samples lose their low bits here, so the tone map (colour/), which needs them,
+ * goes before it. */
 #ifndef GF_PLANAR_ROWS_H
 #define GF_PLANAR_ROWS_H
 

@@ -232,8 +232,8 @@ def test_headers_past_a_limit_or_from_a_later_release_are_refused(stream):
             decoded(out.getvalue())
         with pytest.raises(LimitError):
             Coder(width, height, GREY)
-    with pytest.raises(UnsupportedError, match="version 2"):
-        decoded(stream[:4] + b"\2\0" + stream[6:])
+    with pytest.raises(UnsupportedError, match="version 3"):
+        decoded(stream[:4] + b"\3\0" + stream[6:])
     endless = stream[:12] + struct.pack("<I", 2**32 - 1) + stream[16:37]
     with pytest.raises(CodecError, match="cut short"):
         survey(endless + struct.pack("<I", zlib.crc32(endless)) + stream[41:])

@@ -5,9 +5,13 @@ import numpy
 import pytest
 from PIL import Image
 
-from codec.contract import Colour
+from codec.contract import Colour, Video
 from codec.index.thumbnail import Thumbnailer, phash
 from tests.support import clips
+
+
+def thumbnailer_of(**colour):
+    return Thumbnailer(Video("rawvideo", 704, 576, "yuv420p", 25, colour=Colour(**colour)))
 
 
 def picture(seed):
@@ -25,14 +29,14 @@ def test_the_hash_is_the_low_dct_against_its_median():
 
 def test_the_hash_survives_rescaling_and_tells_pictures_apart():
     for seed in range(10):
-        indexed = Thumbnailer(Colour()).from_picture(picture(seed)).phash
+        indexed = thumbnailer_of().from_picture(picture(seed)).phash
         assert (indexed ^ phash(picture(seed).reformat(300, 170, "rgb24"))).bit_count() <= 4
         assert (indexed ^ phash(picture(seed + 1))).bit_count() >= 16
 
 
 def test_studio_range_becomes_full_range():
     for level, expected in ((16, 0), (235, 255)):
-        thumbnail = Thumbnailer(Colour()).from_planes(5, 3, bytes([level]) * 15, b"\x80" * 15, b"\x80" * 15)
+        thumbnail = thumbnailer_of().from_planes(5, 3, bytes([level]) * 15, b"\x80" * 15, b"\x80" * 15)
         assert thumbnail.mean_luma == expected
         assert abs(clips.from_jpeg(thumbnail.jpeg) - numpy.full((3, 5, 3), expected)).max() <= 1
 
@@ -58,7 +62,7 @@ def test_the_jpeg_holds_the_picture(size, kind):
         "rare detail": (128 + chance.normal(0, 1, x.shape) * 50 / (1 + y // 8), 5),
     }[kind]
     planes = [plane.clip(0, 255).astype(numpy.uint8) for plane in (luma, 0 * x + 90, 0 * x + 200)]
-    thumbnail = Thumbnailer(Colour(full_range=True)).from_planes(width, height, *(p.tobytes() for p in planes))
+    thumbnail = thumbnailer_of(full_range=True).from_planes(width, height, *(p.tobytes() for p in planes))
     assert numpy.sqrt(((decoded(thumbnail.jpeg) - planes) ** 2).mean(axis=(1, 2))).max() <= most_error
     assert clips.from_jpeg(thumbnail.jpeg).shape == (height, width, 3)
     assert thumbnail.mean_luma == pytest.approx(planes[0].mean(), abs=0.5)
@@ -67,7 +71,7 @@ def test_the_jpeg_holds_the_picture(size, kind):
 @pytest.mark.parametrize("matrix", [1, 4, 6, 7, 9])
 @pytest.mark.parametrize("full_range", [False, True])
 def test_colour_is_converted_as_ffmpeg_does(matrix, full_range):
-    thumbnailer = Thumbnailer(Colour(matrix=matrix, full_range=full_range))
+    thumbnailer = thumbnailer_of(matrix=matrix, full_range=full_range)
     for colour in ((120, 100, 170), (140, 160, 90)):
         image = av.VideoFrame.from_ndarray(numpy.full((64, 64, 3), colour, numpy.uint8).transpose(2, 0, 1), "yuv444p")
         ours = thumbnailer.from_planes(8, 8, *(bytes([value]) * 64 for value in colour))

@@ -8,6 +8,7 @@ from jobs.results import manifests
 VALUES = {
     pa.string(): st.text(max_size=5),
     pa.binary(): st.binary(max_size=5),
+    pa.bool_(): st.booleans(),
     pa.list_(pa.string()): st.lists(st.text(max_size=3), max_size=2),
     pa.list_(pa.float64()): st.lists(st.none() | st.floats(allow_nan=False), max_size=2),
     pa.int32(): st.integers(-(2**31), 2**31 - 1),
