@@ -1,11 +1,13 @@
 """The `farm` command. `app` lists the modules that hold its commands."""
 
+import gc
 import io
 import os
 import sys
 from typing import NoReturn
 
 import farm
+from farm._cli.startup import loading
 from farm._text import one_line
 from farm._threads import ONE_THREAD
 
@@ -24,14 +26,17 @@ def main() -> NoReturn:
     except (farm.UsageError, OSError) as error:
         print(f"farm: {one_line(str(error))}", file=sys.stderr)
         status = 2 if isinstance(error, farm.UsageError) else 1
+    gc.freeze()  # or Python would search all objects once more as it exits
     sys.exit(status if _flush_output() else status or 1)
 
 
 def _dispatch(arguments: list[str]) -> int:
-    from farm._cli.app import build
+    with loading():
+        from farm._cli.app import build
 
+        app = build()
     try:
-        build()(arguments, prog_name="farm")
+        app(arguments, prog_name="farm")
     except SystemExit as stop:
         if not isinstance(stop.code, int):
             raise

@@ -6,7 +6,7 @@ import re
 import socket
 from collections.abc import Iterator
 
-from farm._ray import local_cluster, node_records
+from farm._ray import node_records
 from jobs.errors import UsageError
 
 # Tells a detached job its cluster. Ray's job server sets RAY_ADDRESS too, but may take any Ray on the machine for it.
@@ -41,6 +41,8 @@ def connected(address: str) -> Iterator[None]:
     if address.startswith(("http://", "https://")):
         raise UsageError(f"{address} is a job server; add --detach, or give the head's HOST:PORT")
     address = resolve(address)
+    from farm._ray import local_cluster  # which every command would otherwise wait for
+
     with local_cluster.quiet_ray():
         import ray
 

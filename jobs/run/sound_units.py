@@ -21,7 +21,7 @@ class PieceRef(NamedTuple):
     stored: Stored
 
     def load(self, store: Store) -> SoundPiece:
-        return SoundPiece.from_bytes(store.get(self.stored))
+        return SoundPiece.from_bytes(store.get_part(self.stored))
 
 
 class MeasureUnit(NamedTuple):

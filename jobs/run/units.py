@@ -74,7 +74,7 @@ class ShardRef(NamedTuple):
     stored: Stored
 
     def load(self, store: Store) -> Shard:
-        return Shard.from_bytes(store.get(self.stored))
+        return Shard.from_bytes(store.get_part(self.stored))
 
 
 class PlanUnit(NamedTuple):
@@ -106,7 +106,7 @@ class PlanUnit(NamedTuple):
         }
         sound = [[list(piece) for piece in track.pieces] for track in plan.sound]
         values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "sound": sound}
-        return Success(values | {"shards": shards}, objects)
+        return Success(values | {"pixels": plan.video.width * plan.video.height, "shards": shards}, objects)
 
 
 def _plan(task: Task, prefix: str) -> tuple[Plan, dict[str, Stored]]:
@@ -159,21 +159,18 @@ class IndexUnit(NamedTuple):
     def run(self, prefix: str) -> Success:
         task = self.task
         index = index_shard(task.source, self.shard.load(task.store), task.spec)
-        indexed = _store_index(task, prefix, index)
-        complexity = task.store.put(f"{prefix}.json", json.dumps(vars(index.complexity)).encode())  # for rate control
-        return indexed._replace(objects=indexed.objects | {"complexity": complexity})
+        values, parts = _index_parts(task, index)
+        parts["complexity"] = json.dumps(vars(index.complexity)).encode()  # for rate control
+        return Success(values, spool.put_together(task.store, f"{prefix}.index", parts))
 
 
-def _store_index(task: Task, prefix: str, index: ShardIndex) -> Success:
+def _index_parts(task: Task, index: ShardIndex) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The values of a shard's index, and what is to be stored, by role."""
     complexity = index.complexity
     values = {"complexity": complexity.total, "source_bytes": sum(complexity.bits) // 8, "findings": index.findings}
     values |= {"pictures": len(index.rows), "blank": severity.count_blank(index.rows)}
-    objects = {"rows": _put_rows(task, f"{prefix}.rows", "index", index.rows)}
-    if index.scenes is not None:
-        objects["scenes"] = task.store.put(f"{prefix}.scenes", index.scenes)
-    if index.events is not None:
-        objects["events"] = task.store.put(f"{prefix}.events", index.events)
-    return Success(values, objects)
+    parts = {"rows": _encode_rows(task, "index", index.rows), "scenes": index.scenes, "events": index.events}
+    return values, {role: data for role, data in parts.items() if data is not None}
 
 
 class TranscodeUnit(NamedTuple):
@@ -200,10 +197,11 @@ class TranscodeUnit(NamedTuple):
         indexer = Indexer(task.source, shard, task.spec)
         with spool.new() as video:
             result = transcode_shard(task.source, shard, task.spec, self.crf, video, indexer=indexer)
-            coded = store_shard(task, prefix, self.crf, result, video)
-        indexed = _store_index(task, f"{prefix}.index", indexer.finish())
-        objects = {f"index-{role}": stored for role, stored in indexed.objects.items()}
-        return Success(coded.values | {"index": indexed.values}, coded.objects | objects)
+            values, parts = _index_parts(task, indexer.finish())
+            coded = store_shard(
+                task, prefix, self.crf, result, video, {f"index-{r}": part for r, part in parts.items()}
+            )
+        return coded._replace(values=coded.values | {"index": values})
 
 
 def index_of(coded: Success) -> Success:
@@ -212,14 +210,13 @@ def index_of(coded: Success) -> Success:
     return coded._replace(values=coded.values["index"], objects=objects, ended=coded.started, cpu_seconds=0.0)
 
 
-def store_shard(task: Task, prefix: str, crf: float, result: ShardResult, video: BinaryIO) -> Success:
+def store_shard(
+    task: Task, prefix: str, crf: float, result: ShardResult, video: BinaryIO, others: dict[str, bytes] | None = None
+) -> Success:
     values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "findings": result.findings}
     values["level"] = result.level
-    objects = {
-        "video": spool.put(task.store, f"{prefix}.video", video),
-        "rows": _put_rows(task, f"{prefix}.rows", "quality", result.rows),
-    }
-    return Success(values, objects)
+    parts: dict[str, BinaryIO | bytes] = {"video": video, "rows": _encode_rows(task, "quality", result.rows)}
+    return Success(values, spool.put_together(task.store, f"{prefix}.shard", parts | (others or {})))
 
 
 def coded_sound(store: Store, results: Sequence[Success]) -> dict[int, Iterable[bytes]]:
@@ -254,6 +251,11 @@ class FinishUnit(NamedTuple):
         return 0
 
     def run(self, prefix: str) -> Success:
+        expected = (stored for unit in (*self.coded, *self.indexed) for stored in unit.objects.values())
+        with self.task.store.expecting(dict.fromkeys(expected)) as store:
+            return self._replace(task=self.task._replace(store=store))._run(prefix)
+
+    def _run(self, prefix: str) -> Success:
         task, store = self.task, self.task.store
         plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
         units = [self.planned, *self.indexed, *self.coded, *self.sound]
@@ -377,10 +379,6 @@ def _failure(error: Exception, unit: Unit) -> Failure:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         return Failure("halt" if full else "retry", f"{unit.key}: {error}")
     return Failure("retry" if isinstance(error, MemoryError) else "failed", f"{unit.key}: {error!r}")
-
-
-def _put_rows(task: Task, key: str, manifest: str, rows: Iterable[NamedTuple]) -> Stored:
-    return task.store.put(key, _encode_rows(task, manifest, rows))
 
 
 def _encode_rows(task: Task, manifest: str, rows: Iterable[NamedTuple]) -> bytes:

@@ -5,13 +5,13 @@ import os
 import tempfile
 import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
 
-from jobs.storage import s3, s3_lock, s3_reader, s3_upload
+from jobs.storage import s3, s3_ahead, s3_lock, s3_reader, s3_upload
 from jobs.storage.locations import STATE, WORK
 from jobs.storage.s3_upload import TICKET
-from jobs.storage.store import Lock, Log, Store, Stored
+from jobs.storage.store import Lock, Log, Store, Stored, checked
 
 _SEGMENT_BYTES = 256 << 10
 
@@ -33,6 +33,14 @@ class S3Store(Store):
 
     def _read(self, stored: Stored) -> bytes:
         return s3.read(self.path(stored.key), stored.offset, stored.size)
+
+    def get_part(self, stored: Stored) -> bytes:
+        return checked(stored, s3_ahead.read_part(self.path(stored.key), stored.offset, stored.size))
+
+    @contextlib.contextmanager
+    def expecting(self, objects: Iterable[Stored]) -> Iterator[Store]:
+        with contextlib.closing(s3_ahead.ReadAhead(self.path, objects)) as ahead:
+            yield _Expecting(self.root, ahead)
 
     @contextlib.contextmanager
     def staged(self, key: str, final: str | None = None) -> Iterator[str]:
@@ -95,6 +103,16 @@ class S3Store(Store):
 
     def locked(self) -> bool:
         return s3_lock.is_held(self.path(STATE))
+
+
+class _Expecting(S3Store):
+    def __init__(self, root: str, ahead: s3_ahead.ReadAhead) -> None:
+        super().__init__(root)
+        self._ahead = ahead
+
+    def _read(self, stored: Stored) -> bytes:
+        data = self._ahead.read(stored)
+        return super()._read(stored) if data is None else data
 
 
 class _Segments:

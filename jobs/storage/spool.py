@@ -1,13 +1,13 @@
 """Objects of any size on their way to and from a Store: small ones in memory, the others in temporary files."""
 
+import io
 import os
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import BinaryIO, cast
 
-from jobs.errors import SourceError
-from jobs.storage.store import Store, Stored
+from jobs.storage.store import Store, Stored, damaged
 
 MEMORY_BYTES = 16 << 20
 _BLOCK_BYTES = 1 << 20
@@ -24,28 +24,41 @@ def put(store: Store, key: str, file: BinaryIO) -> Stored:
     if size <= MEMORY_BYTES:
         return store.put(key, file.read())
     with store.staged(key) as path, open(path, "wb") as out:
-        return _copy(key, file, out)
+        return Stored(key, size, _copy(file, out, size))
+
+
+def put_together(store: Store, key: str, parts: Mapping[str, BinaryIO | bytes]) -> dict[str, Stored]:
+    """Stores whole files and bytes, by role, as ranges of one object: in S3 each object costs requests."""
+    stored = {}
+    with new() as joined:
+        for role, part in parts.items():
+            file = io.BytesIO(part) if isinstance(part, bytes) else part
+            offset, size = joined.tell(), file.seek(0, os.SEEK_END)
+            file.seek(0)
+            stored[role] = Stored(key, size, _copy(file, joined, size), offset)
+        put(store, key, joined)
+    return stored
 
 
 def each(store: Store, objects: Iterable[Stored]) -> Iterator[BinaryIO]:
-    """Whole objects as files, checked against their sizes and checksums. Each is closed when the next is asked for."""
+    """Objects as files, checked against their sizes and checksums. Each is closed when the next is asked for."""
     for stored in objects:
         with new() as file:
             if stored.size <= MEMORY_BYTES:
                 file.write(store.get(stored))
             else:
                 with store.open(stored.key) as original:
-                    if _copy(stored.key, original, file) != stored:
-                        raise SourceError(
-                            f"the temporary file {stored.key} is damaged; submit again to redo this source"
-                        )
+                    original.seek(stored.offset)
+                    if (_copy(original, file, stored.size), file.tell()) != (stored.crc32, stored.size):
+                        raise damaged(stored)
             file.seek(0)
             yield file
 
 
-def _copy(key: str, source: BinaryIO, out: BinaryIO) -> Stored:
-    size = crc32 = 0
-    while block := source.read(_BLOCK_BYTES):
+def _copy(source: BinaryIO, out: BinaryIO, size: int) -> int:
+    """Copies up to `size` bytes, and returns their CRC-32."""
+    crc32 = 0
+    while block := source.read(min(size, _BLOCK_BYTES)):
         out.write(block)
-        size, crc32 = size + len(block), zlib.crc32(block, crc32)
-    return Stored(key, size, crc32)
+        size, crc32 = size - len(block), zlib.crc32(block, crc32)
+    return crc32

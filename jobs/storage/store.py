@@ -5,7 +5,7 @@ import logging
 import os
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from jobs.errors import SourceError
@@ -19,6 +19,16 @@ class Stored(NamedTuple):
     size: int
     crc32: int
     offset: int = 0
+
+
+def checked(stored: Stored, data: bytes) -> bytes:
+    if len(data) != stored.size or zlib.crc32(data) != stored.crc32:
+        raise damaged(stored)
+    return data
+
+
+def damaged(stored: Stored) -> SourceError:
+    return SourceError(f"the temporary file {stored.key} is damaged; submit again to redo this source")
 
 
 class Lock(Protocol):
@@ -52,10 +62,15 @@ class Store(ABC):
         return os.path.join(self.root, key)
 
     def get(self, stored: Stored) -> bytes:
-        data = self._read(stored)
-        if len(data) != stored.size or zlib.crc32(data) != stored.crc32:
-            raise SourceError(f"the temporary file {stored.key} is damaged; submit again to redo this source")
-        return data
+        return checked(stored, self._read(stored))
+
+    def get_part(self, stored: Stored) -> bytes:
+        """`get`, for one of many small ranges of an object, of which this process may soon want others."""
+        return self.get(stored)
+
+    def expecting(self, objects: Iterable[Stored]) -> contextlib.AbstractContextManager["Store"]:
+        """The same store, for a reader that will get these in about this order."""
+        return contextlib.nullcontext(self)
 
     def remove_folder(self, folder: str) -> None:
         """Remove what can be removed. A failure stops nothing, and the first one is logged as a warning."""

@@ -1,7 +1,11 @@
-"""`farm index` against FFmpeg's quickest way to thumbnails, on 20 minutes of 5 Mb/s SD MPEG-2. Needs FARM_CORPUS."""
+"""`farm index` against FFmpeg's quickest way to thumbnails, on 5 Mb/s SD MPEG-2. Needs FARM_CORPUS.
+
+python -m tests.benchmarks.indexing [MINUTES [RUNS]]
+"""
 
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,7 +13,8 @@ from tests.benchmarks._timing import time_children
 from tests.support.oracle import ffmpeg
 from tests.support.results import manifest, run_farm
 
-SECONDS, LOOPS, RUNS = 4.8, 250, 3  # a loop is a whole number of GOPs, and of MP2 frames
+SECONDS = 4.8  # a whole number of GOPs, and of MP2 frames
+CASES = (("TS, video", "0:v", "mpegts", 2.5), ("TS with MP2", "0", "mpegts", 2.5), ("VOB with MP2", "0", "dvd", 2))
 MASTERS = ("natural_crew_4cif.mp4", "football_486_422.mp4", "natural_flower_720p.264", "natural_bikes.mp4")
 CODING = "-pix_fmt yuv420p -c:v mpeg2video -threads 1 -b:v 5M -minrate 5M -maxrate 5M -bufsize 1835k -g 12 -bf 2"
 
@@ -41,16 +46,17 @@ def theirs(source):
     return ffmpeg(*reading.split(), "-i", source, *writing.split()).count(b"\xff\xd9")
 
 
-def main():
+def main(minutes=60.0, runs=2):
     with tempfile.TemporaryDirectory() as name:
-        short, source = short_clip(Path(name)), Path(name) / "long.ts"
-        print(f"Least CPU seconds of {RUNS} runs\n{'':12}{'farm':>7}{'FFmpeg':>8}{'ratio':>7}{'pictures':>14}")
-        for label, streams in (("video alone", "0:v"), ("with MP2", "0")):
-            ffmpeg("-stream_loop", LOOPS - 1, "-i", short, "-map", streams, "-c", "copy", source)
-            runs = [[time_children(command, source) for command in (ours, theirs)] for _ in range(RUNS)]
-            (farm, _, rows), (other, _, pictures) = map(min, zip(*runs, strict=True))
-            print(f"{label:12}{farm:7.2f}{other:8.2f}{other / farm:7.2f}{rows:7}{pictures:7}")
+        short, source, loops = short_clip(Path(name)), Path(name) / "long", round(60 * minutes / SECONDS)
+        print(f"Least CPU seconds of {runs:.0f} runs")
+        print(f"{'':12}{'farm':>7}{'FFmpeg':>8}{'ratio':>7}{'bar':>5}{'pictures':>14}")
+        for label, streams, muxer, bar in CASES:
+            ffmpeg("-stream_loop", loops - 1, "-i", short, "-map", streams, "-c", "copy", "-f", muxer, source)
+            rounds = [[time_children(command, source) for command in (ours, theirs)] for _ in range(int(runs))]
+            (farm, _, rows), (other, _, pictures) = map(min, zip(*rounds, strict=True))
+            print(f"{label:12}{farm:7.2f}{other:8.2f}{other / farm:7.2f}{bar:5}{rows:7}{pictures:7}")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(float, sys.argv[1:]))

@@ -1,8 +1,10 @@
 """One file with 0, 1 and 2 workers on a warm cluster, and the CPU that each stage takes.
 
-python -m tests.benchmarks.scaling [MINUTES [WORKERS...]]; the file is 5 Mb/s SD MPEG-2 with stereo MPEG audio.
+python -m tests.benchmarks.scaling [MINUTES [WORKERS...]]; the file is an interlaced 6 Mb/s VOB with AC-3,
+and the options are the default ones. Needs FARM_CORPUS.
 """
 
+import contextlib
 import sys
 import tempfile
 import time
@@ -15,8 +17,7 @@ from farm._loop.progress import Progress
 from farm._ray.executor import on_ray
 from farm._ray.local_cluster import cluster
 from jobs.spec.request import make_request
-from tests.benchmarks import _contest
-from tests.support.oracle import ffmpeg
+from tests.benchmarks import as_typed
 
 
 class Stages(Progress):
@@ -28,35 +29,30 @@ class Stages(Progress):
         self.units += 1
 
 
-def recording(folder, minutes):
-    """The race's clip over and over, with noise for sound."""
-    path, seconds = folder / f"{minutes}.ts", 60 * minutes
-    picture = ("-stream_loop", -1, "-i", _contest.long_clip(folder, _contest.SETTINGS["full"]))
-    sound = ("-f", "lavfi", "-i", "anoisesrc=c=pink:a=0.2:r=48000:seed=1")
-    ffmpeg(*picture, *sound, "-t", seconds, "-c:v", "copy", "-ac", 2, "-c:a", "mp2", "-b:a", "192k", path)
-    return path
-
-
 def run(source, workers):
     with tempfile.TemporaryDirectory() as out:
         stages, started = Stages(), time.monotonic()
-        request = make_request(source, out, None, workers, {"deinterlace": "off"}, False)
+        request = make_request(source, out, None, workers, {}, False)
         summary = run_job(request, stages, on_ray if workers else in_process)
         assert summary.done == 1, summary.files
         return time.monotonic() - started, stages, summary
 
 
-def main(minutes=10, *counts):
-    with tempfile.TemporaryDirectory() as folder, cluster(2):
-        source, short, wall = recording(Path(folder), minutes), recording(Path(folder), 0.01), {}
-        for workers in (0, 2):
-            run(short, workers)
-        for workers in map(int, counts or (0, 1, 2)):
+def main(minutes=5, *counts):
+    counts = [int(count) for count in counts or (0, 1, 2)]
+    with tempfile.TemporaryDirectory() as name, cluster(2) if any(counts) else contextlib.nullcontext():
+        parts, wall = as_typed.parts(Path(name)), {}
+        source = as_typed.joined(parts, 60 * minutes, Path(name, "long/a.vob"))
+        for workers in {0, max(counts)}:
+            run(parts[0], workers)
+        for workers in counts:
             wall[workers], stages, summary = run(source, workers)
             cpu = stages.cpu.total()
             shares = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.cpu.items())
             print(f"--workers {workers}: {wall[workers]:.2f} s; {stages.units} units, {cpu:.2f} s of CPU ({shares})")
-            print(f"  serial part (plan and finish): {(stages.cpu['plan'] + stages.cpu['finish']) / cpu:.1%}")
+            serial = (stages.cpu["plan"] + stages.cpu["finish"]) / cpu
+            print(f"  serial part (plan and finish): {serial:.1%}, which keeps {1 / serial:.0f} workers busy (bar: 50)")
+            print(f"  CPU for a shard, with its share of the rest: {cpu / summary.files[0].shards:.2f} s")
             print(f"  core-hours for an hour of video: {cpu / summary.duration:.4f}")
             print(f"  output: {summary.bytes_out / summary.bytes_in:.0%} of the source")
     if wall.keys() >= {0, 1, 2}:

@@ -38,8 +38,8 @@ class Script:
     def __init__(self, sample, folder, shards, seconds, shards_a_piece=6, pixels=lambda name: 720 * 576):
         recorded = Recorded()
         assert run_job(make_request(sample, Path(folder, "sample"), None, 0, {}, False), recorded).done == 1
-        self._results, self._seconds, self._pixels = recorded.results, seconds, pixels
-        values = self._results["plan"].values
+        self.results, self._seconds, self._pixels = recorded.results, seconds, pixels
+        values = self.results["plan"].values
         self._plan = values | {
             "frames_in": 250 * shards,
             "duration": 10.0 * shards,
@@ -48,7 +48,7 @@ class Script:
         }
 
     def result(self, unit, now):
-        like = self._results.get(unit.stage) or self._results["transcode"]._replace(values={"track": 0})
+        like = self.results.get(unit.stage) or self.results["transcode"]._replace(values={"track": 0})
         if unit.stage == "plan":
             like = like._replace(values=self._plan | {"pixels": self._pixels(unit.task.source.name)})
         elif unit.stage == "finish":

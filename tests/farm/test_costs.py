@@ -1,0 +1,68 @@
+"""What a job reads and asks for. These are counts, so they hold on any machine."""
+
+import io
+
+import pytest
+
+import farm
+from jobs.sources import demux
+from jobs.storage import source as source_module
+from tests.support.clips import clip
+from tests.support.oracle import ffmpeg
+from tests.support.results import media
+from tests.support.s3 import download, upload
+
+SECOND_SLICE = b"\0\0\1\2"
+CONTAINERS = ("avi", "mp4", "mov", "mkv", "mxf", "vob", "ts")
+
+
+@pytest.fixture(scope="module")
+def loop(tmp_path_factory):
+    """Tiny pictures, stuffed with zeros to the 6 Mb/s of SD."""
+    video = clip(tmp_path_factory.mktemp("loop") / "loop.m2v", seconds=4.8, size="64x48")
+    video.write_bytes(video.read_bytes().replace(SECOND_SLICE, bytes(29_000) + SECOND_SLICE))
+    inputs = ("-fflags", "+genpts", "-i", video, "-f", "lavfi", "-i", "sine=r=48000:d=4.8")
+    ffmpeg(*inputs, "-c:v", "copy", "-c:a", "mp2", "-b:a", "192k", path := video.with_suffix(".ts"))
+    return path
+
+
+def recording(loop, path, loops):
+    path.parent.mkdir(exist_ok=True)
+    sound = "pcm_s16le" if path.suffix == ".mxf" else "copy"
+    ffmpeg("-stream_loop", loops - 1, "-i", loop, "-c:v", "copy", "-c:a", sound, path)
+    return path
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_a_job_reads_its_source_about_twice_and_no_shard_opens_it(loop, tmp_path, monkeypatch, container):
+    path, counts = recording(loop, tmp_path / f"a.{container}", 8), []
+
+    class Counted(io.FileIO):
+        def readinto(self, buffer):
+            counts.append(super().readinto(buffer))
+            return counts[-1]
+
+    monkeypatch.setattr(source_module, "open_location", lambda location, *_: io.BufferedReader(Counted(location)))
+    monkeypatch.setattr(demux, "_from_entry", None)
+    [result] = farm.submit(path, tmp_path / "out", workers=0).files
+    assert (result.error, result.shards) == (None, 4)
+    assert 1.9 < sum(counts) / path.stat().st_size <= 2.5
+
+
+def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):
+    """From what more shards add to a short job. That leaves 300 for the requests that go by the clock."""
+    counts, shards = [], []
+    for loops in (5, 30):
+        path = recording(loop, tmp_path / f"{loops}/a.ts", loops)
+        upload(path.parent, f"{bucket}/in-{loops}")
+        s3_server.inject()
+        [result] = farm.submit(f"{bucket}/in-{loops}", f"{bucket}/out-{loops}", workers=0).files
+        shards.append(result.shards)
+        requests = s3_server.requests()
+        timed = ("/leases", "/cancel", "/work/units/")
+        counts.append(sum(not any(part in line for part in timed) for line, *_ in requests))
+    ranges = [asked[6:].split("-") for line, asked, _ in requests if asked and "/in-" in line]
+    assert sum(int(last) + 1 - int(first) for first, last in ranges) <= 2.5 * path.stat().st_size
+    assert counts[0] + (360 - shards[0]) * (counts[1] - counts[0]) / (shards[1] - shards[0]) < 1700
+    farm.submit(path, tmp_path / "local", workers=0)
+    assert media(download(f"{bucket}/out-30", tmp_path / "remote")) == media(tmp_path / "local")
