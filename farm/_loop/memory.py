@@ -2,10 +2,10 @@
 
 from jobs.spec.options import JobSpec
 
-LEAST_BYTES = 512 << 20  # enough to plan or stitch any file, and for a shard of SD
+LEAST_BYTES = 512 << 20
 _PROCESS_BYTES = 200 << 20
-_BYTES_PER_PIXEL = {"hevc": 400, "av1": 700}
-_USUAL_BYTES_PER_PIXEL = 250
+_BYTES_PER_PIXEL = {"hevc": 300, "av1": 300}
+_USUAL_BYTES_PER_PIXEL = 130
 
 
 def needed(pixels: int, spec: JobSpec) -> int:
