@@ -1,4 +1,5 @@
 #include <math.h>
+#include <stdint.h>
 
 #include "common/api.h"
 
@@ -11,15 +12,22 @@ GF_INLINE void store(float *to, lanes value) { *to = value; }
 GF_INLINE lanes lesser(lanes a, lanes b) { return a < b ? a : b; }
 GF_INLINE lanes greater(lanes a, lanes b) { return a > b ? a : b; }
 GF_INLINE lanes root(lanes value) { return sqrtf(value); }
-GF_INLINE lanes look_up(const float *table, lanes at) { return table[(int)at]; }
+GF_INLINE void store_whole(int32_t *to, lanes value) { *to = (int32_t)value; }
 
 #define KERNEL gf_tone_kernel_c
 #include "colour/kernels_body.h"
 
 void gf_tone_find_greys(gf_tone_map *map)
 {
-    for (int i = 0; i < GF_TONE_STEPS; i++) {
-        const ycbcr grey = mapped(map, (ycbcr){(float)(i << (16 - GF_TONE_BITS)), 32768, 32768});
-        map->greys[i] = (int16_t)(grey.y * (float)(1 << GF_TONE_FRACTION) + 0.5f);
+    for (int first = 0; first < GF_TONE_STEPS; first += GF_TONE_RUN) {
+        channel colours[3];
+        entries out[3];
+        for (int x = 0; x < GF_TONE_RUN; x++) {
+            colours[0][x] = (float)((first + x) << (16 - GF_TONE_BITS));
+            colours[1][x] = colours[2][x] = 32768;
+        }
+        map_colours(map, out, colours, GF_TONE_RUN);
+        for (int x = 0; x < GF_TONE_RUN; x++)
+            map->greys[first + x] = (int16_t)out[0][x];
     }
 }

@@ -1,4 +1,5 @@
 #include <immintrin.h>
+#include <stdint.h>
 
 #include "common/api.h"
 
@@ -11,7 +12,7 @@ GF_INLINE void store(float *to, lanes value) { _mm256_storeu_ps(to, value); }
 GF_INLINE lanes lesser(lanes a, lanes b) { return _mm256_min_ps(a, b); }
 GF_INLINE lanes greater(lanes a, lanes b) { return _mm256_max_ps(a, b); }
 GF_INLINE lanes root(lanes value) { return _mm256_sqrt_ps(value); }
-GF_INLINE lanes look_up(const float *table, lanes at) { return _mm256_i32gather_ps(table, _mm256_cvttps_epi32(at), 4); }
+GF_INLINE void store_whole(int32_t *to, lanes value) { _mm256_storeu_si256((__m256i *)to, _mm256_cvttps_epi32(value)); }
 
 #define KERNEL gf_tone_kernel_avx2
 #include "colour/kernels_body.h"
