@@ -6,6 +6,7 @@ import av
 import numpy
 from av.video.reformatter import ColorRange, Colorspace, Interpolation
 
+from codec.bindings import side_data
 from codec.contract import Colour
 from codec.engines.embedded import container
 from codec.engines.embedded.container import ENTRY, Header, Record
@@ -19,7 +20,8 @@ EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.BITEX
 def from_image(image: av.VideoFrame) -> tuple[Header, Pixels, list[str]]:
     """The warnings name what the picture holds and an .ezd does not."""
     container.check_size(image.width, image.height)
-    components, rotation = image.format.components, image.rotation
+    components = image.format.components
+    rotation, mirrored = side_data.orientation(image)
     warnings = ["samples are reduced to 8 bits"] * any(component.bits > 8 for component in components)
     see_through = image.format.has_palette or any(component.is_alpha for component in components)
     if see_through and image.to_ndarray(format="rgba")[..., 3].min() < 255:
@@ -37,7 +39,7 @@ def from_image(image: av.VideoFrame) -> tuple[Header, Pixels, list[str]]:
         )
         layout, planes = YUV444, yuv.to_ndarray()
     colour = Colour(matrix=_SMPTE_170M, full_range=True)
-    header = Header(image.width, image.height, layout, colour=colour, rotation=rotation)
+    header = Header(image.width, image.height, layout, colour=colour, rotation=rotation, mirrored=mirrored)
     return header, numpy.ascontiguousarray(planes, numpy.uint8).ravel(), warnings
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from codec.bindings import side_data
 from codec.contract import HLG, Crop, Video
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Shard, Track
@@ -21,8 +22,8 @@ def settled(video: Video, source: Source, track: Track, spec: JobSpec, shards: I
         with demux.open_media(source, track.format, quick=quick, deep=track.deep) as container:
             aperture = display.clean_aperture(container, track.number)
             if image := display.first_picture(container, track.number):
-                rotation, mirrored = display.orientation(image)
-                colour = replace(video.colour, peak_nits=display.peak_nits(image))
+                rotation, mirrored = side_data.orientation(image)
+                colour = replace(video.colour, peak_nits=side_data.peak_nits(image))
                 video = replace(video, rotation=rotation, mirrored=mirrored, colour=colour)
     return cropping.cropped(video, spec.crop, aperture, source, shards)
 

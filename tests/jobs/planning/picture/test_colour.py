@@ -139,3 +139,11 @@ def test_the_tone_map_keeps_fields_apart():
         alone = frame_of([np.full_like(plane, plane[parity, 0]) for plane in fields], "yuv420p10le")
         wanted = samples_of(tone_map.mapped(alone, Colour(9, PQ, 9), False))
         assert [plane[parity::2] for plane in woven] == [plane[parity::2] for plane in wanted]
+
+
+@pytest.mark.parametrize(("brightest", "peak"), [(0, 4000), (600, 600), (9000, 4000)])
+def test_the_peak_is_the_lesser_of_the_contents_and_the_mastering_displays(tmp_path, brightest, peak):
+    display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(40000000,50)"
+    params = f"log-level=none:transfer=smpte2084:master-display={display}:max-cll={brightest},0"
+    path = clips.clip(tmp_path / "a.ts", "-c:v", "libx265", "-x265-params", params, size="64x64", seconds=0.1)
+    assert media.plan(path).video.colour == Colour(9, PQ, 9, peak_nits=peak)

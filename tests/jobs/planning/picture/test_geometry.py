@@ -1,13 +1,15 @@
 import struct
 from fractions import Fraction
 
+import av
 import numpy as np
+import pyarrow as pa
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import farm
 from codec.contract import Video
-from codec.engines.embedded import container, export
+from codec.engines.embedded import container, export, still
 from jobs.errors import SourceError, UsageError
 from jobs.model import engines
 from jobs.search import similar
@@ -148,6 +150,9 @@ def test_bars_are_those_that_hold_throughout(tmp_path, graph, coding, expected):
     assert not any(media.plan(path).video.crop)
 
 
+MARKED = "gradients=s=192x128:seed=1:c0=black:c1=white,drawbox=0:0:64:48:red:fill"
+
+
 def red_corner(picture):
     rows, columns = np.nonzero(picture[..., 0].astype(int) - picture[..., 1] > 100)
     height, width = picture.shape[:2]
@@ -157,22 +162,49 @@ def red_corner(picture):
 @pytest.mark.parametrize("mirror", [(), ("-display_hflip",)])
 @pytest.mark.parametrize("degrees", [0, 90, 180, 270])
 def test_all_eight_orientations(tmp_path, degrees, mirror):
-    plain = make(tmp_path / "plain.mp4", "gradients=s=192x128:seed=1:c0=black:c1=white,drawbox=0:0:64:48:red:fill")
-    path, still = tmp_path / "a.mp4", tmp_path / "still.png"
+    plain = make(tmp_path / "plain.mp4", MARKED)
+    path, png = tmp_path / "a.mp4", tmp_path / "still.png"
     ffmpeg("-display_rotation", degrees, *mirror, "-i", plain, "-c", "copy", path)
     wanted = red_corner(shown.on_screen(path))
     for extension in ("mp4", "mkv"):
         file, output = shown.convert(path, tmp_path / extension, container=extension)
         assert (red_corner(shown.on_screen(output)), file.mirrored) == (wanted, bool(mirror))
     farm.index(path, tmp_path / "index", workers=0)
-    Image.fromarray(shown.on_screen(path).astype(np.uint8)).save(still)
+    Image.fromarray(shown.on_screen(path).astype(np.uint8)).save(png)
     for out in (tmp_path / "mp4", tmp_path / "index"):
         assert red_corner(shown.stored_thumbnail(out)) == wanted
         assert red_corner(farm.Results(out).thumbnail("a.mp4", 0)) == wanted
-        assert similar.find(Reader(open_store(str(out))), str(still), 8, 1)
+        assert similar.find(Reader(open_store(str(out))), str(png), 8, 1)
     with shown.convert(path, tmp_path / "ezd", engine="embedded")[1].open("rb") as ezd:
         header = container.read_header(ezd)
         pictures = list(container.decode(ezd, header))
-    still.write_bytes(export.png(header, pictures[0][0]))
+    png.write_bytes(export.png(header, pictures[0][0]))
     export.mp4(str(tmp_path / "decoded.mp4"), header, pictures)
-    assert red_corner(shown.on_screen(still)) == red_corner(shown.on_screen(tmp_path / "decoded.mp4")) == wanted
+    assert red_corner(shown.on_screen(png)) == red_corner(shown.on_screen(tmp_path / "decoded.mp4")) == wanted
+
+
+@pytest.mark.parametrize("exif_orientation", range(1, 9))
+def test_all_eight_orientations_of_a_still(tmp_path, exif_orientation):
+    exif = Image.Exif()
+    exif[0x0112] = exif_orientation
+    Image.open(make(tmp_path / "a.png", MARKED, frames=1)).convert("RGB").save(tmp_path / "a.jpg", exif=exif)
+    with av.open(str(tmp_path / "a.jpg")) as source:
+        header, pixels, _ = still.from_image(next(source.decode(video=0)))
+    (tmp_path / "b.png").write_bytes(export.png(header, pixels))
+    wanted = ImageOps.exif_transpose(Image.open(tmp_path / "a.jpg"))
+    assert red_corner(np.asarray(Image.open(tmp_path / "b.png"))) == red_corner(np.asarray(wanted))
+
+
+def test_the_first_releases_thumbnails_are_still_turned_once(tmp_path):
+    """It stored them as coded, beside the rotation, and had no columns for mirror and crop."""
+    path, out = make(tmp_path / "a.mp4", MARKED), tmp_path / "out"
+    farm.index(path, out, workers=0)
+    [manifest] = (out / "manifests/files").glob("*.arrow")
+    files = pa.ipc.open_file(manifest.read_bytes()).read_all().drop_columns(["mirrored", "crop"])
+    files = files.set_column(files.column_names.index("rotation"), "rotation", pa.array([90], pa.int32()))
+    with pa.ipc.new_file(manifest, files.schema) as writer:
+        writer.write(files)
+    upright = np.rot90(shown.on_screen(path)).astype(np.uint8)
+    assert red_corner(farm.Results(out).thumbnail("a.mp4", 0)) == red_corner(upright)
+    Image.fromarray(upright).save(tmp_path / "still.png")
+    assert similar.find(Reader(open_store(str(out))), str(tmp_path / "still.png"), 8, 1)
