@@ -10,7 +10,7 @@ import time
 from typing import Any
 
 from jobs.errors import UsageError
-from jobs.results.lines import Record, line_of, record_of
+from jobs.results.lines import Record, line_of, mended, record_of
 from jobs.results.outcomes import FileResult, Success
 from jobs.results.unit_journal import UnitJournal, success_of
 from jobs.storage.locations import STATE, printable
@@ -163,7 +163,9 @@ class Ledger:
                     self._apply(record)
                 elif line.endswith(b"\n") or line.startswith(b"\0"):
                     damaged.append(number)
-                    if number == 1:
+                    if number == 1 and (record := mended(line)):  # the first release kept no copy of a `run` record
+                        self._apply(record)
+                    elif number == 1:
                         self._lose_run()
         if damaged:
             more = f", and {len(damaged) - 1:,} more" if len(damaged) > 1 else ""

@@ -11,7 +11,9 @@ import farm
 from farm._loop import executor
 from jobs.results.ledger import Ledger
 from tests.promises import stored
+from tests.support import s3
 from tests.support.clips import MPEG2, clip
+from tests.support.oracle import ffmpeg
 from tests.support.results import media, rows, run_farm
 
 OPTIONS = {"workers": 0, "shard_seconds": 1, "crf": 30}
@@ -82,6 +84,20 @@ def test_an_index_keeps_the_earlier_recordings_rows(tapes, share, out):
     submit(share, out, tapes[0], farm.index)
     submit(share, out, tapes[1], farm.index)
     assert {row["source"] for row in rows(out, "index")} == {"a.ts", f"{ASIDE}.ts"}
+
+
+def test_a_copy_moves_aside_with_its_sidecars_on_s3(share, bucket, tmp_path):
+    for word, seconds in (("first", 1), ("second", 0.6)):
+        (tmp_path / "a.srt").write_text(f"1\n00:00:00,100 --> 00:00:00,500\n{word}\n")
+        picture = ("-f", "lavfi", "-i", f"testsrc2=size=64x48:duration={seconds}")
+        ffmpeg(*picture, "-i", tmp_path / "a.srt", "-c:v", "mpeg4", "-metadata:s:s", "language=eng", tmp_path / "a.mkv")
+        (tmp_path / "a.mkv").rename(share / "a.mkv")
+        farm.submit(share, f"{bucket}/out", sidecars=True, **OPTIONS)
+    folder = s3.download(f"{bucket}/out/media", tmp_path / "media")
+    words = {path.name: path.read_text().split()[-1] for path in folder.glob("*.vtt")}
+    assert words == {f"{ASIDE}.eng.vtt": "first", "a.eng.vtt": "second"}
+    verified = farm.verify(f"{bucket}/out")
+    assert (verified.problems, verified.checked) == ((), 2)
 
 
 def test_moving_aside_survives_an_interruption(tapes, share, out, monkeypatch):
@@ -202,7 +218,19 @@ def test_a_ledger_file_may_be_empty(finished, numbers):
     assert f"{numbers[0]:08}.log is empty" in assert_recovers(finished, out)[0]
 
 
-@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:30] + b"#" + data[31:]])
+@pytest.mark.parametrize("at", [0, 8, 30, 200])
+def test_a_job_of_the_first_release_resumes_with_a_bad_byte_in_its_first_line(tmp_path, at):
+    stored.unpack(tmp_path)
+    out = tmp_path / "finished"
+    stored.relocate(out)
+    log = out / ".farm/ledger/00000001.log"
+    data = log.read_bytes()
+    log.write_bytes(data[:at] + b"\xff" + data[at + 1 :])
+    resumed = farm.resume(out, workers=0)
+    assert resumed.unchanged == 2 and "line 1 of" in resumed.damage[0]
+
+
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:30] + b"##" + data[32:]])
 def test_a_damaged_ledger_of_the_first_release_is_recovered(tmp_path, damage):
     stored.unpack(tmp_path)
     out = tmp_path / "finished"
