@@ -14,27 +14,14 @@ from jobs.storage.views import View
 
 # The content decides what is video. An extension only tells a damaged video from a file of another kind.
 _RAW = ("m1v", "m2v", "mpv", "m4v", "264", "h264", "265", "h265", "hevc", "263", "h263", "vc1")
-_HEADERLESS = ("ts", "m2ts", "mts", "m2t", "tp", "trp", "tod", "mod", "mpg", "mpeg", "vob", "vro", "evo", "dv", "dif")
+_HEADERLESS = (
+    "ts", "m2ts", "mts", "m2t", "tp", "trp", "tod", "mod",
+    "mpg", "mpeg", "mpe", "mpg2", "m2p", "vob", "vro", "evo", "dv", "dif",
+)  # fmt: skip
 _WITH_HEADER = (
-    "mp4",
-    "mov",
-    "qt",
-    "3gp",
-    "3g2",
-    "mkv",
-    "webm",
-    "avi",
-    "divx",
-    "wmv",
-    "asf",
-    "flv",
-    "f4v",
-    "mxf",
-    "ogv",
-    "rm",
-    "rmvb",
-    "wtv",
-)
+    "mp4", "m4v", "mov", "qt", "3gp", "3gpp", "3g2", "mj2", "f4v", "mkv", "mk3d", "webm", "avi", "divx", "amv",
+    "wmv", "asf", "dvr-ms", "wtv", "flv", "mxf", "gxf", "lxf", "ogv", "ogm", "rm", "rmvb", "nut", "nsv", "y4m", "ivf",
+)  # fmt: skip
 _VIDEO = (*_RAW, *_HEADERLESS, *_WITH_HEADER)
 
 _LARGE = 256 << 10  # a smaller file that cannot be read is no loss worth failing a job for

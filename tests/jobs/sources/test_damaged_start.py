@@ -36,7 +36,7 @@ def test_the_rest_of_a_raw_stream_and_of_a_tape_is_read(tmp_path):
     assert run.plan.frames_out == 4 and "file-start-damaged" in codes(run)
 
 
-@pytest.mark.parametrize("name", ["a.mp4", "a.avi", "a.mkv"])
+@pytest.mark.parametrize("name", ["a.mp4", "a.avi", "a.mkv", "a.nut"])
 def test_a_large_file_that_has_lost_its_header_fails(tmp_path, name):
     with pytest.raises(SourceError, match="starts with zeros"):
         media.plan(spoilt(tmp_path / name, bytes(MEGABYTE)))
@@ -53,8 +53,9 @@ def test_other_files_are_still_skipped(tmp_path, name, data):
         media.plan(tmp_path / name)
 
 
-def test_bare_pictures_from_a_container_are_errors(tmp_path):
-    path = spoilt(tmp_path / "a.avi", bytes(12_000), "-c:v", "mpeg4", "-g", 1, "-q:v", 1, size="176x144", seconds=1)
+@pytest.mark.parametrize("name", ["a.avi", "a.m4v"])
+def test_bare_pictures_from_a_container_are_errors(tmp_path, name):
+    path = spoilt(tmp_path / name, bytes(12_000), "-c:v", "mpeg4", "-g", 1, "-q:v", 1, size="176x144", seconds=1)
     [file] = farm.submit(path, tmp_path / "out", workers=0).files
     found = farm.open(tmp_path / "out").query("SELECT code FROM findings WHERE severity = 'error'")
     assert file.severity == "error" and "sound-lost" in found["code"].to_pylist()
