@@ -20,6 +20,8 @@ from jobs.spec.options import JobSpec
 
 _STEPS_PER_SECOND = 10  # BS.1770's blocks are four such steps long, and one starts at each
 _SURROUND_WEIGHT = 1.41
+_BANDWIDTH = 17_000  # Hz; the encoder keeps nothing higher, so that does not count towards the copy's loudness
+_BUTTERWORTH = (0.5411961, 1.3065630)  # the Q of each half of a fourth-order filter
 _ABSOLUTE_GATE, _RELATIVE_GATE = -70, -10  # LUFS and LU
 _CEILING = 10 ** (-1 / 20)  # EBU R 128's -1 dBTP, which leaves room for the encoder's overshoot
 _OVERSAMPLING = 4
@@ -140,9 +142,14 @@ def _lufs(power: NDArray[np.float64] | np.float64) -> NDArray[np.float64]:
 
 
 def _k_weighted(samples: Samples, rate: int) -> Samples:
-    """BS.1770's two filters, a shelf and a high-pass, from the analogue forms that give its coefficients at 48 kHz."""
+    """BS.1770's two filters, a shelf and a high-pass, from the analogue forms that give its coefficients at 48 kHz.
+
+    A low-pass stands for the encoder's.
+    """
     shelf = 10 ** (3.99984385 / 20)
-    stages = ((1681.97445, 0.70717524, (shelf, shelf**0.49966677, 1)), (38.1354709, 0.50032704, (1.00499490, 0, 0)))
+    stages = [(1681.97445, 0.70717524, (shelf, shelf**0.49966677, 1)), (38.1354709, 0.50032704, (1.00499490, 0, 0))]
+    if rate > 2 * _BANDWIDTH:
+        stages += [(_BANDWIDTH, q, (0, 0, 1)) for q in _BUTTERWORTH]
     frame = as_frame(samples, rate)
     graph = av.filter.Graph()
     graph.threads = 1

@@ -1,5 +1,6 @@
 """Puts a track's coded pieces in the output."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
@@ -9,6 +10,7 @@ from av.audio.stream import AudioStream
 from av.container import InputContainer, OutputContainer
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
+from jobs.model.finding_codes import Severity
 from jobs.model.findings import Finding, finding
 from jobs.model.sound import SoundTrack, places
 from jobs.model.sound_copy import add_copy
@@ -16,6 +18,7 @@ from jobs.outputs.sound.coded import CodedPiece, set_up
 from jobs.outputs.sound.render import Trouble
 
 _USABLE = 0.1  # good packets for each damaged one
+_AUDIBLE_SECONDS, _CLOSE_SECONDS = 1.0, 0.2  # a stretch of damage, and the most between its damaged packets
 
 
 def add_stream(output: OutputContainer, track: SoundTrack, source: InputContainer | None) -> AudioStream:
@@ -61,6 +64,15 @@ def _summed_up(track: SoundTrack, troubles: list[Trouble]) -> Iterator[Finding]:
         return
     if damaged:
         text = f"damaged packets are left out {places(damaged)} ({len(damaged)} in all)"
-        yield finding("sound-damaged", text, damaged[0], damaged[-1])
+        severity: Severity = "error" if _longest_stretch(damaged) >= _AUDIBLE_SECONDS else "warning"
+        yield finding("sound-damaged", text, damaged[0], damaged[-1], severity=severity)
     if any(trouble.mixed_down for trouble in troubles):
         yield finding("sound-mixed-down", f"sound with more channels part-way is mixed down to {track.layout}")
+
+
+def _longest_stretch(times: list[float]) -> float:
+    longest = stretch = 0.0
+    for before, time in itertools.pairwise(times):
+        stretch = stretch + time - before if time - before < _CLOSE_SECONDS else 0
+        longest = max(longest, stretch)
+    return longest

@@ -112,10 +112,12 @@ class Kept:
 
 
 class _Decoded(Kept):
-    """A stream that only the container's own decoder can follow, kept as 16-bit PCM with a row for each frame."""
+    """A stream that only the container's own decoder can follow, kept as PCM with a row for each frame."""
 
-    def __init__(self, stream: AudioStream, put: Put) -> None:
+    def __init__(self, stream: AudioStream, put: Put, amplified: bool) -> None:
+        """A gain would bring out the rounding to 16 bits, and the clipping of peaks that lossy codecs overshoot."""
         super().__init__(stream, put)
+        self._format, self._codec = ("flt", "pcm_f32le") if amplified else ("s16", "pcm_s16le")
         self._shape: tuple[str, str, int] | None = None
         self._resampler = av.AudioResampler()
 
@@ -129,12 +131,12 @@ class _Decoded(Kept):
         for frame in frames:
             layout, rate = frame.layout, frame.sample_rate
             if (shape := (frame.format.name, layout.name, rate)) != self._shape:
-                self._shape, self._resampler = shape, av.AudioResampler("s16", layout, rate, threads=1)
-                self.codings[len(self._rows) // _ROW.size] = Coding("pcm_s16le", rate, _name(layout))
+                self._shape, self._resampler = shape, av.AudioResampler(self._format, layout, rate, threads=1)
+                self.codings[len(self._rows) // _ROW.size] = Coding(self._codec, rate, _name(layout))
             stamp = math.nan if frame.pts is None else frame.pts * self._unit
             frame.pts = None
             for part in self._resampler.resample(frame):
-                size, position = 2 * part.samples * layout.nb_channels, packet and packet.pos
+                size, position = part.format.bytes * part.samples * layout.nb_channels, packet and packet.pos
                 self._rows += _ROW.pack(stamp, part.samples / rate, position or -1, size, False, False)
                 self.shelf.add(memoryview(part.planes[0])[:size])
 
@@ -146,10 +148,12 @@ class _Decoded(Kept):
 class Aside:
     """The sound streams of one source."""
 
-    def __init__(self, streams: Sequence[AudioStream], copied: Sequence[int], put: Put) -> None:
-        self.streams, self._copied, self._put = streams, copied, put
+    def __init__(self, streams: Sequence[AudioStream], copied: Sequence[int], put: Put, amplified: bool) -> None:
+        self.streams, self._copied, self._put, self._amplified = streams, copied, put, amplified
         self.kept = {
-            stream.index: (Kept if stream.index in copied or _is_resumable(stream) else _Decoded)(stream, put)
+            stream.index: Kept(stream, put)
+            if stream.index in copied or _is_resumable(stream)
+            else _Decoded(stream, put, amplified)
             for stream in streams
         }
 
@@ -168,7 +172,7 @@ class Aside:
 
     def anew(self, streams: Sequence[Any]) -> "Aside":
         """An empty one, for the same streams among those of another opening of the source."""
-        return Aside([streams[number] for number in self.kept], self._copied, self._put)
+        return Aside([streams[number] for number in self.kept], self._copied, self._put, self._amplified)
 
 
 def _is_resumable(stream: AudioStream) -> bool:

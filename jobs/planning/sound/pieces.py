@@ -28,6 +28,7 @@ PIECE_FRAMES = 2560  # at most; 55 s at 48 kHz
 _LEAD_IN, _LEAD_OUT = 24, 4
 _DECODER_LEAD_IN = 0.5  # seconds; enough for MP3's bit reservoir and for TrueHD's major sync
 _NOTABLE = 0.1  # seconds of added or dropped sound that earn a finding
+_UNEVEN_ENDS = 3.0  # seconds; a recording's sound and video stop less far apart than this
 _SLIGHT = 1e-4  # seconds
 
 
@@ -62,7 +63,8 @@ class _Placed:
         self.end = float(self.ends[np.isfinite(self.starts)].max(initial=0))
         self._latest_start = np.fmax.accumulate(np.concatenate([[-1], self.starts]))[1:]
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self, duration: float) -> Iterator[Finding]:
+        """`duration` is the video's."""
         if not self.end:
             yield finding("sound-lost", "it is left out, as it holds no sound for the time of the video")
             return
@@ -80,6 +82,8 @@ class _Placed:
             times = self._reach[at].tolist()
             text = f"gaps of {total:.1f} s in all are silent, {places(times)}"
             yield finding("sound-gap", text, times[0], times[-1] + float(self._gaps[at[-1]]))
+        if duration - self.end > _UNEVEN_ENDS:
+            yield finding("sound-gap", f"it ends {duration - self.end:.1f} s before the video", self.end, duration)
         if abs(self._drift) > _NOTABLE:
             yield finding("sound-drift", f"its clock drifts by {abs(self._drift):.1f} s, and it is kept in sync")
 
@@ -117,7 +121,8 @@ class Sound:
         self._findings: list[Finding] = []
         self._labels = {stream.index: label(stream) for stream in sound}
         self._tracks = arrange(sound, spec, self._findings)
-        self.aside = Aside(sound, [track.routes[0].stream for track in self._tracks if track.copied], self._put)
+        copied = [track.routes[0].stream for track in self._tracks if track.copied]
+        self.aside = Aside(sound, copied, self._put, amplified=spec.loudness is not None)
 
     def added_to(self, plan: Plan) -> Plan:
         """After the pass, once `aside` has ended. Stores the pieces."""
@@ -127,7 +132,7 @@ class Sound:
         for track in self._tracks:
             for number in (route.stream for route in track.routes if route.stream not in placed):
                 placed[number] = _Placed(self.aside.kept[number], plan, track)
-                findings += (each.about(self._labels[number]) for each in placed[number].findings())
+                findings += (each.about(self._labels[number]) for each in placed[number].findings(plan.duration))
             if samples := round(max(placed[route.stream].end for route in track.routes) * track.rate):
                 ends = [placed[route.stream].source_end for route in track.routes]
                 known = [end for end in ends if end is not None]

@@ -15,7 +15,8 @@ from jobs.spec.options import JobSpec
 
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)  # Windows' decoder takes no higher one
 _SECONDARY = Disposition.comment | Disposition.visual_impaired | Disposition.descriptions
-_SECONDARY_TITLE = re.compile(r"comment(ary|aire|ario)|kommentar|descri(ption|ptive|bed)", re.IGNORECASE)
+_SECONDARY_TITLE = re.compile(r"[ck]omment(ar|aire|aar|o)|comentari|des[ck]ri(p|bed|zione)|hörfilm", re.IGNORECASE)
+_DESCRIPTION_LANGUAGES = ("nar", "qad")  # how British and French broadcasts mark it
 _STUDIO_FORMATS = ("mxf", "gxf", "lxf", "mpegts")  # whose unplaced channels are separate programmes, not surround
 
 
@@ -64,7 +65,8 @@ def with_one_default(tracks: Sequence[SoundTrack]) -> Iterator[SoundTrack]:
 
     def merit(at: int) -> tuple[bool, bool, bool]:
         marks = Disposition(tracks[at].disposition)
-        secondary = marks & _SECONDARY or _SECONDARY_TITLE.search(tracks[at].title)
+        named = _SECONDARY_TITLE.search(tracks[at].title) or tracks[at].language in _DESCRIPTION_LANGUAGES
+        secondary = marks & _SECONDARY or named
         return not secondary, bool(marks & Disposition.default), not marks & Disposition.hearing_impaired
 
     best = max(range(len(tracks)), key=merit, default=None)
@@ -132,5 +134,12 @@ def _track(sources: Sequence[AudioStream], routes: Sequence[Route], layout: str)
         downmixed=False,
         disposition=first.disposition.value,
         language=first.language or "",
-        title=first.metadata.get("title", "") if len(sources) == 1 else "",
+        title=_title(first) if len(sources) == 1 else "",
     )
+
+
+def _title(stream: AudioStream) -> str:
+    """MP4 has it as a name, or as the handler's name. That mostly names a program, so it counts only for a role."""
+    handler = stream.metadata.get("handler_name", "")
+    role = handler if _SECONDARY_TITLE.search(handler) else ""
+    return stream.metadata.get("title") or stream.metadata.get("name") or role

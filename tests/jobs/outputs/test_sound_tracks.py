@@ -70,6 +70,7 @@ def test_every_channel_is_kept_apart_in_a_standard_layout(tmp_path, name, codec,
         (("-disposition:a", "0", "-disposition:a:2", "default"), [False, False, True]),
         (("-disposition:a:0", "default+visual_impaired", "-disposition:a:1", "comment"), [False, False, True]),
         (("-metadata:s:a:0", "title=Director's commentary"), [False, True, False]),
+        (("-metadata:s:a:0", "title=Audiodeskription", "-metadata:s:a:1", "language=qad"), [False, False, True]),
         (("-disposition:a", "comment"), [True, False, False]),
     ],
 )
@@ -77,6 +78,12 @@ def test_every_channel_is_kept_apart_in_a_standard_layout(tmp_path, name, codec,
 def test_one_track_is_the_default(tmp_path, marks, expected, options):
     path = tones.clip(tmp_path / "a.mkv", monos(3), "-c:a", "mp2", *marks, seconds=0.2)
     assert defaults(submit(path, **options)[0]) == expected
+
+
+@pytest.mark.parametrize("key", ["title", "handler_name"])
+def test_commentary_is_known_by_its_name_in_mp4(tmp_path, key):
+    path = tones.clip(tmp_path / "a.mp4", monos(2), "-metadata:s:a:0", f"{key}=Commentary", seconds=0.2)
+    assert defaults(submit(path)[0]) == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -171,6 +178,7 @@ QUIET_THEN_LOUD = (
         (([QUIET_THEN_LOUD, tone(700, 0.01)], "stereo"), 48000, {"loudness": -31}),
         (([QUIET_THEN_LOUD, "0"], "stereo"), 16000, {"loudness": -23, "channels": "stereo"}),
         (channels(6, "5.1"), 8000, {"loudness": -23}),
+        ("anoisesrc=a=0.3:seed=1", 48000, {"loudness": -23}),  # of which the encoder drops the top
     ],
 )
 def test_loudness_is_met(tmp_path, monkeypatch, track, rate, options):
@@ -185,3 +193,10 @@ def test_loudness_gives_way_to_clipping_and_to_silence(tmp_path):
     reached, peak = loudness(output)
     assert -1.5 < peak < -0.5 and "silent" in warnings[1]
     assert float(re.search(r"so it is at (\S+) LUFS", warnings[0])[1]) == pytest.approx(reached, abs=0.3)
+
+
+@pytest.mark.parametrize("codec, level", [("libvorbis", 1.6), ("wavpack -sample_fmt s32p", 0.0006)])
+def test_loudness_brings_out_no_clipping_or_rounding_of_sound_that_the_plan_decodes(tmp_path, codec, level):
+    path = tones.clip(tmp_path / "a.mkv", [([tone(500, level)], "mono")], "-c:a", *codec.split(), rate=16000)
+    samples, rate, _ = tones.decoded(submit(path, loudness=-23)[0])
+    assert tones.breaks(samples[0], rate, 500, limit=0.03) == []

@@ -172,3 +172,20 @@ def test_sound_that_cannot_be_decoded_is_a_finding(tmp_path):
     path = tones.clip(tmp_path / "a.mkv", sine(48000), "-c:a", "ac3")
     path.write_bytes(path.read_bytes().replace(b"\x0b\x77", b"\0\0"))
     assert [(each.code, each.severity) for each in media.run(path).findings] == [("sound-lost", "error")]
+
+
+@pytest.mark.parametrize("seconds, severity", [(0.2, "warning"), (1.5, "error")])
+def test_a_long_stretch_of_damaged_sound_is_an_error(tmp_path, seconds, severity):
+    path = tones.clip(tmp_path / "a.mkv", sine(48000), "-c:a", "ac3", seconds=3)
+    data = path.read_bytes()
+    third = len(data) // 3
+    path.write_bytes(data[:third] + data[third:].replace(b"\x0b\x77", b"\0\0", round(seconds / 0.032)))
+    assert [each.severity for each in media.run(path).findings if each.code == "sound-damaged"] == [severity]
+
+
+@pytest.mark.parametrize("last, silent", [(58, []), (20, [20, 60])])
+def test_sound_that_stops_early_is_a_finding(tmp_path, minute, last, silent):
+    path = tones.restamped(minute, tmp_path / "b.mkv", lambda n, time, _: time if time < last else None)
+    plan = plan_source(Source.from_path(path), JobSpec(), False, media.Memory().put)
+    found = [time for each in plan.findings if each.code == "sound-gap" for time in (each.start, each.end)]
+    assert found == pytest.approx(silent, abs=0.2)
