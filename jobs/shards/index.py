@@ -23,6 +23,8 @@ from jobs.sources.framing import MPEG12
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
+_MAX_KEPT_BYTES = 64 << 20  # of a shard's packets, which --qc and --scenes go through more than once
+
 
 class _Seen(NamedTuple):
     width: int
@@ -31,6 +33,16 @@ class _Seen(NamedTuple):
 
 
 _Reader = Callable[[list[Packet]], _Seen | None]
+
+
+class _Reread:
+    """A shard's packets, read from the source each time that they are gone through."""
+
+    def __init__(self, source: Source, shard: Shard) -> None:
+        self._source, self._shard = source, shard
+
+    def __iter__(self) -> Iterator[Packet]:
+        return demux.read_shard(self._source, self._shard)
 
 
 def index_shard(source: Source, shard: Shard, spec: JobSpec) -> ShardIndex:
@@ -90,10 +102,13 @@ class Indexer:
     def _read_rest(self) -> bytes | None:
         """Adds the rows that are still missing, and returns the notes on scenes, if those are asked for."""
         source, shard = self._source, self._shard
-        kept = list(demux.read_shard(source, shard)) if self._follows_all else None
-        notes = watch_shard(source, shard, kept, self._images, self._qc) if self._scenes else None
+        followed: Iterable[Packet] | None = _Reread(source, shard) if self._follows_all else None
+        kept = None
+        if followed and sum(shard.sizes) <= _MAX_KEPT_BYTES:
+            followed = kept = list(followed)
+        notes = watch_shard(source, shard, followed, self._images, self._qc) if self._scenes else None
         if self._qc and not self._scenes:
-            self._qc.read(source, kept, self._images)
+            self._qc.read(source, followed, self._images)
         if self._missing:
             read = _dc_reader(shard, self._images) if self._mpeg else _decoding_reader(shard)
             with closing(demux.read_frames(source, shard, self._missing)) as packets:

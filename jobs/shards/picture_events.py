@@ -10,7 +10,7 @@ import itertools
 import re
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
@@ -81,8 +81,11 @@ class Watcher:
             )  # fmt: skip
             self._see(number, *small.to_ndarray().astype(np.uint8))
 
-    def read(self, source: Source, packets: Sequence[Packet] | None, images: _Images) -> None:
-        """Where no search for scenes reads the pictures. The arguments are those of `scenes.watch_shard`."""
+    def read(self, source: Source, packets: Iterable[Packet] | None, images: _Images) -> None:
+        """Where no search for scenes reads the pictures. The arguments are those of `scenes.watch_shard`.
+
+        `packets` may be gone through twice.
+        """
         shard = self._shard
         if self.wanted <= self._looks.keys():  # a transcode has shown them all
             return None
@@ -136,7 +139,7 @@ class Watcher:
         start, end = self._shard.time(number), self._shard.time(number + 1)
         self._looks[number] = _Look(start, end, kind, luma=luma if kind == _Kind.FREEZE else None)
 
-    def _read_dc(self, packets: Sequence[Packet], images: _Images) -> None:
+    def _read_dc(self, packets: Iterable[Packet], images: _Images) -> None:
         """Reads the first two looks of each short GOP, and the rest only where those may be part of an event."""
         shard, wanted = self._shard, sorted(self.wanted)
         b_pictures = {number for number, letter in zip(shard.numbers, shard.types, strict=True) if letter == "B"}
@@ -162,7 +165,7 @@ class Watcher:
         lumas = [look.luma for number in opening if (look := self._looks.get(number)) and look.luma is not None]
         return len(lumas) == 2 and not patterns.is_still(lumas)
 
-    def _follow(self, packets: Sequence[Packet], numbers: set[int], images: _Images) -> None:
+    def _follow(self, packets: Iterable[Packet], numbers: set[int], images: _Images) -> None:
         reader = dc.DcReader(self._shard.sequence or self._shard.video.extradata)
         for packet in packets:
             with suppress(CodecError):

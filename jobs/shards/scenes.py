@@ -62,7 +62,7 @@ class _Note(NamedTuple):
 
 
 def watch_shard(
-    source: Source, shard: Shard, packets: list[Packet] | None, images: _Images, qc: Watcher | None = None
+    source: Source, shard: Shard, packets: Iterable[Packet] | None, images: _Images, qc: Watcher | None = None
 ) -> bytes:
     """The shard's notes, for `join`. `packets` are its frames if it is MPEG-1/2; other video is read and decoded.
 

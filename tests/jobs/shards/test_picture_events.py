@@ -1,10 +1,11 @@
 import os
+import tracemalloc
 from pathlib import Path
 
 import pytest
 
 from jobs.planning.plan import plan_source
-from jobs.shards import picture_events
+from jobs.shards import index, picture_events
 from jobs.shards.index import index_shard
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
@@ -40,6 +41,22 @@ def test_events_are_found_whatever_the_seams_and_with_or_without_scenes(tmp_path
     events = found(tmp_path / name)
     assert events == near(truth, 0.2)
     assert found(tmp_path / name, shard_seconds=0.3) == events == found(tmp_path / name, shard_seconds=2, scenes=True)
+
+
+@pytest.mark.parametrize("options", [{"qc": True}, {"scenes": True}])
+def test_a_large_shard_is_not_held_in_memory(tmp_path, monkeypatch, options):
+    noise = "testsrc2=size=352x288:duration=8,noise=alls=60:allf=t,drawbox=c=black:t=fill:enable='between(t,2,3.5)'"
+    ffmpeg("-f", "lavfi", "-i", noise, "-c:v", "mpeg2video", "-bf", 2, "-q:v", 2, tmp_path / "a.ts")
+    source, spec = Source.from_path(tmp_path / "a.ts"), JobSpec(**options)
+    [shard] = plan_source(source, spec, True).shards
+    held = index_shard(source, shard, spec)
+    monkeypatch.setattr(index, "_MAX_KEPT_BYTES", 0)
+    tracemalloc.start()
+    try:
+        assert index_shard(source, shard, spec) == held
+        assert tracemalloc.get_traced_memory()[1] < source.size / 2
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_picture_that_is_held_is_a_freeze(tmp_path):
