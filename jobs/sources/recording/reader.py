@@ -11,7 +11,7 @@ from jobs.sources.recording import camera, tagged
 from jobs.storage.source import Source
 
 _HDV_BYTES = 1 << 20
-_MXF_HEADER_BYTES = 1 << 17
+_HEADER_BYTES = 1 << 17
 _FIRST_FRAMES = 25  # are all looked at; of DV, whose tape may start blank, so is one in so many after them
 
 
@@ -23,7 +23,9 @@ class RecordingReader:
         self._camera = Recording()
         has_private_streams = any(each.type in ("data", "unknown") for each in container.streams)
         if container.format.name == "mxf":
-            self._tagged = tagged.of_mxf_header(_start(source, _MXF_HEADER_BYTES)).or_else(self._tagged)
+            self._tagged = tagged.of_mxf_header(_start(source, _HEADER_BYTES)).or_else(self._tagged)
+        elif container.format.name == "asf":
+            self._tagged = self._tagged.or_else(tagged.of_asf_header(_start(source, _HEADER_BYTES)))
         elif container.format.name == "mpegts" and video.codec == "mpeg2video" and has_private_streams:
             self._camera = camera.of_hdv(_start(source, _HDV_BYTES), video.frame_rate)
 

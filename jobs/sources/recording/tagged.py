@@ -23,6 +23,9 @@ _DAY = re.compile(r"(\d{4})[-:/](\d\d)[-:/](\d\d)")
 _ISO_6709 = re.compile(r"([+-]\d+)(\.\d*)?([+-]\d+)(\.\d*)?([+-]\d{1,6}(?:\.\d*)?)?", re.ASCII)
 _TIMECODE = re.compile(r"(\d\d):([0-5]\d):([0-5]\d)([:;.])(\d{2,3})", re.ASCII)
 _MXF_PACKAGE_CREATED = re.compile(rb"\x44\x05\x00\x08(.{7})", re.DOTALL)  # SMPTE 377: local tag, length, timestamp
+# ASF's File Properties Object: its GUID, then its size, the file's id and size, and the creation date.
+_ASF_CREATED = re.compile(re.escape(bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")) + rb".{32}(.{8})", re.DOTALL)
+_ASF_EPOCH = datetime(1601, 1, 1, tzinfo=UTC)
 
 
 def of_tags(tag_sets: Iterable[Mapping[str, str]]) -> Recording:
@@ -47,6 +50,15 @@ def of_mxf_header(header: bytes) -> Recording:
             moments.append(datetime(year, month, day, hour, minute, second, tzinfo=UTC))
     oldest = min(filter(is_plausible, moments), default=None)
     return Recording(recorded=oldest.isoformat() if oldest else None)
+
+
+def of_asf_header(header: bytes) -> Recording:
+    """When a Windows Media file was made, which FFmpeg does not tell."""
+    if match := _ASF_CREATED.search(header):
+        with suppress(OverflowError):
+            moment = _ASF_EPOCH + timedelta(seconds=int.from_bytes(match[1], "little") // 10_000_000)
+            return Recording(recorded=moment.isoformat() if is_plausible(moment) else None)
+    return Recording()
 
 
 def _best_date(texts: Iterable[str]) -> str | None:

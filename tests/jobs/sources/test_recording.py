@@ -88,6 +88,12 @@ def test_the_place_is_carried(tmp_path, container):
     assert (row["latitude"], row["longitude"]) == (place.latitude, place.longitude) == (10, -20.5)
 
 
+def test_windows_media_gives_its_creation_date_if_it_has_one(tmp_path):
+    assert_dated(clip(tmp_path / "a.wmv", "-c:v", "wmv2", *CREATED, seconds=0.2), tmp_path / "dated")
+    row, _ = convert(clip(tmp_path / "b.wmv", "-c:v", "wmv2", seconds=0.2), tmp_path / "undated")
+    assert row["recorded"] is None
+
+
 def test_an_undated_output_has_its_sources_time_and_the_row_describes_both(tmp_path):
     path = clip(tmp_path / "a.ts", seconds=0.4)
     os.utime(path, (1e9, 1e9))
