@@ -35,6 +35,7 @@ _PLAIN = str.maketrans(  # letters that Unicode does not take apart, and typogra
 _FOLDING = ((0x41, 0x590), (0x620, 0x630), (0x1C90, 0x1CC0), (0x1E00, 0x2130), (0xFB00, 0xFB07), (0xFF01, 0xFFA0))
 _PIECES = re.compile("ss|ae|oe|ij|fi|fl|.")  # what one character may fold to
 _SPACED = r"\p{Latin}\p{Greek}\p{Cyrillic}0-9"  # the scripts in which a match must start a word
+_HYPHEN = re.compile(r"(?<=\w)-(?=\w)")
 _BETWEEN_WORDS = r"[^\pL\pN]+"
 
 
@@ -107,8 +108,8 @@ def _matches(texts: Any, pattern: str) -> Any:
 
 
 def _words(words: str) -> list[str]:
-    """Folded. The punctuation that ends one is dropped, and any other stands for itself."""
-    if not isinstance(words, str) or not (parts := _fold(words).split()):
+    """Folded. A hyphen parts words, the punctuation that ends one is dropped, and any other stands for itself."""
+    if not isinstance(words, str) or not (parts := _HYPHEN.sub(" ", _fold(words)).split()):
         raise UsageError("there is nothing to search for; give one word or more")
     if len(words) > MAX_CHARACTERS:
         raise UsageError(f"the phrase has {len(words):,} characters; the limit is {MAX_CHARACTERS}")

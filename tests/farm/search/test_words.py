@@ -51,6 +51,7 @@ def said(tmp_path_factory):
         ("period", "a4 c0"),
         ("time from question period?", "a0"),
         ("question period", "a2"),
+        ("question-period", "a2"),
         ("period education", ""),
         ("елка period", ""),
         ("cat", "c4"),
