@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -6,11 +8,12 @@ import farm
 from codec.index import patterns
 from jobs.planning.sound import pieces
 from jobs.results.naming import source_id
-from tests.support import browser
+from tests.support import browser, words
 from tests.support.clips import clip
 from tests.support.events import joined
 from tests.support.oracle import ffmpeg
 from tests.support.results import media, rows
+from tests.support.s3 import download, upload
 
 PIECES = [("bars", 3), ("black", 1.2), ("moving", 2), ("freeze", 1.4), ("black", 1.4)]
 SILENCES = [(0, 1.1), (2, 2.6), (3, 5.5), (7.6, 9)]
@@ -48,6 +51,19 @@ def test_the_output_does_not_depend_on_qc(tmp_path):
     for name, qc in (("with", True), ("without", False)):
         farm.submit(path, tmp_path / name, qc=qc, workers=0)
     assert media(tmp_path / "with") == media(tmp_path / "without") != {}
+
+
+def test_events_words_and_sidecars_are_the_same_in_s3(tape, tmp_path, bucket):
+    (tmp_path / "in").mkdir()
+    shutil.copy(tape[0], tmp_path / "in")
+    words.with_teletext(tmp_path / "in/b.ts", {25: words.page(0x888, b"Good evening")})
+    options = {"qc": True, "sidecars": True, "workers": 0, "shard_seconds": 4}
+    farm.submit(tmp_path / "in", local := tmp_path / "local", **options)
+    assert farm.submit(upload(tmp_path / "in", f"{bucket}/in"), f"{bucket}/out", **options).done == 2
+    copy = download(f"{bucket}/out", tmp_path / "copy")
+    assert events(copy) == events(local) and len(events(copy)) >= len(tape[2])
+    assert (copy / "media/b.eng.vtt").read_text() == (local / "media/b.eng.vtt").read_text()
+    assert farm.open(f"{bucket}/out").search("EVENING")["text"].to_pylist() == ["Good evening"]
 
 
 def test_silence_is_of_all_tracks_at_once_and_needs_a_track(tmp_path):
