@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import farm
-from farm._cli import cluster, embedded, report, run, search, status, thumbs, verify
+from farm._cli import cluster, embedded, help, report, run, search, status, thumbs, verify
 
 _GROUPS = (run, status, verify, search, thumbs, report, cluster, embedded)
 
@@ -28,10 +28,21 @@ def build() -> typer.Typer:
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
-        add_completion=False,
+        cls=help.Group,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     for group in _GROUPS:
         group.register(app)
+    _lay_out_help(app)
     return app
+
+
+def _lay_out_help(app: typer.Typer) -> None:
+    for command in app.registered_commands:
+        command.cls = help.Command
+    for group in app.registered_groups:
+        group.cls = help.Group
+        if group.typer_instance:
+            _lay_out_help(group.typer_instance)

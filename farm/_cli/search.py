@@ -1,7 +1,10 @@
 """`farm query`, `farm search`, `farm scenes` and `farm similar`."""
 
+import contextlib
 import itertools
-from collections.abc import Iterable
+import os
+import sys
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from jobs.search.reader import Reader
 
 _QUESTIONS = "; ".join(f"{name} ({question.about})" for name, question in QUESTIONS.items())
+_QUERY_FORMATS = (*tables.FORMATS, "parquet")
 _SCENE_FORMATS = (*tables.FORMATS, *chapters.FORMATS)
 _SCENE_COLUMNS = ("source", "scene", "first_frame", "frames", "start", "end")
 
@@ -44,13 +48,46 @@ def open_reader(output: str) -> "Reader":
 def query(
     output: Out,
     sql: Annotated[str, typer.Argument(metavar="SQL", help=f"DuckDB's SQL, or one of: {_QUESTIONS}.")] = "tables",
-    format: Format = "table",
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"One of {', '.join(_QUERY_FORMATS)}. Default: table, or by FILE's ending."),
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option("-o", "--output", metavar="FILE", help="Write the answer here, such as rows.parquet.")
+    ] = None,
 ) -> None:
     """Ask the manifests a question. It only reads."""
-    check_choice("format", format, tables.FORMATS)
+    ending = os.path.splitext(to or "")[1][1:].lower()
+    format = (ending if ending in _QUERY_FORMATS else "table") if format is None else format.lower()
+    check_choice("format", format, _QUERY_FORMATS)
+    if format == "parquet" and to is None and sys.stdout.isatty():
+        raise UsageError("Parquet is not for a terminal; name a file with -o")
+    if to is not None and ("://" in to or os.path.isdir(to)):
+        raise UsageError(f"{to}: name a local file")
     from jobs.search.query import run
 
-    _show(run(open_reader(output), sql), format)
+    answer = run(open_reader(output), sql)
+    batches = itertools.chain([next(answer)], answer)  # a query that is refused leaves the file as it was
+    with contextlib.ExitStack() as stack:
+        if to is not None:
+            file = stack.enter_context(open(location(to), "w", encoding="utf-8", newline=""))
+            stack.enter_context(contextlib.redirect_stdout(file))
+        if format == "parquet":
+            _write_parquet(batches)
+        else:
+            _show(batches, format)
+
+
+def _write_parquet(batches: Iterator[Any]) -> None:
+    """The first batch has no rows."""
+    from pyarrow import ArrowException, parquet
+
+    try:
+        with parquet.ParquetWriter(sys.stdout.buffer, next(batches).schema, compression="zstd") as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+    except ArrowException as error:
+        raise UsageError(f"the answer cannot be written as Parquet: {error}") from None
 
 
 def search(

@@ -14,6 +14,7 @@ from jobs.storage.locations import printable
 
 _PICTURES = (".jpg", ".jpeg", ".png", ".webp")
 _TILE_WIDTH = 160
+_STORED_SCALE = 8  # a thumbnail has one sample for each 8x8 block
 _QUALITY = 88
 
 
@@ -35,12 +36,18 @@ def thumbs(
     width: Annotated[
         int | None, typer.Option(metavar="PIXELS", help=f"Of each picture. Default: {_TILE_WIDTH} on sheets.")
     ] = None,
+    sharp: Annotated[
+        bool | None,
+        typer.Option(help="Decode the pictures from the output. Default: where thumbnails would be enlarged."),
+    ] = None,
 ) -> None:
-    """Write a video's contact sheet, its picture at a time, or sprites. Nothing is decoded again."""
+    """Write a video's contact sheet, its picture at a time, or sprites."""
     from jobs.search.pictures import MAX_SIDE, Pictures, contact_sheet, sprite_sheets
 
     if sprites and at is not None:
         raise UsageError("give either --at or --sprites")
+    if sprites and sharp:
+        raise UsageError("sprites are made from the thumbnails; leave out --sharp")
     check_number("count", count, 1, 100_000)
     check_number("every", every, 0.1, 86400)
     check_number("columns", columns, 1, 100)
@@ -52,8 +59,12 @@ def thumbs(
     pictures = Pictures(reader, reader.file(source and printable(source)))
     row = None if at is None else pictures.at(_seconds(at))
     path.parent.mkdir(parents=True, exist_ok=True)
+    if row is not None and sharp and not width:
+        width = _STORED_SCALE * pictures.size()[0]
+    if sharp is None:
+        sharp = (width or (_TILE_WIDTH if row is None else 0)) > pictures.size()[0]
     if row is not None:
-        pictures.image(row, width).save(path, quality=_QUALITY)
+        next(pictures.images([row], width, sharp)).save(path, quality=_QUALITY)
     elif sprites:
         lines = ["WEBVTT\n"]
         for name, sheet, cues in sprite_sheets(pictures, path.stem, every, columns, width or _TILE_WIDTH):
@@ -62,7 +73,8 @@ def thumbs(
             lines += cues
         path.write_text("\n".join(lines))
     else:
-        contact_sheet(pictures, pictures.spread(count), columns, width or _TILE_WIDTH).save(path, quality=_QUALITY)
+        sheet = contact_sheet(pictures, pictures.spread(count), columns, width or _TILE_WIDTH, sharp)
+        sheet.save(path, quality=_QUALITY)
     print(one_line(to))
 
 

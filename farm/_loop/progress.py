@@ -1,5 +1,6 @@
 """Tell the user how a run is going: bars on a terminal, a line now and then anywhere else."""
 
+import contextlib
 import os
 import sys
 import time
@@ -11,6 +12,9 @@ from jobs.run.flow_choice import indexes_apart
 from jobs.run.units import Task, Unit
 
 _LINE_SECONDS, _BAR_SECONDS = 10.0, 0.25
+_STAGES = ("index", "transcode")
+_DRAINING = "Finishing the shards that are running. Press Ctrl-C again to stop at once."
+_ECHO_COLUMNS = 5  # kept free for the terminal's ^C^C, which would otherwise wrap and move the bars
 
 
 class Progress:
@@ -63,13 +67,16 @@ class Meter:
         return f"{self._frames / seconds:,.0f} frames/s, {clock(left)} left"
 
 
+def _stages(task: Task) -> list[str]:
+    return ["index"] * indexes_apart(task) + ["transcode"] * (not task.index_only)
+
+
 class Metered(Progress):
     """Keeps the figures, for a subclass to `show`."""
 
     def begin(self, tasks: Sequence[Task]) -> None:
-        total = sum(task.source.size for task in tasks)
-        stages = ["index"] * indexes_apart(tasks[0]) + ["transcode"] * (not tasks[0].index_only)
-        self.meters = {stage: Meter(total) for stage in stages}
+        totals = {stage: sum(task.source.size for task in tasks if stage in _stages(task)) for stage in _STAGES}
+        self.meters = {stage: Meter(total) for stage, total in totals.items() if total}
         self.files, self.files_ended = len(tasks), 0
         self._frames: dict[str, int] = {}
 
@@ -86,9 +93,9 @@ class Metered(Progress):
     def file_ended(self, task: Task, result: FileResult) -> None:
         self.files_ended += 1
         self._frames.pop(task.id, None)
-        for meter in self.meters.values():
-            meter.settle(task.id, task.source.size)
-        if result.status == "failed":
+        for stage in self.meters.keys() & _stages(task):
+            self.meters[stage].settle(task.id, task.source.size)
+        if result.status != "skipped" and result.error:
             self.say(one_line(f"failed: {result.source}: {result.error}"))
         self.show()
 
@@ -99,7 +106,7 @@ class Metered(Progress):
         print(line, file=sys.stderr, flush=True)
 
     def draining(self) -> None:
-        os.write(2, b"\nFinishing the shards that are running. Press Ctrl-C again to stop at once.\n")
+        os.write(2, f"\n{_DRAINING}\n".encode())
 
 
 class Lines(Metered):
@@ -123,7 +130,7 @@ class Bars(Metered):
         super().begin(tasks)
         self._bars = progress.Progress(
             progress.TextColumn("{task.description}"),
-            progress.BarColumn(bar_width=30),
+            progress.BarColumn(bar_width=24),
             progress.TaskProgressColumn(),
             progress.TextColumn("{task.fields[note]}"),
             console=Console(stderr=True),
@@ -134,6 +141,8 @@ class Bars(Metered):
             name: self._bars.add_task(name, total=meter.total, note="") for name, meter in self.meters.items()
         }
         self._files_row = self._bars.add_task("files", total=self.files, note=f"0/{self.files}")
+        self._is_draining = self._has_said_so = False
+        self._fit()
         self._bars.start()
         self._shown = time.monotonic()
 
@@ -141,8 +150,21 @@ class Bars(Metered):
         if time.monotonic() - self._shown >= _BAR_SECONDS:
             self._draw()
 
+    def draining(self) -> None:
+        """Writes over the last bar. A line break would move the cursor, and the bars would then be drawn twice."""
+        self._is_draining = True
+        os.write(2, f"\r\x1b[K{_DRAINING[: self._bars.console.width]}".encode())
+
+    def _fit(self) -> None:
+        with contextlib.suppress(OSError):
+            self._bars.console.width = max((os.get_terminal_size(2).columns or 80) - _ECHO_COLUMNS, 1)
+
     def _draw(self) -> None:
         self._shown = time.monotonic()
+        self._fit()
+        if self._is_draining and not self._has_said_so:
+            self._has_said_so = True
+            self.say(_DRAINING)
         for stage, meter in self.meters.items():
             self._bars.update(self._rows[stage], completed=round(meter.done), note=meter.pace())
         self._bars.update(self._files_row, completed=self.files_ended, note=f"{self.files_ended}/{self.files}")

@@ -21,10 +21,13 @@ from jobs.storage.store import Store
 
 _PAGE = "index.html"
 _S3_THREADS = 16
+_FEW_VIDEOS = 20
 
 
-def write(reader: Reader, target: Store) -> str:
-    """Returns the page's location."""
+def write(reader: Reader, target: Store, sharp: bool | None = None) -> str:
+    """Returns the page's location. `sharp` pictures are decoded from the outputs, which is the default for few."""
+    if sharp is None:
+        sharp = sum(bool(file["output"]) for file in reader.files.values()) <= _FEW_VIDEOS
     if target.names("") and target.size("report.css") is None:
         raise UsageError(f"{target.root} holds other files than a report; name another folder with -o")
     for asset in sorted((resources.files(__name__) / "static").iterdir(), key=lambda asset: asset.name != "report.css"):
@@ -33,14 +36,16 @@ def write(reader: Reader, target: Store) -> str:
     def describe(file: File) -> dict[str, Any]:
         row = file | {"id": source_id(file["source"])}
         if file["status"] == "done":
-            figures, details, poster = detail.describe(reader, file)
+            figures, details, poster = detail.describe(reader, file, bool(sharp))
             row |= figures | {"poster": bool(poster)}
             _put_script(target, row["id"], details)
             if poster:
                 _put(target, f"data/{row['id']}.jpg", poster)
         return {name: value for name, value in row.items() if value is not None}
 
-    with ThreadPoolExecutor(_S3_THREADS if reader.store.remote or target.remote else 1) as pool:
+    with ThreadPoolExecutor(
+        _S3_THREADS if reader.store.remote or target.remote else os.cpu_count() if sharp else 1
+    ) as pool:
         files = list(pool.map(describe, reader.files.values()))
     job = {
         "name": printable(os.path.basename(os.path.normpath(reader.store.root))),

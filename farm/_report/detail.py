@@ -18,13 +18,15 @@ from jobs.search.questions import PSNR_CEILING
 from jobs.search.reader import File, Reader, column
 
 _FILMSTRIP, _SCENES, _POINTS, _FINDINGS = 24, 200, 400, 100
+_SHARP_WIDTH, _SHARP_QUALITY = 320, 80
+_INTO_SCENE = 0.5  # seconds, to be past a dissolve
 _METRICS = {"psnr_y": 2, "ssim": 4, "vmaf": 1}  # and their decimals
 _CEILINGS = {"psnr_y": PSNR_CEILING}
 
 _Array = NDArray[Any]
 
 
-def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any], bytes | None]:
+def describe(reader: Reader, file: File, sharp: bool) -> tuple[dict[str, Any], dict[str, Any], bytes | None]:
     """Figures for the list of files, the data of the file's own page, and a JPEG for the list."""
     shards, index, quality, scenes = (reader.rows(n, file["source"]) for n in ("shards", "index", "quality", "scenes"))
     figures: dict[str, Any] = {"scenes": len(scenes) or None}
@@ -40,7 +42,10 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
     else:
         rows = pictures.spread(_FILMSTRIP)
         details["filmstrip"] = [[float(pictures.times[row]), _inline(pictures.jpeg(row), file)] for row in rows]
-        poster = _upright(pictures.jpeg(poster_row(pictures, index, events)), file)
+        chosen = poster_row(pictures, index, events)
+        poster = _upright(pictures.jpeg(chosen), file)
+        if sharp:
+            poster = _sharpen(details, pictures, float(pictures.times[chosen])) or poster
 
     duration, series = file["duration"], details["series"]
     if quality:
@@ -68,6 +73,24 @@ def describe(reader: Reader, file: File) -> tuple[dict[str, Any], dict[str, Any]
             series["luma"] = _steps(times[starts], _means(column(index, "mean_luma"), starts), 1)
     details["seams"] = seams[1:].round(3).tolist()
     return figures, details, poster
+
+
+def _sharpen(details: dict[str, Any], pictures: Pictures, poster_time: float) -> bytes | None:
+    """Puts pictures from the output in the thumbnails' places, and returns the poster."""
+    places = [(entry[0], entry) for entry in details["filmstrip"]]
+    places += [(min(entry[1] + _INTO_SCENE, (entry[1] + entry[2]) / 2), entry) for entry in details["scenes"]]
+    images = pictures.sharp([poster_time, *(time for time, _ in places)], _SHARP_WIDTH)
+    jpegs = {time: as_jpeg(image, _SHARP_QUALITY) for time, image in images.items()}
+    for time, entry in places:
+        if time in jpegs:
+            entry[-1] = base64.b64encode(jpegs[time]).decode()
+    return jpegs.get(poster_time)
+
+
+def as_jpeg(image: Image.Image, quality: int) -> bytes:
+    data = io.BytesIO()
+    image.save(data, "JPEG", quality=quality)
+    return data.getvalue()
 
 
 def _findings(findings: pa.Table) -> list[list[Any]]:
@@ -115,8 +138,4 @@ def _inline(jpeg: bytes | None, file: File) -> str | None:
 def _upright(jpeg: bytes, file: File) -> bytes:
     if not turn_needed(file):
         return jpeg
-    turned = io.BytesIO()
-    Image.open(io.BytesIO(jpeg), formats=["JPEG"]).rotate(turn_needed(file), expand=True).save(
-        turned, "JPEG", quality=90
-    )
-    return turned.getvalue()
+    return as_jpeg(Image.open(io.BytesIO(jpeg), formats=["JPEG"]).rotate(turn_needed(file), expand=True), 90)

@@ -30,6 +30,7 @@ class Pictures:
         if not rows:
             raise UsageError(f"{file['source']} has no thumbnails")
         self.file = file
+        self._store = reader.store
         self.times = column(rows, "time")
         self._jpegs = rows["thumbnail"]
 
@@ -61,16 +62,30 @@ class Pictures:
         stored = Image.open(io.BytesIO(self.jpeg(row)), formats=["JPEG"]).convert("RGB")
         return stored.rotate(turn_needed(self.file), expand=True).resize(size, Image.Resampling.BICUBIC)
 
+    def sharp(self, times: Sequence[float], width: int) -> dict[float, Image.Image]:
+        """The output's own pictures, for those times at which it can be decoded."""
+        from jobs.search import stills  # PyAV is slow to import
 
-def contact_sheet(pictures: Pictures, rows: Sequence[int], columns: int, width: int) -> Image.Image:
+        return stills.of_output(self._store, self.file, times, _checked(*self.size(width)))
+
+    def images(self, rows: Sequence[int], width: int | None, sharp: bool) -> Iterator[Image.Image]:
+        """Where a `sharp` one cannot be had, the thumbnail stands in."""
+        times = [float(self.times[row]) for row in rows]
+        decoded = self.sharp(times, self.size(width)[0]) if sharp else {}
+        return (decoded.get(time) or self.image(row, width) for row, time in zip(rows, times, strict=True))
+
+
+def contact_sheet(
+    pictures: Pictures, rows: Sequence[int], columns: int, width: int, sharp: bool = False
+) -> Image.Image:
     """Each thumbnail has its time below it."""
     columns, height = min(columns, len(rows)), pictures.size(width)[1]
     across, down = width + _GAP, height + _CAPTION + _GAP
     sheet = Image.new("RGB", _checked(_GAP + columns * across, _GAP + math.ceil(len(rows) / columns) * down), _PAPER)
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(12)
-    for at, row in enumerate(rows):
+    for at, (row, image) in enumerate(zip(rows, pictures.images(rows, width, sharp), strict=True)):
         x, y = _GAP + at % columns * across, _GAP + at // columns * down
-        sheet.paste(pictures.image(row, width), (x, y))
+        sheet.paste(image, (x, y))
         pen.text((x, y + height + 3), timestamp(pictures.times[row])[:-2], _INK, font)
     return sheet
 

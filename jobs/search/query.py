@@ -1,6 +1,7 @@
 """SQL over the manifests. DuckDB sees them as Arrow data, and can reach nothing else."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,8 +34,8 @@ def run(reader: Reader, text: str) -> Iterator[pa.RecordBatch]:
         raise UsageError("the query is not valid UTF-8") from None
     try:
         with duckdb.connect(config=_SEALED) as connection:
-            _check(connection, sql)
-            for manifest, thumbnails in _needs(connection, sql).items():
+            is_pivot = _check(connection, sql)
+            for manifest, thumbnails in (_named(sql) if is_pivot else _needs(connection, sql)).items():
                 connection.execute(f'DROP TABLE "{manifest}"')
                 connection.register(manifest, reader.dataset(manifest, thumbnails))
             connection.execute("RESET disabled_optimizers; SET lock_configuration = true")
@@ -48,13 +49,31 @@ def run(reader: Reader, text: str) -> Iterator[pa.RecordBatch]:
         raise UsageError(_cause(error)) from None
 
 
-def _check(connection: Any, sql: str) -> None:
-    """Leaves an empty table for each manifest."""
+def _check(connection: Any, sql: str) -> bool:
+    """Whether it has a PIVOT that must look up its columns. Leaves an empty table for each manifest."""
     kinds = [statement.type for statement in connection.extract_statements(sql)]
-    if kinds != [duckdb.StatementType.SELECT]:
-        raise UsageError("a query only reads: give one SELECT, DESCRIBE, SHOW or SUMMARIZE statement")
+    is_pivot = kinds == [duckdb.StatementType.MULTI] and _is_subquery(connection, sql)
+    if kinds != [duckdb.StatementType.SELECT] and not is_pivot:
+        raise UsageError("a query only reads: give one SELECT, PIVOT, DESCRIBE, SHOW or SUMMARIZE statement")
     for manifest in manifests.NAMES:
         connection.from_arrow(pa.Table.from_batches([], manifests.schema(manifest))).create(manifest)
+    return is_pivot
+
+
+def _is_subquery(connection: Any, sql: str) -> bool:
+    """Such a PIVOT hides the kind of the statement around it, but only a query can stand in brackets."""
+    ends = [at for at, _ in duckdb.tokenize(sql) if sql.encode()[at : at + 1] == b";"]
+    text = sql.encode()[: min(ends, default=None)].decode()
+    try:
+        return bool(connection.extract_statements(f"FROM (\n{text}\n)"))
+    except duckdb.ParserException:
+        return False
+
+
+def _named(sql: str) -> dict[str, bool]:
+    """As `_needs`, by the words alone, since a PIVOT has no plan until it has run."""
+    words = set(re.findall(r"\w+", sql.lower()))
+    return {manifest: True for manifest in manifests.NAMES if manifest in words}
 
 
 def _needs(connection: Any, sql: str) -> dict[str, bool]:

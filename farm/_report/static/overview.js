@@ -4,6 +4,7 @@
 const PAGE_ROWS = 50;
 const LISTED_PROBLEMS = 5;
 const STATES = ["failed", "error", "warning", "done", "skipped"];
+const FILTERS = { all: "all", done: "done", error: "with errors", warning: "with warnings", failed: "failed", skipped: "skipped" };
 const decibels = (value) => `${number(value, 1)} dB`;
 
 // A heading, the value to sort by, and how to show it.
@@ -91,18 +92,19 @@ function fileList(files) {
   function update(change) {
     Object.assign(view, { page: 0 }, change);
     const named = files.filter((file) => file.source.toLowerCase().includes(view.text));
-    const having = (state) => named.filter((file) => state === "all" || stateOf(file) === state);
+    const having = (state) => named.filter((file) => ["all", file.status, stateOf(file)].includes(state));
     const found = having(view.state).sort(order), first = view.page * PAGE_ROWS;
     const shown = found.slice(first, first + PAGE_ROWS);
-    const cells = (file) => columns.map(([, value, show]) => el("td", {}, value(file) != null && show(value(file), file)));
+    const cells = (file) =>
+      columns.map(([label, value, show]) => el("td", { "data-label": label }, value(file) != null && show(value(file), file)));
     table.replaceChildren(
       el("thead", {}, el("tr", {}, columns.map(heading))),
       el("tbody", {}, shown.map((file) => el("tr", {}, cells(file)))),
     );
     const filter = (state) =>
       el("button", { "aria-pressed": String(state === view.state), click: () => update({ state }) },
-         state, el("span", {}, number(having(state).length)));
-    filters.replaceChildren(...["all", ...STATES].filter((s) => s === view.state || having(s).length).map(filter));
+         FILTERS[state], el("span", {}, number(having(state).length)));
+    filters.replaceChildren(...Object.keys(FILTERS).filter((s) => s === view.state || having(s).length).map(filter));
     const turn = (label, by, possible) =>
       el("button", { disabled: !possible && "", click: () => update({ page: view.page + by }) }, label);
     const range = `${number(first + 1)}–${number(first + shown.length)} of ${number(found.length)}`;

@@ -110,7 +110,7 @@ def test_s3_answers_as_a_folder_does(command, library, bucket, s3_server, tmp_pa
     for name, *rest in [("query", "black"), ("scenes",), ("similar", tmp_path / "still.png"), ("similar", "--repeats")]:
         assert command(name, out, *rest) == command(name, library, *rest)
     for place, name in ((out, "a.png"), (library, "b.png")):
-        command("thumbs", place, NASTY, "-o", tmp_path / name)
+        command("thumbs", place, NASTY, "--no-sharp", "-o", tmp_path / name)
     assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
     assert farm.open(out).dataset("scenes").to_table() == farm.open(library).dataset("scenes").to_table()
     assert {line.split()[0] for line, _, _ in s3_server.requests()} == {"GET"}

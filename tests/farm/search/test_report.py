@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
+from PIL import Image
 
 import farm
 from farm._report import workers
 from jobs.results import manifests
+from jobs.results.naming import source_id
 from jobs.results.outcomes import FileResult
 from jobs.search.reader import Reader
 from jobs.storage.opening import open_store
@@ -152,3 +154,37 @@ def test_the_worst_findings_lead_and_info_is_folded_away(tab, visit, tmp_path):
     open_file(tab, "b.m2v")
     assert tab.texts("#findings > ul .badge") == ["error"]
     assert "middle of a GOP" in tab.texts("#findings details:not([open])")[0]
+
+
+def test_every_page_fits_a_phone_and_the_counts_agree(tab, visit, library):
+    tab.resize(390, 800)
+    overflowing = "[...document.querySelectorAll('main *')].filter(n => n.getBoundingClientRect().right > 390).length"
+    try:
+        visit(library)
+        assert tab.run(overflowing) == 0
+        tab.click("#files .filters button", "done")
+        assert len(tab.texts("#files .name")) == int(tab.texts(".tile strong")[0]) == 4
+        open_file(tab, "film.ts")
+        assert tab.run(overflowing) == 0
+    finally:
+        tab.resize(1280, 900)
+
+
+def test_pictures_come_from_the_output_where_thumbnails_would_be_enlarged(command, library, tmp_path):
+    def likeness(path, frame):
+        return psnr(np.asarray(Image.open(path).resize((256, 192)))[..., 1], film()[frame][..., 1])
+
+    frame = max(row["frame"] for row in rows(library, "index") if row["source"] == "film.ts" and row["time"] <= 7)
+    for name, flags in (("sharp.png", ()), ("soft.png", ("--no-sharp",))):
+        command("thumbs", library, "film.ts", "--at", 7, "--width", 340, "-o", tmp_path / name, *flags)
+    assert likeness(tmp_path / "sharp.png", frame) > max(likeness(tmp_path / "soft.png", frame) + 3, 28)
+    command("report", library, "-o", tmp_path / "report")
+    assert Image.open(tmp_path / f"report/data/{source_id('film.ts')}.jpg").size == (320, 180)
+    assert Image.open(tmp_path / f"report/data/{source_id('phone.mp4')}.jpg").height > 320
+
+
+def test_open_hands_the_page_to_the_browser(command, tmp_path, monkeypatch):
+    opened = []
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    command("report", write_archive(tmp_path, 0, 1), "--open")
+    assert opened == [(tmp_path / "report/index.html").as_uri()]
