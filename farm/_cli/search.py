@@ -106,8 +106,9 @@ def search(
         tables.show(found.column_names, zip(*found.to_pydict().values(), strict=True), format)
     elif found:
         columns = (found[name].to_pylist() for name in ("source", "start", "track", "context"))
-        for source, start, track, context in zip(*columns, strict=True):
-            print(one_line(f"{source}  {clock(int(start))}  [{track}]  {context}"))
+        matches = zip(*columns, strict=True)
+        lines = (f"{source}  {clock(int(start))}  [{track}]  {context}" for source, start, track, context in matches)
+        print("\n".join(map(one_line, lines)))
     else:
         has_captions = reader.dataset("captions", thumbnails=False).count_rows()
         print("No caption has these words." if has_captions else "The manifests hold no captions or text subtitles.")
