@@ -45,7 +45,8 @@ def encode(
     base_bitrate: Annotated[str | None, _option("The same, in bits a second.", "RATE")] = None,
     gop: Annotated[int | None, _option("Pictures from one key picture to the next. Default: 30.", "N")] = None,
     allocate: Annotated[str, _option("equal: one PSNR for all pictures. mean: the least error.", "NAME")] = "equal",
-    scale: Annotated[str, _option("For a video: 1, 1/2, 1/4, or a size such as 640x360.", "SIZE")] = "1",
+    scale: Annotated[str, _option("For a video: 1/2, 0.75, 640x360, 1280x-1 or 720p.", "SIZE")] = "1",
+    crop: Annotated[str, _option("For a video: auto, none, bars, sd or L:T:R:B.", "WHAT")] = "auto",
     deinterlace: Annotated[str, _option("auto, on or off.", "NAME")] = "auto",
     json: Json = False,
 ) -> None:
@@ -60,7 +61,7 @@ def encode(
     if gop is not None:
         check_number("gop", gop, 1, 100_000, whole=True)
     check_choice("allocate", allocate, ALLOCATIONS)
-    job = JobSpec("embedded", crf=JobSpec.crf if crf is None else crf, scale=scale, deinterlace=deinterlace)
+    job = JobSpec("embedded", crf=JobSpec.crf if crf is None else crf, scale=scale, crop=crop, deinterlace=deinterlace)
     options = ezd_commands.Encoding(job, amount, base, gop, allocate == "equal")
     _run(source, output, json, lambda: ezd_commands.encode(source, output, options))
 

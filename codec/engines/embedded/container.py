@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from codec.contract import CodecError, Colour, LimitError, UnsupportedError
 from codec.engines.embedded.picture import MAX_PIXELS, MAX_SIDE, YUV420, YUV444, Coder, Pixels
 
-VERSION = 2  # which only a mirrored video needs; the rest are written as version 1
+VERSION = 2  # which only mirrored pictures need; the rest are written as version 1
 _FULL_RANGE, _MIRRORED = 1, 2
 MAX_CHUNK_PICTURES = 1024
 KEY = 1
