@@ -1,6 +1,7 @@
 """The MPEG-1/2 frames of a program stream that is regular, as native/transport/program.h defines it."""
 
 import ctypes
+import os
 from collections.abc import Container, Iterable, Iterator
 from ctypes import c_bool, c_int, c_size_t, c_uint8, c_void_p
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ from codec.bindings.transport import FRAME, Frame, Irregular, address, unpacked
 _IDS, _LEAST_BYTES, _PACKET_RECORD = 512, 8, 24
 _BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
 _PACK = 2048  # a DVD's
+_PACK_START, _TAIL = b"\0\0\1\xba", 1 << 16
 # Subpictures, the sound of private stream 1, MPEG audio and video. FFmpeg makes no stream of other ids.
 _MEDIA_IDS = frozenset((*range(0x20, 0x40), *range(0x80, 0xD0), *range(0x1C0, 0x1F0)))
 
@@ -45,7 +47,6 @@ class Reader:
 
     def frames(self, position: int, skip: int, sizes: Iterable[int]) -> Iterator[bytes]:
         """Frames that follow each other, from the one that starts after `skip` bytes of the packet at `position`."""
-        gather = core.function("gf_ps_gather", c_int, ctypes.POINTER(_State), ctypes.c_char_p, c_size_t)
         state, video, unused = _State(self._id), bytearray(), b""
         self._file.seek(position)
         for size in sizes:
@@ -54,7 +55,7 @@ class Reader:
                 data = unused + more
                 room = _room(len(data) + 1)
                 state.video = address(room)
-                if not more or gather(state, data, len(data)) < 0:
+                if not more or _gather(state, data) < 0:
                     raise Irregular
                 video += room[: state.gathered]
                 unused = data[state.used :]
@@ -67,6 +68,7 @@ class Reader:
     def outlines(self, known: Container[int]) -> Iterator[Frame]:
         """All frames, as `transport.Reader.outlines` gives them. Raises NewStream at an id that is not `known`."""
         outline = core.function("gf_ps_outline", c_int, ctypes.POINTER(_State), c_void_p, c_size_t, c_bool)
+        self._check_end()
         state, seen = _State(self._id), b""
         position, size, rest = self._file.seek(0), _BLOCK, memoryview(b"")
         while size <= _MAX_BLOCK:
@@ -92,9 +94,24 @@ class Reader:
             size *= 4
         raise Irregular
 
+    def _check_end(self) -> None:
+        """Many files end in the middle of a packet, which is better known before all the rest has been read."""
+        self._file.seek(max(0, self._file.seek(0, os.SEEK_END) - _TAIL))
+        tail = self._file.read()
+        if (start := tail.rfind(_PACK_START)) >= 0:
+            state, pack, room = _State(self._id), tail[start:], _room(len(tail))
+            state.video = address(room)
+            if _gather(state, pack) < 0 or any(pack[state.used :]):
+                raise Irregular
+
     def other_pids(self) -> set[int]:
         """The ids of the other streams that `outlines` met."""
         return self._ids
+
+
+def _gather(state: _State, data: bytes) -> int:
+    gather = core.function("gf_ps_gather", c_int, ctypes.POINTER(_State), ctypes.c_char_p, c_size_t)
+    return int(gather(state, data, len(data)))
 
 
 def _room(size: int) -> memoryview:

@@ -33,20 +33,34 @@ def recording(loop, path, loops):
     return path
 
 
-@pytest.mark.parametrize("container", CONTAINERS)
-def test_a_job_reads_its_source_about_twice_and_no_shard_opens_it(loop, tmp_path, monkeypatch, container):
-    path, counts = recording(loop, tmp_path / f"a.{container}", 8), []
+@pytest.fixture
+def counts(monkeypatch):
+    """The size of each read from a source's disk."""
+    sizes = []
 
     class Counted(io.FileIO):
         def readinto(self, buffer):
-            counts.append(super().readinto(buffer))
-            return counts[-1]
+            sizes.append(super().readinto(buffer))
+            return sizes[-1]
 
     monkeypatch.setattr(source_module, "open_location", lambda location, *_: io.BufferedReader(Counted(location)))
+    return sizes
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_a_job_reads_its_source_about_twice_and_no_shard_opens_it(loop, tmp_path, monkeypatch, counts, container):
+    path = recording(loop, tmp_path / f"a.{container}", 8)
     monkeypatch.setattr(demux, "_from_entry", None)
     [result] = farm.submit(path, tmp_path / "out", workers=0).files
     assert (result.error, result.shards) == (None, 4)
     assert 1.9 < sum(counts) / path.stat().st_size <= 2.5
+
+
+def test_a_program_stream_that_is_cut_off_is_planned_in_one_pass(loop, tmp_path, counts):
+    path = recording(loop, tmp_path / "a.vob", 8)
+    path.write_bytes(path.read_bytes()[:-3000])
+    assert farm.submit(path, tmp_path / "out", workers=0).done == 1
+    assert sum(counts) / path.stat().st_size <= 2.5
 
 
 def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):
