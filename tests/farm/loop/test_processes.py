@@ -12,7 +12,8 @@ from farm._loop import machine
 from farm._threads import ONE_THREAD
 from jobs.storage import process
 from tests.support.faults import Faults, descendants, until
-from tests.support.results import media, rows
+from tests.support.results import media, rows, run_farm
+from tests.support.s3 import upload
 
 SCRIPT = """import os, sys, threading, time
 import farm
@@ -62,6 +63,12 @@ def test_the_job_outlives_a_worker_drains_on_ctrl_c_and_leaves_nothing_when_kill
     until(lambda: all(map(process.has_ended, family)), 20)
     assert family and not faults.started(killed.name)
     assert farm.resume(out, workers=0).ok and media(out)["a.mp4"] == media(undisturbed)["a.mp4"]
+
+
+def test_workers_do_not_share_the_drivers_connections_to_s3(archive, undisturbed, tmp_path, bucket):
+    result = run_farm("submit", upload(archive, f"{bucket}/in"), "-o", tmp_path / "out", "--shard-seconds", 1)
+    assert result.returncode == 0 and media(tmp_path / "out") == media(undisturbed)
+    assert {shard["attempts"] for shard in rows(tmp_path / "out", "shards")} == {1}
 
 
 def test_a_container_gets_no_more_than_its_limits(tmp_path, monkeypatch):
