@@ -1,13 +1,16 @@
 """What every engine takes and gives.
 
 An engine is a function `transcode(video, packets, frames, settings) -> Iterator[CodedFrame]`. It reads `packets` in
-coded order, lead-in included, and yields in coded order exactly one CodedFrame for each number in `frames` that
-`settings.fps_divisor` divides. Where the source gives no picture for a number, the nearest one is repeated. The first
-is an IDR picture that carries the parameter sets, which depend on neither the shard nor the CRF.
+coded order, lead-in included, and yields in coded order exactly one CodedFrame for each picture that is kept of
+`frames`. These are numbered by the multiples of `settings.fps_divisor` from `frames.start` on, which are their source
+frames' numbers unless pulldown is removed or fields are doubled; `codec.chain.fields.Places` tells which is which.
+Where the source gives no picture, the nearest one is repeated. The first is an IDR picture that carries the parameter
+sets, which depend on neither the shard nor the CRF.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -72,6 +75,35 @@ class Crop(NamedTuple):
 
 
 NO_CROP = Crop()
+FIELD_ORDERS = ("auto", "tff", "bff")  # as gf_field_order
+
+
+class ScanKind(IntEnum):  # gf_scan_kind
+    PROGRESSIVE = 0
+    VIDEO = 1  # each field has a time of its own
+    FILM = 2  # in 2:3 or 2:3:3:2 pulldown
+    SHIFTED = 3  # each picture is on the second field of one frame and the first of the next
+
+
+class Scan(NamedTuple):
+    """What most of a file seems to be. It decides where the pictures do not."""
+
+    kind: int = ScanKind.PROGRESSIVE
+    bottom_first: bool = False
+    film_phase: int = 0  # the numbers of the frames that pulldown added, modulo 5
+    film_rate: Fraction | None = None  # None if the frame rate rules pulldown out
+    judged: bool = False  # whether the shards look at the pictures
+    sampled: bytes | None = None  # the log of the frames that the plan judged
+
+
+NO_SCAN = Scan()
+
+
+class Marks(NamedTuple):
+    """What the plan knows of each frame that a shard may look at. `codec.chain.fields` names the bits."""
+
+    first_frame: int
+    bits: bytes
 
 
 @dataclass(frozen=True)
@@ -85,7 +117,7 @@ class Video:
     frame_rate: Fraction
     sample_aspect: Fraction = Fraction(1)
     colour: Colour = Colour()
-    interlaced: bool = False
+    interlaced: bool = False  # by its flags
     extradata: bytes = b""
     codec_tag: str = ""  # some decoders need the container's FourCC and bit depth
     bits_per_coded_sample: int = 0
@@ -95,6 +127,8 @@ class Video:
     crop: Crop = NO_CROP  # its left and top are even
     exact_order: bool = True  # if not, packets hold the right display numbers as a set, but in coded order
     irregular: bool = False  # the plan saw what only FFmpeg's decoder can follow
+    field_order: str = "tff"  # by the container, if it is interlaced
+    scan: Scan = NO_SCAN
 
     @property
     def cropped_size(self) -> tuple[int, int]:
@@ -143,8 +177,8 @@ class Settings:
     deinterlace: bool = False
     preset: str | None = None
     tune: str | None = None
-    deinterlace_all: bool = False  # with `deinterlace`: also the frames that the source marks as progressive
-    qp_offsets: tuple[float, ...] = ()  # none, or one for each frame out, in display order; AV1 ignores them
+    deinterlace_all: bool = False  # with `deinterlace`: every frame is taken for video, and none is judged
+    qp_offsets: tuple[float, ...] = ()  # for the first frames out, in display order; AV1 ignores them
     target_bytes: int | None = None  # in the embedded engine: the sum of the frames' sizes, in place of `crf`
     allocate: str = "mean"  # in the embedded engine: over the pictures; or "equal"
     base_share: float = 0.5  # in the embedded engine: of the bytes, those that prediction uses
@@ -155,6 +189,10 @@ class Settings:
     # `pts` is the number of its packet.
     watchers: tuple[Callable[["av.VideoFrame", int], None], ...] = ()
     effort: str = "normal"  # of our H.264 writer
+    field_order: str = "auto"
+    field_rate: bool = False
+    marks: Marks | None = None
+    scan_log: bytearray | None = None  # the chain writes here what became of each of the shard's frames
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown
@@ -173,7 +211,7 @@ class Packet(NamedTuple):
 
 class CodedFrame(NamedTuple):
     data: bytes  # Annex B for H.264 and HEVC; a packed record from the embedded engine
-    frame: int  # display number of the source frame
+    frame: int  # its number, as above
     type: str  # I, P or B
     key: bool
     qp: float

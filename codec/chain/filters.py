@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from ctypes import POINTER, byref, c_int, c_uint, c_void_p
 
 from codec.bindings import core
+from codec.chain import fields
 from codec.contract import COMPOSITIONS, DOMAINS, MERGES, Methods, Settings, Video
 
 Sink = c_void_p  # a gf_sink
@@ -17,7 +18,7 @@ class NativeMethods(ctypes.Structure):  # gf_methods
 
 class _Settings(ctypes.Structure):  # gf_chain_settings
     _fields_ = (
-        ("deinterlace", c_int),
+        ("fields", fields.NativeSettings),
         ("frame_step", c_int),
         ("width", c_int),
         ("height", c_int),
@@ -28,12 +29,12 @@ class _Settings(ctypes.Structure):  # gf_chain_settings
 
 
 @contextmanager
-def chain(video: Video, settings: Settings, last: Sink) -> Iterator[Sink]:
+def chain(video: Video, frames: range, settings: Settings, last: Sink) -> Iterator[Sink]:
     """The first sink of the filters that lead to `last`. They own it from now on, and close it with the block."""
     times = halvings(video, settings)
     width, height = _even(*video.cropped_size) if times else (settings.width, settings.height)
     native = _Settings(
-        deinterlace=settings.deinterlace * (1 + settings.deinterlace_all),  # a gf_deinterlace_mode
+        fields=fields.native(video, frames, settings),
         frame_step=settings.fps_divisor,
         width=width,
         height=height,
@@ -53,11 +54,6 @@ def chain(video: Video, settings: Settings, last: Sink) -> Iterator[Sink]:
 def end(first: Sink) -> None:
     """Has the filters pass on what they still hold."""
     core.check(core.function("gf_chain_end", c_int, Sink)(first), "filtering the last frames")
-
-
-def margin(settings: Settings) -> int:
-    """How many frames on each side of a kept one the filters may look at."""
-    return int(settings.deinterlace)
 
 
 def halvings(video: Video, settings: Settings) -> int:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Generator, Iterable, Iterator
 from ctypes import POINTER, c_bool, c_char_p, c_int, c_int64, c_size_t, c_uint, c_void_p
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -10,7 +11,7 @@ import av.filter
 
 from codec.bindings import core, ffmpeg_decoders, planar
 from codec.bindings.adapter import Adapter
-from codec.chain import dropping, filters
+from codec.chain import dropping, fields, filters
 from codec.chain.filters import Sink
 from codec.contract import HIDDEN, Packet, Settings, UnsupportedError, Video
 
@@ -46,8 +47,20 @@ def feed(
         yield from _from_own_decoder(video, packets, wanted, settings, sink)
     else:
         yield from _from_ffmpeg(video, packets, wanted, settings, sink, -HIDDEN)
+    while settings.deinterlace and fields.drain(sink):
+        yield
     filters.end(sink)
     yield
+
+
+def scan_log(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> bytes:
+    """What a chain would make of each frame, found by decoding them; empty if their fields are left alone."""
+    settings = fields.with_new_log(replace(settings, watchers=()), frames)
+    if settings.scan_log:
+        with fields.judge(video, frames, settings) as sink:
+            for _ in feed(video, packets, frames, settings, sink):
+                pass
+    return bytes(settings.scan_log or b"")
 
 
 class _Wanted:
@@ -55,7 +68,11 @@ class _Wanted:
 
     def __init__(self, frames: range, settings: Settings) -> None:
         self.frames, self._divisor = frames, settings.fps_divisor
-        self._distances = range(filters.margin(settings) + 1)
+        before, after = fields.margins(settings)
+        self._distances = range(-after, before + 1)
+        self.is_all = (
+            self._divisor == 1 or settings.field_rate or (settings.deinterlace and not settings.deinterlace_all)
+        )
 
     def __call__(self, frame: int) -> bool:
         later = (frame + distance for distance in self._distances)
@@ -81,10 +98,7 @@ def _from_own_decoder(
     push = core.function("gf_decoding_push", c_int, c_void_p, c_char_p, c_size_t, c_int64)
     skip = core.function("gf_decoding_skip", None, c_void_p, c_char_p, c_size_t)
     flush = core.function("gf_decoding_flush", c_int, c_void_p, c_int64)
-    if settings.fps_divisor > 1:
-        marked = dropping.needed(video.codec, packets, wanted)
-    else:
-        marked = zip(packets, itertools.repeat(True))
+    marked = zip(packets, itertools.repeat(True)) if wanted.is_all else dropping.needed(video.codec, packets, wanted)
     latest, refused = -HIDDEN, None
     decoding = _open_own_decoder(video, settings, sink)
     try:
@@ -144,10 +158,10 @@ def _from_ffmpeg(
     if not importer:
         raise MemoryError("opening the decoder: out of memory")
     try:
-        for image, number, damaged in ffmpeg_decoders.pictures(video, packets, frames, filters.margin(settings)):
+        for image, number, damaged in ffmpeg_decoders.pictures(video, packets, frames, max(fields.margins(settings))):
             for watcher in settings.watchers:
                 watcher(image, number)
-            if number <= after or (settings.fps_divisor > 1 and not wanted(number)):
+            if number <= after or not (wanted.is_all or wanted(number)):
                 continue
             scan = _PROGRESSIVE
             if image.interlaced_frame:  # the order matters only to the deinterlacer

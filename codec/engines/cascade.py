@@ -14,7 +14,7 @@ from av.video.frame import PictureType
 
 from codec.bindings import ffmpeg_decoders
 from codec.bindings.ffmpeg_decoders import Picture
-from codec.chain import outlet
+from codec.chain import fields, outlet
 from codec.contract import CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
 from codec.engines import svt_av1
 
@@ -82,7 +82,7 @@ def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
         raise UnsupportedError(f"the cascade engine does not write {settings.codec}")
     encoder = cast(VideoCodecContext, av.CodecContext.create(_ENCODERS[settings.codec], "w"))
     encoder.width, encoder.height, encoder.pix_fmt = settings.width, settings.height, "yuv420p"
-    encoder.framerate = video.frame_rate / settings.fps_divisor
+    encoder.framerate = fields.output_rate(video, settings)
     encoder.time_base = 1 / encoder.framerate
     encoder.sample_aspect_ratio = settings.sample_aspect
     colour = video.colour.delivered(settings.limited_range)
@@ -130,7 +130,7 @@ def _tells_error(settings: Settings) -> bool:
 
 def _h263_quantiser(settings: Settings, index: int) -> int:
     """With offsets, whole quantisers are mixed over the pictures so that their mean follows the CRF smoothly."""
-    offset, rounding = (settings.qp_offsets[index], index * 0.618 % 1) if settings.qp_offsets else (0, 0.5)
+    offset, rounding = (settings.qp_offsets[index], index * 0.618 % 1) if index < len(settings.qp_offsets) else (0, 0.5)
     return max(math.floor(_h263_step(settings.crf + offset) + rounding), 2)
 
 

@@ -8,7 +8,7 @@ from ctypes import POINTER, byref, c_double, c_float, c_int, c_int64, c_size_t, 
 from fractions import Fraction
 
 from codec.bindings import core
-from codec.chain import filters, sources
+from codec.chain import fields, filters, sources
 from codec.chain.filters import NativeMethods, Sink
 from codec.contract import EFFORTS, H263_SIZES, CodedFrame, Packet, Settings, Video
 
@@ -86,9 +86,15 @@ def transcode(
     on_picture: Callable[[int, bytes], None] | None = None,
 ) -> Iterator[CodedFrame]:
     """An `Engine`. `on_picture` gets each frame's number and its reconstruction, as NV12."""
-    writer = Writer(video, frames, settings, on_picture)
+    places = frames
+    if settings.deinterlace and (settings.field_rate or video.scan.film_rate):  # the look-ahead must know its end
+        packets = list(packets)
+        places = fields.Places(
+            frames, settings.fps_divisor, sources.scan_log(video, packets, frames, settings)
+        ).numbers()
+    writer = Writer(video, places, settings, on_picture)
     with (
-        filters.chain(video, settings, writer.sink) as first,
+        filters.chain(video, frames, settings, writer.sink) as first,
         closing(sources.feed(video, packets, frames, settings, first)) as steps,
     ):
         for _ in steps:
@@ -147,7 +153,7 @@ def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: 
 
 
 def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
-    rate = (video.frame_rate / settings.fps_divisor).limit_denominator(65535)
+    rate = fields.output_rate(video, settings).limit_denominator(65535)
     size = settings.width, settings.height
     colour, h263 = video.colour.delivered(settings.limited_range), settings.codec == "h263"
     key_interval = max(round(rate * KEY_SECONDS), 25)

@@ -88,6 +88,12 @@ def submit(
     deinterlace: Annotated[
         str | None, _option("When to deinterlace.", options.DEINTERLACE, _DEFAULT.deinterlace)
     ] = None,
+    field_order: Annotated[
+        str | None, _option("Which field of interlaced video comes first.", options.FIELD_ORDERS, _DEFAULT.field_order)
+    ] = None,
+    field_rate: Annotated[
+        bool | None, typer.Option(help="Make a frame of each field of interlaced video.", show_default=False)
+    ] = None,
     audio: Annotated[str | None, _option("What to do with sound.", options.AUDIO, _DEFAULT.audio)] = None,
     channels: Annotated[str | None, _option("The sound's channels.", options.CHANNELS, _DEFAULT.channels)] = None,
     audio_tracks: Annotated[

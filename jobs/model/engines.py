@@ -1,14 +1,17 @@
 """Which engine takes a file, and with what settings."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
+from codec.chain import fields
 from codec.chain.sources import has_own_decoder
 from codec.contract import H263_SIZES, Engine, Settings, Video
 from codec.engines import cascade, hybrid
 from codec.engines.embedded import engine
 from jobs.errors import SourceError
 from jobs.model import output_size
+from jobs.model.plan_format import Shard
 from jobs.spec.geometry import parse_scale
 from jobs.spec.options import H263_SCALES, JobSpec
 
@@ -22,7 +25,9 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         codec=spec.codec,
         crf=crf,
         fps_divisor=spec.fps_divisor,
-        deinterlace=spec.deinterlace == "on" or (spec.deinterlace == "auto" and video.interlaced),
+        deinterlace=spec.deinterlace == "on" or (spec.deinterlace == "auto" and video.scan.judged),
+        field_order=spec.field_order,
+        field_rate=spec.field_rate,
         deinterlace_all=spec.deinterlace == "on",
         limited_range=spec.colour_range == "limited" or spec.codec == "h263",  # which cannot signal another
         preset=spec.preset,
@@ -32,6 +37,11 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         allocate=spec.allocate,
         base_share=spec.base_share,
     )
+
+
+def settings_for_shard(shard: Shard, spec: JobSpec, crf: float) -> Settings:
+    """With the shard's marks, and a log for the chain to write."""
+    return fields.with_new_log(replace(settings_for(shard.video, spec, crf), marks=shard.marks), shard.span)
 
 
 def _in_16_bits(ratio: Fraction) -> Fraction:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from codec.contract import Colour, Crop, Video
+from codec.contract import Colour, Crop, Marks, Scan, Video
 from jobs.errors import SourceError
 from jobs.model.cues import Cue, Transcript
 from jobs.model.findings import Finding, Run, as_warnings
@@ -82,14 +82,26 @@ class Shard:
     checksums: "array[int]"  # CRC-32; empty unless the container may hold each frame in one piece
     skips: "array[int]"  # as in `Coded`; empty unless it is a regular program stream
     stop_position: int | None  # that of the frame after these
+    marks: Marks | None = None
+    # Set by `jobs.model.presentation` once the shard is coded, if its pictures are not simply its frames:
+    out_times: "array[int] | None" = None
 
     @property
     def span(self) -> range:
         return range(self.first_frame, self.first_frame + self.frames)
 
     def kept(self, fps_divisor: int) -> range:
-        """The frames that reach the output."""
-        return self.span[-self.first_frame % fps_divisor :: fps_divisor]
+        """The numbers of the pictures that reach the output."""
+        frames = self.span[-self.first_frame % fps_divisor :: fps_divisor]
+        if self.out_times is None:
+            return frames
+        return range(frames.start, frames.start + len(self.out_times) * fps_divisor, fps_divisor)
+
+    def kept_times(self, fps_divisor: int) -> "array[int]":
+        """In ticks, when each of them is shown."""
+        if self.out_times is None:
+            return self.times[-self.first_frame % fps_divisor : -1 : fps_divisor]
+        return self.out_times
 
     def time(self, frame: int) -> float:
         return self.times[frame - self.first_frame] / self.timescale
@@ -120,6 +132,10 @@ class Plan:
     chapters: tuple[float, ...] = ()  # where a DVD title's start, in seconds of the output
     sound: tuple[SoundTrack, ...] = ()  # the output's tracks
     source_seconds: float | None = None  # from the first picture to the last, by the source's own account
+    out_rate: Fraction | None = None  # set with the shards' `out_times`
+
+    def frame_rate_out(self, fps_divisor: int) -> Fraction:
+        return self.out_rate or self.video.frame_rate / fps_divisor
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -155,6 +171,7 @@ _RECORDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (Plan, Recording, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
 }
+_RECORDS |= {kind.__name__: kind for kind in (Scan, Marks)}
 _RECORDS |= {kind.__name__: kind for kind in (Crop, SoundPiece, SoundTrack, Route, Feed, Coding, Extent, Stored)}
 
 

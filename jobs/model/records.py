@@ -1,5 +1,6 @@
 """The small records that the media functions give to the rest of a job."""
 
+import builtins
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class ShardResult:
     bytes: int  # of coded video, without the shard file's framing
     findings: tuple[Finding, ...] = ()
     level: int = 0  # of H.264: the lowest level_idc that holds its bytes
+    scan_log: builtins.bytes = b""  # what became of each source frame; empty if their fields were left alone
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def header_of(plan: Plan, spec: JobSpec) -> Header:
         settings.height,
         frames=plan.frames_out,
         timescale=plan.shards[0].timescale,
-        frame_rate=video.frame_rate / spec.fps_divisor,
+        frame_rate=plan.frame_rate_out(spec.fps_divisor),
         sample_aspect=settings.sample_aspect,
         colour=video.colour.delivered(settings.limited_range),
         rotation=video.rotation,
@@ -31,8 +31,7 @@ def header_of(plan: Plan, spec: JobSpec) -> Header:
 
 def durations_of(plan: Plan, spec: JobSpec) -> list[int]:
     """In ticks. The first frame is shown from 0, even if the sound started before it."""
-    divisor = spec.fps_divisor
-    times = [time for shard in plan.shards for time in shard.times[-shard.first_frame % divisor : -1 : divisor]]
+    times = [time for shard in plan.shards for time in shard.kept_times(spec.fps_divisor)]
     return [end - start for start, end in itertools.pairwise([0, *times[1:], plan.shards[-1].times[-1]])]
 
 

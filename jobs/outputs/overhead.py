@@ -24,7 +24,7 @@ def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound) -> 
         return ezd_file.overhead(plan, spec)
     sink = _Sink()
     with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.extension]) as output:
-        stream = output.add_mux_stream("mpeg4", plan.video.frame_rate / spec.fps_divisor, width=16, height=16)
+        stream = output.add_mux_stream("mpeg4", plan.frame_rate_out(spec.fps_divisor), width=16, height=16)
         stream.time_base = Fraction(1, plan.shards[0].timescale)
         stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [], sound)
     return sink.size + round((_FRAME_BYTES[spec.extension] - 1.5) * plan.frames_out) + _HEADER_BYTES
@@ -32,11 +32,11 @@ def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound) -> 
 
 def _stand_ins(plan: Plan, spec: JobSpec, stream: Stream) -> Iterator[tuple[float, "av.Packet[Any]"]]:
     for shard in plan.shards:
-        for at, frame in enumerate(shard.kept(spec.fps_divisor)):
+        for at, time in enumerate(shard.kept_times(spec.fps_divisor)):
             packet: av.Packet[Any] = av.Packet(bytes(1 + at % 2))  # MP4 stores equal sizes only once
             packet.stream, packet.time_base, packet.is_keyframe = stream, Fraction(1, shard.timescale), at == 0
-            packet.pts = packet.dts = shard.times[frame - shard.first_frame]
-            yield shard.time(frame), packet
+            packet.pts = packet.dts = time
+            yield time / shard.timescale, packet
 
 
 class _Sink(io.RawIOBase):

@@ -141,7 +141,7 @@ def _add_video(
     context.sample_aspect_ratio = settings.sample_aspect
     context.color_primaries, context.color_trc = colour.primaries, colour.transfer
     context.colorspace, context.color_range = colour.matrix, 2 if colour.full_range else 1
-    context.framerate = plan.video.frame_rate / spec.fps_divisor
+    context.framerate = plan.frame_rate_out(spec.fps_divisor)
     stream.time_base = Fraction(1, plan.shards[0].timescale)
     if (spec.codec, spec.container) == ("hevc", "mp4"):
         context.codec_tag = "hvc1"  # Apple's players take no other
@@ -164,18 +164,20 @@ def _video_packets(
     time_base = Fraction(1, timescale)
     times = array("q")
     for shard in plan.shards:
-        times += shard.times[-shard.first_frame % divisor : -1 : divisor]
+        times += shard.kept_times(divisor)
     times.append(plan.shards[-1].times[-1])
     # A depth that grows part-way leaves the decoding times, and so the length that MP4 readers report, a frame short.
     depth = _USUAL_DEPTH if spec.codec == "h264" and len(plan.shards) > 1 and plan.frames_out > plan.duration else 0
     done, previous = 0, None
     for frames in shards:
-        depth = max(depth, *(done + at - frame.frame // divisor for at, frame in enumerate(frames)))
+        first = min(frame.frame for frame in frames)
+        places = [(frame.frame - first) // divisor for frame in frames]
+        depth = max(depth, *(at - place for at, place in enumerate(places)))
         if previous is None:
             previous = times[0] - (depth + 1) * (times[1] - times[0])
         decoding = decode_times(times[done : done + len(frames)].tolist(), depth, previous)
-        for frame, dts in zip(frames, decoding, strict=True):
-            number = frame.frame // divisor
+        for frame, place, dts in zip(frames, places, decoding, strict=True):
+            number = done + place
             packet: av.Packet[Any] = av.Packet(read(frame))
             packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, frame.key
             packet.pts, packet.dts, packet.duration = times[number], dts, times[number + 1] - times[number]

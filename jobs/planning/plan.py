@@ -2,7 +2,7 @@
 
 import bisect
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -10,19 +10,26 @@ from functools import partial
 
 import av
 
-from codec.bindings.ffmpeg_decoders import MAX_REORDER
-from codec.chain import filters
 from codec.contract import HIDDEN, CodecError, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model import engines, timeline
 from jobs.model.cells import Cell
 from jobs.model.findings import finding
-from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Plan, Shard, Splice, Track
+from jobs.model.plan_format import Plan, Splice, Track
 from jobs.model.sound import Put
 from jobs.model.timeline import Timeline
-from jobs.planning import disc_facts, frame_table, irregularities, source_lengths, stream_choice, transport_table
-from jobs.planning.frame_table import Key, Order, Table
+from jobs.planning import (
+    disc_facts,
+    frame_table,
+    irregularities,
+    sharding,
+    source_lengths,
+    stream_choice,
+    transport_table,
+)
+from jobs.planning.frame_table import Order, Table
 from jobs.planning.picture import facts as picture_facts
+from jobs.planning.picture import scan
 from jobs.planning.sound.pieces import Sound
 from jobs.planning.transcripts import Gatherer
 from jobs.sources import damaged_start, demux, framing, placed, streams
@@ -31,7 +38,6 @@ from jobs.sources.recording.reader import RecordingReader
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
-_START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
 _MAX_HOLD_SECONDS = 86400
 _MAX_SOUND_LEAD = 0.035  # seconds
 
@@ -123,8 +129,11 @@ def _plan(
         video = replace(video, palette=palettes[0] if palettes else b"")
         if len(palettes) > 1:
             findings.append(finding("palette-changes", "the palette changes, but the first one is used throughout"))
-    own_shards = _shards(table, order, line, video, "", track._replace(splices=()), spec)  # `source` is spliced
-    video = picture_facts.settled(video, source, track, spec, own_shards)
+    frames = sharding.Frames(table, order, line, scan.soft_film(video, line))
+    own_track = track._replace(splices=())  # `source` is spliced
+    video = picture_facts.settled(video, source, track, spec, sharding.shards(frames, video, "", own_track, spec))
+    sample_at = partial(sharding.sample, frames, video, own_track)
+    video = replace(video, scan=scan.settled(video, source, spec, index_only, line, frames.soft, sample_at))
     findings += picture_facts.findings(video)
     engine, reason = ("", "") if index_only else engines.choose(video, spec)
     count = len(order.shown)
@@ -136,7 +145,7 @@ def _plan(
         frames_out=-(-count // spec.fps_divisor),
         duration=line.times[-1] / line.timescale,
         findings=tuple(findings),
-        shards=tuple(_shards(table, order, line, video, engine, track, spec)),
+        shards=tuple(sharding.shards(frames, video, engine, track, spec)),
         audio=audio_numbers,
         clocks=line.clocks,
         subtitles=subtitles,
@@ -212,70 +221,3 @@ def _as_scanned(video: Video, table: Table, order: Order) -> Video:
     rate = video.frame_rate * Fraction(2 * count, fields).limit_denominator(5)  # soft telecine shows 4 frames as 5
     irregular = bool(table.beyond_baseline or (table.hidden and HIDDEN in order.numbers))  # the latter by an edit list
     return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact, irregular=irregular)
-
-
-def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec) -> list[int]:
-    """The keys, by their place in `keys`, that start the shards after the first: those nearest to equal lengths."""
-    times, count, divisor = line.times, len(order.shown), spec.fps_divisor
-    usable = [at for at, key in enumerate(keys) if key.entry.ordinal and 0 < order.numbers[key.entry.ordinal] < count]
-    starts = [order.numbers[keys[at].entry.ordinal] for at in usable]
-    length = spec.shard_seconds * line.timescale
-    cuts, first, low = [], 0, 0
-    while (parts := round((times[-1] - times[first]) / length)) > 1:
-        low = bisect.bisect_right(starts, first + -first % divisor, low)  # every shard has a frame to write
-        target = times[first] + (times[-1] - times[first]) / parts
-        after = bisect.bisect_left(starts, target, low, key=times.__getitem__)
-        near = [at for at in (after - 1, after) if low <= at < len(starts)]
-        if not near:
-            break
-        low = min(near, key=lambda at: abs(times[starts[at]] - target))
-        first = starts[low]
-        if first + -first % divisor >= count or times[-1] - times[first] < length / 4:
-            break
-        cuts.append(usable[low])
-    return cuts
-
-
-def _shards(
-    table: Table, order: Order, line: Timeline, video: Video, engine: str, track: Track, spec: JobSpec
-) -> Iterator[Shard]:
-    """A shard starts at a key's display number. The leading B pictures of an open GOP belong to the shard before."""
-    keys, count = table.keys, len(order.shown)
-    margin = filters.margin(engines.settings_for(video, spec, spec.crf)) if engine else 0
-    cuts = _cuts(keys, order, line, spec)
-    firsts = [0, *(order.numbers[keys[at].entry.ordinal] for at in cuts), count]
-    intra_only = not table.types.translate(None, b"I-+")
-    for index, at in enumerate([-1, *cuts]):
-        first, stop = firsts[index], firsts[index + 1]
-        if at >= 0 and (margin or not keys[at].clean or not order.exact):
-            at -= 1
-        key = keys[at] if at >= 0 else _START
-        begin = key.entry.ordinal
-        end = max(order.shown[max(first - margin, 0) : stop + margin]) + 1
-        if not order.exact:
-            end = min(end + 2 * MAX_REORDER, len(table.sizes))
-        end += table.types[end : end + 1] == b"+"
-        numbers = order.numbers[begin:end]
-        if at >= 0 and video.codec in framing.MPEG12:  # these B pictures refer to a picture before the entry
-            numbers = array("i", (UNUSED if SECOND_FIELD < number < numbers[0] else number for number in numbers))
-        yield Shard(
-            index=index,
-            first_frame=first,
-            frames=stop - first,
-            video=video,
-            engine=engine,
-            track=track,
-            entry=key.entry,
-            sequence=key.sequence,
-            intra_only=intra_only,
-            timescale=line.timescale,
-            times=line.times[first : stop + 1],
-            numbers=numbers,
-            sizes=table.sizes[begin:end],
-            positions=table.positions[begin:end],
-            quantisers=table.quantisers[begin:end],
-            types=table.types[begin:end].decode(),
-            checksums=table.checksums[begin:end],
-            skips=table.skips[begin:end],
-            stop_position=table.positions[end] if end < len(table.positions) else None,
-        )

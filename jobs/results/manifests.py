@@ -54,6 +54,7 @@ _COLUMNS = {
         "location": _TEXT,
         "mirrored": pa.bool_(),
         "crop": _TEXT,
+        "scan": _TEXT,
     },
     "shards": {
         "source": _TEXT,

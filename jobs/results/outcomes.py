@@ -66,6 +66,7 @@ class FileResult:
     location: str | None = None
     mirrored: bool | None = None
     crop: str | None = None  # L:T:R:B; None from releases whose thumbnails are as coded, not upright
+    scan: str | None = None  # progressive, tff, bff, telecine or mixed
 
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":

@@ -9,15 +9,18 @@ from typing import BinaryIO, NamedTuple
 
 import av
 
+from codec.chain import sources
+from codec.chain.fields import Places
 from codec.engines.embedded import container, cut, engine, export, sequence, still
 from codec.engines.embedded.cut import BudgetError
 from codec.engines.embedded.picture import MAX_PIXELS, YUV420
 from jobs.errors import NotVideo, SourceError, UsageError
-from jobs.model import engines
+from jobs.model import engines, presentation
 from jobs.model.findings import Finding, as_warnings, finding
-from jobs.model.plan_format import Plan
+from jobs.model.plan_format import Plan, Shard
 from jobs.outputs import ezd_file
 from jobs.planning.plan import plan_source
+from jobs.results import scan_verdict
 from jobs.sources import captions, demux
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
@@ -129,20 +132,28 @@ def _encode_still(source: Source, out: BinaryIO, options: Encoding, refusal: Not
     return budget, warnings
 
 
+def _scan_log(source: Source, shard: Shard, spec: JobSpec) -> bytes:
+    with closing(demux.read_shard(source, shard)) as packets:
+        return sources.scan_log(shard.video, packets, shard.span, engines.settings_for_shard(shard, spec, spec.crf))
+
+
 def _encode_video(source: Source, plan: Plan, out: BinaryIO, options: Encoding) -> tuple[int | None, list[str]]:
     spec, size, base, gop, equal = options
+    logs = [_scan_log(source, shard, spec) for shard in plan.shards]
+    plan = presentation.settled(plan, spec, logs)
     header, durations = ezd_file.header_of(plan, spec), ezd_file.durations_of(plan, spec)
-    settings = engines.settings_for(plan.video, spec, spec.crf)
     run = sequence.Run(header.width, header.height, header.frames, gop or sequence.DEFAULT_GOP, equal)
     damaged: set[int] = set()
-    findings: set[Finding] = set()
+    findings: set[Finding] = set(scan_verdict.findings(plan.video, spec, logs))
 
     def frames() -> Iterator[engine.Frame]:
         for shard in plan.shards:
+            settings = engines.settings_for_shard(shard, spec, spec.crf)
+            places = Places(shard.span, spec.fps_divisor, settings.scan_log)
             with closing(demux.read_shard(source, shard)) as packets:
                 watched = captions.noticed(packets, shard.video, settings, findings)
                 for frame in engine.read(shard.video, watched, shard.span, settings):
-                    damaged.update([frame.number] * frame.damaged)
+                    damaged.update([places.origin(frame.number).frame] * frame.damaged)
                     yield frame
 
     budget = None

@@ -27,5 +27,5 @@ def of_output(plan: Plan, spec: JobSpec) -> dict[str, Any]:
     return {
         "out_width": settings.width,
         "out_height": settings.height,
-        "out_frame_rate": float(plan.video.frame_rate / spec.fps_divisor),
+        "out_frame_rate": float(plan.frame_rate_out(spec.fps_divisor)),
     }

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from codec.rate.pictures import Profile, dither
-from jobs.model import engines
+from jobs.model import engines, presentation
 from jobs.model.plan_format import Plan, Shard
 from jobs.outputs.overhead import overhead
 from jobs.results.outcomes import Success
 from jobs.run.units import ShardRef, Task, coded_sound, store_shard
 from jobs.shards import peak_rate
+from jobs.spec.options import JobSpec
 
 EXACT_ENGINE = "embedded"  # which is given bytes in place of a CRF
 VMAF_TOP = 104  # VMAF levels off near 100, but its distance from this falls about as a squared error does
@@ -48,13 +49,18 @@ class SurveyUnit(NamedTuple):
         quantiser = 4 * (max(bits, 1) / (plan.frames_in * plan.video.width * plan.video.height)) ** -0.7
         shards = []
         for shard, indexed in zip(plan.shards, self.indexed, strict=True):
-            samples = len(shard.kept(spec.fps_divisor)) * settings.width * settings.height
-            seed = _profile(task, shard, indexed, quantiser).seed(samples, spec.allocate == "equal")
+            kept = _kept(shard, spec, presentation.expected_log(shard, spec))
+            samples = len(kept) * settings.width * settings.height
+            seed = _profile(task, shard, indexed, quantiser, kept).seed(samples, spec.allocate == "equal")
             shards.append([shard.time(shard.span.stop) - shard.time(shard.first_frame), *seed])
         values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
         whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
         sound = coded_sound(task.store, self.sound)
-        return Success(values | {"overhead": overhead(task.source, plan, spec, sound) if whole_file else 0}, {})
+        return Success(
+            values
+            | {"overhead": overhead(task.source, presentation.expected(plan, spec), spec, sound) if whole_file else 0},
+            {},
+        )
 
 
 class Recipe(NamedTuple):
@@ -92,10 +98,11 @@ class RateUnit(NamedTuple):
     def run(self, prefix: str) -> Success:
         task, spec = self.task, self.task.spec
         shard = self.shard.load(task.store)
-        offsets = np.zeros(len(shard.kept(spec.fps_divisor)))
+        kept = _kept(shard, spec, presentation.expected_log(shard, spec))
+        offsets = np.zeros(len(kept))
         shaped = spec.allocate == "equal" and peak_rate.takes_offsets(spec) and shard.engine != EXACT_ENGINE
         if shaped:
-            profile = _profile(task, shard, self.indexed, self.quantiser)
+            profile = _profile(task, shard, self.indexed, self.quantiser, kept)
             by_run = self.recipe.offsets or profile.first_offsets()
             offsets += profile.by_picture(by_run)
         if spec.aim and (shard.engine == "hybrid" or spec.codec == "h263"):
@@ -105,13 +112,15 @@ class RateUnit(NamedTuple):
         with ExitStack() as stack:
             coding = peak_rate.code_within(task.source, shard, spec, wanted, self.last, stack)
             success = store_shard(task, prefix, coding.crf, coding.result, coding.video)
-        result, squeeze = coding.result, float(np.median(coding.quality.qps() - wanted.qps()))
+        result = coding.result
+        squeeze = float(np.median(coding.quality.qps() - wanted.crf - peak_rate.stretched(offsets, result.frames)))
         errors = [255**2 / 10 ** (row.psnr_y / 10) for row in result.rows]
         losses = [VMAF_TOP - (row.vmaf or 0) for row in result.rows] if spec.target_vmaf else errors
         values: dict[str, Any] = {"distortion": sum(losses) / len(losses), "load": coding.load, "squeeze": squeeze}
         values["target_bytes"] = self.recipe.target_bytes
         if shaped:
-            values["levelled"], values["unevenness"] = profile.corrected(by_run, errors)
+            nearest = np.searchsorted(_kept(shard, spec, result.scan_log), kept).clip(max=len(errors) - 1)
+            values["levelled"], values["unevenness"] = profile.corrected(by_run, [errors[at] for at in nearest])
         return success._replace(values=success.values | values)
 
 
@@ -134,9 +143,14 @@ class NoteUnit(NamedTuple):
         return Success(self.values, {})
 
 
-def _profile(task: Task, shard: Shard, indexed: Success, quantiser: float) -> Profile:
+def _kept(shard: Shard, spec: JobSpec, log: bytes) -> list[int]:
+    """For each picture of the output, the place of its source frame in the shard."""
+    return [origin.frame - shard.first_frame for origin in presentation.origins(shard, spec, log)]
+
+
+def _profile(task: Task, shard: Shard, indexed: Success, quantiser: float, kept: list[int]) -> Profile:
     spent = json.loads(task.store.get(indexed.objects["complexity"]))
     samples = shard.video.width * shard.video.height
     pictures = zip(spent["bits"], spent["quantisers"], strict=True)
     costs = [bits * (own or quantiser) / samples for bits, own in pictures]
-    return Profile(costs, spent["types"], [frame - shard.first_frame for frame in shard.kept(task.spec.fps_divisor)])
+    return Profile(costs, spent["types"], kept)

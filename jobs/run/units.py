@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from codec.contract import CodecError
 from jobs.errors import NotVideo, SourceError
+from jobs.model import presentation
 from jobs.model.findings import Finding, as_warnings, restored
 from jobs.model.plan_format import Plan, Shard
 from jobs.model.records import ShardIndex, ShardResult
@@ -18,9 +19,9 @@ from jobs.outputs import recording_tags
 from jobs.outputs.sound import silence
 from jobs.outputs.stitch import stitch
 from jobs.planning.plan import plan_source
-from jobs.results import captions, finding_rows, manifests, severity
+from jobs.results import captions, finding_rows, manifests, scan_verdict, severity
 from jobs.results.outcomes import Failure, Outcome, Success
-from jobs.run import file_facts
+from jobs.run import file_facts, quality_rows
 from jobs.shards import picture_events, scenes
 from jobs.shards.index import Indexer, index_shard
 from jobs.shards.transcode import transcode_shard
@@ -214,7 +215,7 @@ def store_shard(
     task: Task, prefix: str, crf: float, result: ShardResult, video: BinaryIO, others: dict[str, bytes] | None = None
 ) -> Success:
     values = {"frames": result.frames, "bytes": result.bytes, "crf": crf, "findings": result.findings}
-    values["level"] = result.level
+    values |= {"level": result.level, "scan_log": presentation.packed(result.scan_log)}
     parts: dict[str, BinaryIO | bytes] = {"video": video, "rows": _encode_rows(task, "quality", result.rows)}
     return Success(values, spool.put_together(task.store, f"{prefix}.shard", parts | (others or {})))
 
@@ -258,6 +259,8 @@ class FinishUnit(NamedTuple):
     def _run(self, prefix: str) -> Success:
         task, store = self.task, self.task.store
         plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
+        logs = [presentation.unpacked(unit.values["scan_log"]) for unit in self.coded]
+        plan = presentation.settled(plan, task.spec, logs)
         units = [self.planned, *self.indexed, *self.coded, *self.sound]
         findings = [*plan.findings, *(each for unit in units for each in restored(unit.values.get("findings", ())))]
         values: dict[str, Any] = {
@@ -269,7 +272,8 @@ class FinishUnit(NamedTuple):
             "shards": len(self.indexed),
             "cpu_seconds": sum(unit.cpu_seconds for unit in units),
         }
-        values |= file_facts.of_source(plan)
+        values |= file_facts.of_source(plan) | {"scan": scan_verdict.column(plan.video, logs)}
+        findings += scan_verdict.findings(plan.video, task.spec, logs)
         objects = {}
         if not task.index_only:
             values |= file_facts.of_output(plan, task.spec)
@@ -291,7 +295,7 @@ class FinishUnit(NamedTuple):
             "index": (store.get(unit.objects["rows"]) for unit in self.indexed),
         }
         if self.coded:
-            tables["quality"] = (store.get(unit.objects["rows"]) for unit in self.coded)
+            tables["quality"] = quality_rows.as_output((store.get(unit.objects["rows"]) for unit in self.coded), plan)
         if task.spec.scenes:
             tables["scenes"] = [self._scene_rows(plan)]
         if plan.transcripts:

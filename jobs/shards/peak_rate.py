@@ -1,13 +1,15 @@
 """Transcodes a shard as finely as is wanted, or as the peak rate allows."""
 
-import itertools
 import math
 from contextlib import ExitStack
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from codec.chain.fields import Places
 from codec.rate.buffer import Bucket
 from codec.rate.model import RATE_SLOPE, Floats, scale_of
-from jobs.model import shard_file
+from jobs.model import presentation, shard_file
 from jobs.model.plan_format import Shard
 from jobs.model.records import ShardResult
 from jobs.shards.transcode import transcode_shard
@@ -42,6 +44,11 @@ class Coding(NamedTuple):
     load: float = 0.0  # on the decoder's buffer; above 1 it runs dry
 
 
+def stretched(offsets: Floats, count: int) -> Floats:
+    """For as many pictures as a shard turns out to have. Those past the expected ones get none."""
+    return np.pad(offsets[:count], (0, max(count - len(offsets), 0)))
+
+
 def takes_offsets(spec: JobSpec) -> bool:
     return spec.codec != "av1"
 
@@ -51,26 +58,27 @@ def code_within(source: Source, shard: Shard, spec: JobSpec, wanted: Quality, la
 
     `stack` closes the files of coded video.
     """
-    scale, kept = scale_of(spec.codec), shard.kept(spec.fps_divisor)
-    durations = [shard.time(end) - shard.time(start) for start, end in itertools.pairwise([*kept, shard.span.stop])]
+    scale = scale_of(spec.codec)
 
-    def bucket(video: BinaryIO) -> Bucket:
-        frames = shard_file.read(video, shard.index)
-        sizes = {kept.index(frame.frame): frame.size for frame in frames}
+    def bucket(result: ShardResult, video: BinaryIO) -> Bucket:
+        places = Places(shard.span, spec.fps_divisor, result.scan_log)
+        durations, kept = presentation.durations(shard, places.origins()), places.numbers()
+        sizes = {kept.index(frame.frame): frame.size for frame in shard_file.read(video, shard.index)}
         return Bucket(spec.maxrate or 0, spec.buffer_bits, durations, sizes, last)
 
     def code(quality: Quality) -> Coding:
         video, crf = stack.enter_context(spool.new()), min(max(quality.crf, scale.low), scale.high)
         offsets = tuple(quality.offsets.tolist()) if quality.offsets.any() else ()
         result = transcode_shard(source, shard, spec, crf, video, offsets, quality.target_bytes)
-        return Coding(quality, crf, result, video, bucket(video).load() if spec.maxrate else 0.0)
+        quality = quality._replace(offsets=stretched(quality.offsets, result.frames))
+        return Coding(quality, crf, result, video, bucket(result, video).load() if spec.maxrate else 0.0)
 
     over = coding = code(wanted)
     for attempt in range(1, _SQUEEZES + 1):
         if coding.load <= 1:
             break
         over, (crf, offsets, target_bytes) = coding, coding.quality
-        relief = bucket(over.video).relief(margin=0.02 * attempt)
+        relief = bucket(over.result, over.video).relief(margin=0.02 * attempt)
         if attempt <= _SQUEEZES_BY_PICTURE and takes_offsets(spec) and not target_bytes:
             coding = code(Quality(crf, offsets + relief))
         elif attempt < _SQUEEZES and (target_bytes or crf < scale.high):

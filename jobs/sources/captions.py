@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import av
 
+from codec.chain.fields import Places
 from codec.contract import CodedFrame, Engine, Packet, Settings, Video
 from jobs.model.findings import Finding, finding
 from jobs.sources.coded import Bits
@@ -43,7 +44,7 @@ def carrying(engine: Engine) -> Engine:
         if settings.codec not in CARRIERS:
             yield from engine(video, packets, frames, settings)
             return
-        step = settings.fps_divisor
+        places = Places(frames, settings.fps_divisor, settings.scan_log)
         found: dict[int, bytes] = {}
         unread = set(frames)
         by_packet = found if video.exact_order else {}
@@ -67,18 +68,18 @@ def carrying(engine: Engine) -> Engine:
         if not video.exact_order:
             settings = replace(settings, watchers=(*settings.watchers, place))
 
-        def covered(frame: CodedFrame) -> range:
-            """It and the dropped frames in whose place it is shown. The first also takes those before it."""
-            return range(frame.frame if frame.frame - step in frames else frames.start, frame.frame + step)
+        def is_ready(frame: CodedFrame) -> bool:
+            covered = places.covered(frame.frame)
+            return covered is not None and unread.isdisjoint(covered)
 
         def captioned(frame: CodedFrame) -> CodedFrame:
-            triplets = b"".join(found.get(number, b"") for number in covered(frame))
+            triplets = b"".join(found.get(number, b"") for number in places.covered(frame.frame) or ())
             return frame._replace(data=_with(triplets, frame.data, settings.codec)) if found else frame
 
         waiting: deque[CodedFrame] = deque()  # few, since each may hold two luma planes
         for frame in engine(video, watched(), frames, settings):
             waiting.append(frame)
-            while waiting and unread.isdisjoint(covered(waiting[0])):
+            while waiting and is_ready(waiting[0]):
                 yield captioned(waiting.popleft())
         yield from map(captioned, waiting)
 

@@ -35,6 +35,7 @@ _SIGNATURES = {
     "MPEG transport stream": rb"(\x47[\x00-\x1f\x40-\x5f].[\x10-\x3f].{184}){4}",
 }
 _MAX_PICTURES_IN_A_STILL = 8
+_BOTTOM_FIRST = (3, 5)  # AV_FIELD_BB and AV_FIELD_BT
 _NAVIGATION = ("dvd_nav_packet", "epg")  # data streams that are no part of the content
 
 
@@ -204,6 +205,7 @@ def describe(stream: VideoStream) -> Video:
         sample_aspect=Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1),
         colour=Colour(_known(context.color_primaries), _known(context.color_trc), _known(matrix), full_range),
         interlaced=context.field_order > 1,
+        field_order="bff" if context.field_order in _BOTTOM_FIRST else "tff",
         extradata=context.extradata or b"",
         codec_tag=tag if tag.strip("\0") else "",
         bits_per_coded_sample=context.bits_per_coded_sample,

@@ -4,7 +4,17 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from codec.contract import COMPOSITIONS, DOMAINS, EFFORTS, FULL_SEARCH, H263_SIZES, MERGES, VMAF_MIN_SIDE, Methods
+from codec.contract import (
+    COMPOSITIONS,
+    DOMAINS,
+    EFFORTS,
+    FIELD_ORDERS,
+    FULL_SEARCH,
+    H263_SIZES,
+    MERGES,
+    VMAF_MIN_SIDE,
+    Methods,
+)
 from jobs.errors import UsageError
 from jobs.spec.geometry import parse_crop, parse_scale
 
@@ -70,6 +80,8 @@ class JobSpec:
     effort: str = "normal"
     crop: str = "auto"
     colour_range: str = "keep"
+    field_order: str = "auto"
+    field_rate: bool = False
 
     @property
     def methods(self) -> Methods:
@@ -102,11 +114,14 @@ class JobSpec:
             check_choice("codec", self.codec, CODECS)
             check_choice("container", self.container, CONTAINERS)
         check_choice("deinterlace", self.deinterlace, DEINTERLACE)
+        check_choice("field_order", self.field_order, FIELD_ORDERS)
+        if self.deinterlace == "off" and (self.field_rate or self.field_order != "auto"):
+            raise UsageError("field_rate and field_order steer the deinterlacer, which is off; leave one out")
         check_choice("audio", self.audio, AUDIO)
         check_number("crf", self.crf, 1, 63 if self.codec == "av1" else 51)
         check_number("fps_divisor", self.fps_divisor, 1, 1000, whole=True)
         check_number("shard_seconds", self.shard_seconds, 0.01, 86400)
-        for name in ("scenes", "sidecars", "qc"):
+        for name in ("scenes", "sidecars", "qc", "field_rate"):
             if not isinstance(getattr(self, name), bool):
                 raise UsageError(f"{name} is {getattr(self, name)!r}; use true or false, without quotes")
         if self.program is not None:

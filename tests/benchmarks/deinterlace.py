@@ -18,7 +18,7 @@ import av.filter
 
 from tests.benchmarks._timing import time_children
 from tests.support import clips
-from tests.support.filter_runs import MARKED, bwdif, filter_packets, filtered, interlace, planes_of
+from tests.support.filter_runs import JUDGED, bwdif, filter_packets, filtered, interlace, planes_of
 from tests.support.hybrid_runs import numbered
 from tests.support.mpeg12_clips import ffmpeg_decoder
 from tests.support.oracle import ffmpeg
@@ -73,7 +73,7 @@ def speed(masters, folder):
     graph = "scale={}:{}".format(*HD)
     stream, _ = interlace(["-i", masters / "natural_crew_4cif.mp4"], graph, HD, HD_FRAMES, coding="-b:v 17M")
     packets = numbered(stream)[1]
-    ours = min(filter_packets(packets, HD, MARKED, lambda _: None) for _ in range(3)) / HD_FRAMES
+    ours = min(filter_packets(packets, HD, JUDGED, lambda _: None) for _ in range(3)) / HD_FRAMES
     theirs = min(bwdif_seconds(packets) for _ in range(3)) / HD_FRAMES
     print(f"\n1080i, the filter alone: {1000 * ours:.2f} ms a frame, bwdif {1000 * theirs:.2f}: {theirs / ours:.1f}x")
 

@@ -30,8 +30,16 @@ static inline gf_hybrid_settings take_settings(fuzz_input *input, gf_chain_setti
                     .qdct_bits = 11},
         .writes_h263 = sub_qcif && methods & 32,
     };
+    static const uint8_t marks[64];
+    static uint8_t scan_log[32];
     *chain = (gf_chain_settings){
-        .deinterlace = (filters & 3) % 3,
+        .fields = {.mode = (filters & 3) % 3,
+                   .prior = {.kind = filters >> 6, .film_phase = -1},
+                   .first_frame = settings.shard.first_frame,
+                   .end_frame = settings.shard.end_frame,
+                   .end_marked = settings.shard.end_frame + GF_JUDGE_REACH,
+                   .marks = marks,
+                   .log = scan_log},
         .frame_step = step,
         .width = sub_qcif ? 128 << halvings : 2 + 4 * (size & 15) + 2 * (size & 1),
         .height = sub_qcif ? 96 << halvings : 2 + 2 * (size >> 4),

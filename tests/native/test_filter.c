@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "check.h"
+#include "fields/fields.h"
 #include "filter/conform.h"
-#include "filter/deinterlace.h"
 #include "filter/kernels.h"
 
 enum { BYTES = 128, ROWS = 12 };
@@ -71,8 +71,16 @@ static void check_sinks(int round)
                                       .height = round % 3 ? random_between(1, 70) : height + round / 2 % 2,
                                       .chroma_422 = round % 5 < 2};
     gf_sink end = {receive, close_nothing};
-    gf_sink *chain =
-        gf_deinterlace_open(gf_conform_open(&end, width, height, gf_cpu_flags()), round / 3 % 3, 1, gf_cpu_flags());
+    uint8_t marks[2] = {0}, log[2];
+    const gf_fields_settings fields = {.mode = round / 3 % 3,
+                                       .prior = {.kind = GF_SCAN_VIDEO, .film_phase = -1},
+                                       .end_frame = 2,
+                                       .end_marked = 2,
+                                       .marks = marks,
+                                       .log = log};
+    gf_sink *chain = gf_conform_open(&end, width, height, gf_cpu_flags());
+    if (fields.mode)
+        chain = gf_fields_open(chain, &fields, 1, gf_cpu_flags());
     gf_picture_pool *pool = gf_picture_pool_open(format);
     gf_picture *picture = gf_picture_get(pool);
     const size_t size = (size_t)picture->stride * 16 * (size_t)picture->mb_height;
@@ -89,6 +97,10 @@ static void check_sinks(int round)
     second.frame = 1;
     for (int frame = 0; frame < 2; frame++) {
         CHECK(chain->put(chain, frame ? gf_picture_retain(&second) : picture) == GF_OK);
+        if (fields.mode && !frame) /* that sink waits for the next frame */
+            continue;
+        while (fields.mode && gf_fields_drain(chain))
+            continue;
         const gf_picture *r = received;
         CHECK(r->width == width && r->height == height && !r->chroma_422 && r->frame == frame &&
               r->type == GF_PICTURE_B);

@@ -6,10 +6,12 @@ from ctypes import CFUNCTYPE, POINTER, Structure, byref, c_int, c_uint, c_void_p
 import numpy as np
 
 from codec.bindings import core, mpeg12
+from codec.chain import fields
+from codec.contract import Scan, ScanKind, Settings, Video
 from tests.support.hybrid_runs import numbered
 from tests.support.oracle import ffmpeg
 
-OFF, MARKED, ALL = range(3)
+OFF, JUDGED, ALL = range(3)
 _PUT, _CLOSE = CFUNCTYPE(c_int, c_void_p, mpeg12._PicturePointer), CFUNCTYPE(None, c_void_p)
 
 
@@ -17,12 +19,17 @@ class _Sink(Structure):  # gf_sink
     _fields_ = (("put", _PUT), ("close", _CLOSE))
 
 
-def filter_packets(packets, size, mode, take, extradata=b""):
+def filter_packets(packets, size, mode, take, extradata=b"", field_rate=False):
     """Hands each native picture that leaves the filters to `take`. Returns the CPU seconds that both took."""
-    end = _Sink(_PUT(lambda _, picture: take(picture.contents) or 0), _CLOSE(lambda _: None))
-    signature = POINTER(_Sink), POINTER(_Sink), c_int, c_int, c_uint
-    chain = core.function("gf_conform_open", *signature)(byref(end), *size, core.cpu_flags())
-    chain = core.function("gf_deinterlace_open", *signature)(chain, mode, 1, core.cpu_flags())
+    end = _Sink(_PUT(lambda _, picture: (picture and take(picture.contents)) or 0), _CLOSE(lambda _: None))
+    frames = range(len(packets))
+    settings = Settings(*size, deinterlace=mode != OFF, deinterlace_all=mode == ALL, field_rate=field_rate)
+    native = fields.native(Video("", *size, "", 25, scan=Scan(ScanKind.VIDEO)), frames, settings)
+    sink = POINTER(_Sink)
+    chain = core.function("gf_conform_open", sink, sink, c_int, c_int, c_uint)(byref(end), *size, core.cpu_flags())
+    if mode != OFF:
+        open_ = core.function("gf_fields_open", sink, sink, POINTER(fields.NativeSettings), c_int, c_uint)
+        chain = open_(chain, native, 1, core.cpu_flags())
     decoder, waiting, seconds = mpeg12.Decoder(extradata), {}, 0
     numbers = sorted((packet.frame for packet in packets), reverse=True)
     for packet in packets:
@@ -33,16 +40,17 @@ def filter_packets(packets, size, mode, take, extradata=b""):
             core.check(chain.contents.put(chain, picture), "filtering")
             seconds += time.process_time() - start
             decoder._release(picture)
+    chain.contents.put(chain, None)
     chain.contents.close(chain)
     return seconds
 
 
-def filtered(stream, mode=MARKED, size=None):
+def filtered(stream, mode=JUDGED, size=None, field_rate=False):
     """The `mpeg12.Picture`s that the look-ahead gets of an elementary stream."""
     video, packets, _ = numbered(stream)
     pictures = []
     size = size or (video.width & ~1, video.height & ~1)
-    filter_packets(packets, size, mode, lambda picture: pictures.append(mpeg12._copy(picture)))
+    filter_packets(packets, size, mode, lambda picture: pictures.append(mpeg12._copy(picture)), b"", field_rate)
     return pictures
 
 

@@ -5,6 +5,7 @@ import zlib
 from typing import NamedTuple
 
 from codec.bindings import ffmpeg_decoders
+from jobs.model import presentation
 from jobs.model.findings import as_warnings
 from jobs.model.plan_format import Plan, Shard, SoundPiece
 from jobs.outputs.sound import coded
@@ -75,6 +76,7 @@ def run(path, folder=None, **options):
     memory = Memory()
     planned = Plan.from_bytes(plan_source(source, spec, False, memory.put).to_bytes())
     files, results = transcode(path, planned, spec)
+    planned = presentation.settled(planned, spec, [result.scan_log for result in results])
     output = (folder or path.parent) / f"out.{spec.container}"
     stitched = stitch(
         source, planned, spec, map(io.BytesIO, files), str(output), dict(enumerate(map(memory.coded, planned.sound)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy
 
-from codec.chain import outlet
+from codec.chain import fields, outlet, sources
 from codec.contract import CodedFrame, Packet, Settings, Video
 from codec.engines import cascade
 from codec.engines.embedded import allocation, sequence
@@ -28,14 +28,19 @@ class Frame(NamedTuple):
 def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
     """See `codec.contract`. A budget too small even for empty pictures gives those."""
     check_size(settings.width, settings.height)
-    count = len(frames[-frames.start % settings.fps_divisor :: settings.fps_divisor])
+    if settings.deinterlace:  # bytes are shared among the pictures, so their number must be known first
+        packets = list(packets)
+    count = len(
+        fields.Places(frames, settings.fps_divisor, sources.scan_log(video, packets, frames, settings)).numbers()
+    )
     run = sequence.Run(settings.width, settings.height, count, equal=settings.allocate == "equal")
     if not count:
         return
     given: Iterable[Frame]
     if settings.target_bytes is None:
         given, ahead = itertools.tee(read(video, packets, frames, settings))
-        levels = (level_of(settings.crf + offset) for offset in settings.qp_offsets or [0.0] * count)
+        offsets = itertools.islice(itertools.chain(settings.qp_offsets, itertools.repeat(0.0)), count)
+        levels = (level_of(settings.crf + offset) for offset in offsets)
         records = sequence.at_levels(run, (frame.pixels for frame in ahead), levels, settings.base_share)
     else:
         kept = list(packets)

@@ -25,7 +25,8 @@ gf_status gf_chain_open(gf_sink **sink, const gf_chain_settings *settings, unsig
     first = gf_crop_open(first, &settings->crop);
     if (settings->frame_step > 1)
         first = gf_decimate_open(first, settings->frame_step, settings->methods.compose);
-    first = gf_deinterlace_open(first, settings->deinterlace, settings->frame_step, cpu_flags);
+    if (first && settings->fields.mode != GF_FIELDS_UNTOUCHED)
+        first = gf_fields_open(first, &settings->fields, settings->frame_step, cpu_flags);
     *sink = first;
     return first ? GF_OK : GF_NO_MEMORY;
 }

@@ -7,12 +7,12 @@
 #define GF_CHAIN_CHAIN_H
 
 #include "common/methods.h"
+#include "fields/fields.h"
 #include "filter/crop.h"
-#include "filter/deinterlace.h"
 
 typedef struct {
-    gf_deinterlace_mode deinterlace;
-    int frame_step;    /* the frames that it divides are kept */
+    gf_fields_settings fields;
+    int frame_step;    /* one picture in so many is kept */
     int width, height; /* even; what every picture is cropped or scaled to before it is halved */
     int halvings;      /* of each side: 0, 1 or 2 */
     gf_methods methods;

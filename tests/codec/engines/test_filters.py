@@ -16,7 +16,7 @@ from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 from tests.support import clips, media
 from tests.support.clips import psnr
-from tests.support.filter_runs import ALL, MARKED, OFF, bwdif, ffmpeg_planes, filtered, interlace, planes_of
+from tests.support.filter_runs import ALL, OFF, bwdif, ffmpeg_planes, filtered, interlace, planes_of
 from tests.support.hybrid_runs import decoded, numbered, run, stream_of
 from tests.support.mpeg12_clips import encode
 from tests.support.mpeg12_syntax import sequence_header
@@ -49,19 +49,18 @@ def interlaced(kind, order="top"):
 @pytest.mark.parametrize("kind", MASTERS)
 def test_within_half_a_decibel_of_bwdif(kind, order):
     stream, master = interlaced(kind, order)
-    for ours, theirs, truth in zip(planes_of(filtered(stream)), bwdif(stream, SIZE), master, strict=True):
+    for ours, theirs, truth in zip(planes_of(filtered(stream, ALL)), bwdif(stream, SIZE), master, strict=True):
         for part in (slice(1), slice(1, None)):  # the first frame has none before it, and its error would hide the rest
             assert psnr(ours[part], truth[part]) > min(psnr(theirs[part], truth[part]), 60) - 0.5
 
 
-@pytest.mark.parametrize("mode, options", [(MARKED, "interlaced"), (ALL, "all")])
-def test_the_same_fields_are_kept_and_filled_as_by_bwdif(mode, options):
+def test_on_keeps_and_fills_the_same_fields_as_bwdif():
     bottom_first = interlaced("pan", "bottom")[0]
     last_flags = re.compile(rb"(?<=\x00\x00\x01\xb5[\x80-\x8f]...).", re.DOTALL)  # of a picture coding extension
     marked_progressive = last_flags.sub(lambda flags: bytes([flags[0][0] | 128]), bottom_first)
     stream = bottom_first + marked_progressive + interlaced("pan")[0]
     source = planes_of(filtered(stream, OFF))[0]
-    ours, theirs = planes_of(filtered(stream, mode))[0], bwdif(stream, SIZE, options)[0]
+    ours, theirs = planes_of(filtered(stream, ALL))[0], bwdif(stream, SIZE, "all")[0]
     for field in (0, 1):
         kept = [(made == source)[:, field::2].all(axis=(1, 2)).tolist() for made in (ours, theirs)]
         assert kept[0] == kept[1] and any(kept[0]) and not all(kept[0])
@@ -72,7 +71,7 @@ def test_the_same_fields_are_kept_and_filled_as_by_bwdif(mode, options):
 def test_the_pictures_are_the_same_at_any_shard_length(tmp_path, seconds, divisor):
     path = tmp_path / "a.m2v"
     frames = 37  # the last shard can be one I picture, which is coded ahead of the frame before it
-    path.write_bytes(interlace(["-f", "lavfi", "-i", MASTERS["small fast object"]], "null", SIZE, frames)[0])
+    path.write_bytes(interlace(["-f", "lavfi", "-i", MASTERS["thin lines over motion"]], "null", SIZE, frames)[0])
     plan = media.plan(path, shard_seconds=seconds, fps_divisor=divisor)
     assert plan.engine == "hybrid" and (len(plan.shards) > 1) == (seconds < 10)
     settings = replace(engines.settings_for(plan.video, JobSpec(fps_divisor=divisor), 30), keep_luma=True)
@@ -91,7 +90,7 @@ def test_422_chroma_stays_in_its_field():
     _, cb, cr = (plane.astype(int) for plane in planes_of(filtered(stream, OFF)))
     assert abs(cb[:, 0::2] - 200).max() <= 1 and abs(cb[:, 1::2] - 40).max() <= 1
     assert abs(cr[:, 2:-2] - (65 + 4 * np.arange(2, 30))[:, None]).max() <= 1  # each row lies between two of 4:2:2
-    assert abs(filtered(stream)[0].cb.astype(int) - 200).max() <= 1  # deinterlaced from the first field alone
+    assert abs(filtered(stream, ALL)[0].cb.astype(int) - 200).max() <= 1  # deinterlaced from the first field alone
 
 
 @pytest.mark.parametrize("form", ["yuv420p", "yuv422p"])
@@ -100,7 +99,7 @@ def test_odd_sizes_lose_their_last_column_and_row(width, height, form):
     stream = encode(f"{SMOOTH},scale={width}:{height}", f"-q:v 2 -pix_fmt {form}")
     size = width & ~1, height & ~1
     luma, *chroma = ffmpeg_planes(size, "-i", "-", "-vf", "crop={}:{}:0:0".format(*size), stdin=stream)
-    ours = planes_of(filtered(stream))
+    ours = planes_of(filtered(stream, OFF))
     assert np.array_equal(ours[0], luma)
     assert min(map(psnr, ours[1:], chroma)) > 48
 
@@ -110,7 +109,7 @@ def test_scaling_agrees_with_ffmpeg(size):
     stream = encode(SMOOTH, "-q:v 2", frames=3)
     scale = "scale={}:{}:flags=bicubic+accurate_rnd:in_h_chr_pos=0:out_h_chr_pos=0".format(*size)
     expected = ffmpeg_planes(size, "-i", "-", "-vf", scale, stdin=stream)
-    assert min(map(psnr, planes_of(filtered(stream, size=size)), expected)) > 42
+    assert min(map(psnr, planes_of(filtered(stream, OFF, size)), expected)) > 42
 
 
 def changing():
