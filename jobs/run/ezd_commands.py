@@ -116,8 +116,8 @@ def decode(path: str, output: str) -> Outcome:
 def _encode_still(source: Source, out: BinaryIO, options: Encoding, refusal: NotVideo) -> tuple[int | None, list[str]]:
     if str(refusal) != "a still image":
         raise SourceError(str(refusal))
-    if options.size is None or options.spec.scale != "1":
-        raise UsageError("a still picture takes --bytes, and neither --crf nor --scale")
+    if options.size is None or options.spec.scale != "1" or options.spec.crop != "auto":
+        raise UsageError("a still picture takes --bytes, and neither --crf nor --scale nor --crop")
     budget = options.size.bytes_in(None)
     try:
         with demux.open_media(source) as media:
