@@ -22,6 +22,9 @@ typedef struct {
     int split_steps, split_both_steps;
 
     int intra_sixteenths; /* intra is tried where these of the prediction's SAD exceed the block's own detail */
+    int intra_bits;       /* and where the macroblock costs more than these */
+    int close_mode_bits;  /* a second intra mode within these of SAD is coded too */
+    int luma_floor;       /* an error with less energy, in 1/16 squared steps, is not transformed */
     int chroma_price;     /* of a bit, in sixteenths: chroma is best mended in the pictures that others copy */
 } gf_h264_effort;
 

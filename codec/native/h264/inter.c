@@ -3,8 +3,8 @@
 
 #include "h264/split.h"
 
-/* In bits: what a search must gain on direct prediction, and the least cost at which intra can win. */
-enum { CLOSE_BITS = 3, INTRA_LEAST_BITS = 30 };
+/* In bits: what a search must gain on direct prediction. */
+enum { CLOSE_BITS = 3 };
 
 /* About what chroma levels cost before the first of them: in a coded macroblock, and in one that was a skip. */
 enum { CHROMA_BITS = 2, UNSKIP_BITS = 10 };
@@ -30,6 +30,7 @@ typedef struct {
     int32_t ssd[4];
     gf_h264_inter inter;
     gf_h264_kind kind;
+    int bits; /* of its type and vectors, in 1/256 */
     gf_h264_residual *residual;
     int64_t cost, chroma; /* the latter is part of the former */
 } trial;
@@ -55,7 +56,7 @@ GF_INLINE int try_skip(gf_h264_slice *slice, trial *t)
     const int ssd = measure(slice, t);
     t->residual->cbp = 0;
     t->cost = 16 * (int64_t)ssd + gf_h264_price(slice, skip_bits(slice, true));
-    t->chroma = 0;
+    t->chroma = t->bits = 0;
     return ssd;
 }
 
@@ -88,6 +89,7 @@ static void try_residual(gf_h264_slice *slice, trial *t, gf_h264_kind kind, int 
     const int64_t cost = cost_with_residual(slice, t, bits) + t->chroma;
     if (t->residual->cbp && cost < t->cost) {
         t->kind = kind;
+        t->bits = bits;
         t->cost = cost;
     } else {
         t->residual->cbp = 0;
@@ -101,6 +103,7 @@ static void try_vectors(gf_h264_slice *slice, trial *best, const gf_h264_inter *
     trial t = {.prediction = prediction,
                .inter = *inter,
                .kind = GF_H264_INTER,
+               .bits = bits,
                .residual = slice->residuals + (best->residual == slice->residuals)};
     measure(slice, &t);
     t.chroma = chroma_cost(slice, inter);
@@ -123,16 +126,17 @@ static void try_splits(gf_h264_slice *slice, trial *best, const trial *skip, gf_
         return;
     gf_h264_split splits[3];
     const int count = gf_h264_find_splits(slice, splits, starts, whole, &skip->inter, skip->ssd);
+    if (!count)
+        return;
     float least = gf_h264_quadrant_error_bits(slice, best->ssd);
-    if (best->kind == GF_H264_INTER)
-        least += (float)gf_h264_inter_bits(slice, &best->inter) / BIT;
+    least += (float)best->bits / BIT;
     for (int i = 0; i < count; i++)
         least = splits[i].cost < least ? splits[i].cost : least;
     for (int i = 0; i < count; i++) {
         if (splits[i].cost > least + (float)slice->effort->close_bits)
             continue;
         gf_h264_predict_split_luma(slice, predictions[i], &splits[i].inter);
-        try_vectors(slice, best, &splits[i].inter, predictions[i], gf_h264_inter_bits(slice, &splits[i].inter));
+        try_vectors(slice, best, &splits[i].inter, predictions[i], splits[i].bits);
     }
 }
 
@@ -161,7 +165,7 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
  * the neighbours chose it. */
 static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial *t, int type_price)
 {
-    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, BIT * INTRA_LEAST_BITS)) {
+    if (t->kind != GF_H264_SKIP && t->cost > gf_h264_price(slice, BIT * slice->effort->intra_bits)) {
         const int sad = slice->block.sad(slice->source.luma, (gf_areas){t->prediction, t->prediction}, 16);
         const int votes =
             (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
@@ -256,9 +260,10 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     gf_h264_match matches[2], both, again;
     gf_h264_starts starts[2];
     slice->block.gradients(&slice->gradients, slice->source.luma);
+    gf_h264_motion from;
     for (int list = 0; list < 2; list++)
-        gf_h264_match_from(slice, &matches[list], list, gf_h264_gather_starts(slice, &starts[list], list), NULL,
-                           effort->steps);
+        from.mv[list] = gf_h264_gather_starts(slice, &starts[list], list);
+    gf_h264_match_lists(slice, matches, from, effort->steps);
     const gf_h264_motion whole = {.mv = {matches[0].mv, matches[1].mv}};
     const int first = matches[1].cost < matches[0].cost;
     gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, effort->both_steps);

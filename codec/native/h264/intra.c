@@ -6,8 +6,8 @@
 #include "h264/slice.h"
 
 enum { LEFT = 1, TOP = 2 };
-/* About what a mode costs beyond the expected one, and how near in SAD a second mode must be to get a try. */
-enum { MODE_BITS = 4, CHROMA_MODE_BITS = 3, CLOSE_BITS = 5 };
+/* About what a mode costs beyond the expected one. */
+enum { MODE_BITS = 4, CHROMA_MODE_BITS = 3 };
 
 /* The samples around a quadrant, as predict_intra takes them (8.3.2.2). Returns the sides that exist. */
 GF_INLINE int gather_edge(const gf_h264_slice *slice, int q, uint8_t edge[32])
@@ -46,7 +46,7 @@ static __attribute__((noinline)) bool convert_error(const gf_h264_slice *slice, 
 
 /* Codes one quadrant with the mode that has the least SAD, or with a close second if that proves better. Returns its
  * cost. */
-static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, int q)
+GF_H264_HOT static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, int q)
 {
     static const uint16_t allowed[4] = {0x004, 0x106, 0x08d, 0x1ff}; /* modes, by sides */
     const gf_h264_quantiser *quantiser = slice->quantiser;
@@ -86,7 +86,8 @@ static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual *residual, i
     gf_h264_levels second;
     int64_t costs[2];
     costs[1] = INT64_MAX;
-    const int tried = 1 + (sides && (best[1] >> 4) - (best[0] >> 4) < CLOSE_BITS * quantiser->sad_lambda >> 4);
+    const int tried =
+        1 + (sides && (best[1] >> 4) - (best[0] >> 4) < slice->effort->close_mode_bits * quantiser->sad_lambda >> 4);
     for (int side = 0; side < tried; side++) {
         gf_h264_levels *levels = side ? &second : &residual->levels[q];
         const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);

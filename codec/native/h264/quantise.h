@@ -66,8 +66,9 @@ GF_INLINE int gf_h264_choose_levels(gf_h264_levels *levels, uint64_t mask, const
         levels->position[count] = (uint8_t)i;
         levels->level[count] = (int16_t)((level ^ sign) - sign);
         const int ended = total + gain - block_rates->last[i];
-        best_count = ended > best && gain > 0 ? count + 1 : best_count;
-        best = ended > best && gain > 0 ? ended : best;
+        const int offer = ended & -(gain > 0), better = -(offer > best);
+        best_count ^= (best_count ^ (count + 1)) & better;
+        best = gf_max(best, offer);
         count += gain > 0;
         total += gf_max(gain, 0);
     } while (mask &= mask - 1);

@@ -2,15 +2,15 @@
 #include "h264/slice.h"
 
 /* An error with less energy than this many squared steps, in 1/16, hardly ever holds a level that pays. */
-enum { LUMA_FLOOR = 24, CHROMA_FLOOR = 16, CHROMA_AC_FLOOR = 48 };
+enum { CHROMA_FLOOR = 16, CHROMA_AC_FLOOR = 48 };
 /* About what it costs to say that chroma has AC levels at all. */
 enum { CHROMA_AC_BITS = 5 };
 
-int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction,
-                              const int32_t ssd[4])
+GF_H264_HOT int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction,
+                                          const int32_t ssd[4])
 {
     const gf_h264_quantiser *quantiser = slice->quantiser;
-    const int floor = quantiser->step_squared * LUMA_FLOOR >> 8;
+    const int floor = quantiser->step_squared * slice->effort->luma_floor >> 8;
     int64_t gain = 0;
     int cbp = 0;
     for (int half = 0; half < 2; half++) {

@@ -59,11 +59,11 @@ static gf_h264_motion motion_to(int x, int y, int mb_y)
     return (gf_h264_motion){.mv = {mv, mv}};
 }
 
-/* Asks for a quarter of the rows of the cache line that lies two ahead; four macroblocks complete it. */
+/* Asks for a quarter of the rows of the next cache line; four macroblocks complete it. */
 GF_INLINE void prefetch(const uint8_t *macroblock, ptrdiff_t stride, int rows, int mb_x)
 {
     for (int i = 0; i < rows / 4; i++)
-        __builtin_prefetch(macroblock + ((mb_x & 3) * (rows / 4) + i) * stride + 128 - 16 * (mb_x & 3), 0, 2);
+        __builtin_prefetch(macroblock + ((mb_x & 3) * (rows / 4) + i) * stride + 64 - 16 * (mb_x & 3), 0, 2);
 }
 
 GF_INLINE void prefetch_ahead(const gf_h264_slice *slice, const gf_picture *picture)

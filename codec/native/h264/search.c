@@ -1,5 +1,7 @@
 #include "h264/search.h"
 
+#include <string.h>
+
 #include "common/logarithm.h"
 
 uint8_t gf_h264_mvd_bits[2 * GF_H264_MAX_DIFFERENCE + 1];
@@ -12,13 +14,20 @@ __attribute__((constructor)) static void fill_mvd_bits(void)
     }
 }
 
+/* One of 64 bits, for the whole sample nearest to `mv`, counted from `centre`. Far ones may share a bit. */
+GF_INLINE uint64_t cell_of(gf_mv mv, gf_mv centre)
+{
+    const int x = (mv.x - centre.x + 2) >> 2, y = (mv.y - centre.y + 2) >> 2;
+    return (uint64_t)1 << ((x + 27 * y) & 63);
+}
+
 GF_INLINE void measure_start(const gf_h264_slice *slice, gf_h264_starts *starts, int list, int i)
 {
     slice->dsp.sad_quadrants(starts->sads[i], slice->source.luma, gf_h264_areas(slice, list, starts->mv[i]),
                              slice->geometry.stride);
 }
 
-gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, int list)
+GF_H264_HOT gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, int list)
 {
     const int right = slice->mb_x < slice->geometry.mb_width - 1;
     const int below = slice->mb_y < slice->geometry.mb_height - 1 ? slice->geometry.mb_width : 0;
@@ -41,12 +50,12 @@ gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, 
     /* One that is near an earlier one adds nothing: a step gets there. */
     int count = 1;
     starts->mv[0] = predicted;
+    uint64_t seen = cell_of(predicted, predicted);
     for (int i = 0; i < slice->effort->starts; i++) {
-        bool fresh = gf_h264_used(offered[i]);
-        for (int j = 0; j < count; j++)
-            fresh &= !gf_h264_is_near(offered[i], starts->mv[j]);
+        const uint64_t cell = cell_of(offered[i], predicted) & -(uint64_t)gf_h264_used(offered[i]);
         starts->mv[count] = offered[i];
-        count += fresh;
+        count += (cell & ~seen) != 0;
+        seen |= cell;
     }
     starts->count = count;
     int best = INT32_MAX;
@@ -72,30 +81,52 @@ void gf_h264_add_start(const gf_h264_slice *slice, gf_h264_starts *starts, int l
     measure_start(slice, starts, list, i);
 }
 
-void gf_h264_match_from(const gf_h264_slice *slice, gf_h264_match *match, int list, gf_mv start, const uint8_t *other,
-                        int steps)
+/* For `count` lists from `first` on. */
+GF_INLINE void match(const gf_h264_slice *slice, gf_h264_match *matches, int first, int count, const gf_mv *starts,
+                     const uint8_t *other, int steps)
 {
-    const gf_mv predicted = slice->predicted.mv[list];
     const gf_gradients *g = &slice->gradients;
-    const gf_h264_curvature c = gf_h264_curvature_of(g->xx, g->xy, g->yy, other ? (float)slice->weights[list] / 64 : 1);
-    match->cost = INFINITY;
-    for (gf_mv mv = start;; steps--) {
-        uint8_t *block = match->blocks[steps & 1];
-        const gf_correlation correlation =
-            slice->block.correlate(block, slice->source.luma, gf_h264_areas(slice, list, mv), slice->geometry.stride,
-                                   other, slice->weights[list], &slice->gradients);
-        const float root = gf_h264_error_root(slice, correlation.ee);
-        const float cost = 2 * GF_H264_KNEE * root + (float)gf_h264_vector_bits(mv, predicted) / 16;
-        if (cost >= match->cost)
-            return;
-        match->cost = cost;
-        match->mv = mv;
-        match->prediction = block;
+    const gf_ints none = {0}, lanes = {0, 1, 2, 3};
+    gf_ints next = {(int32_t)starts[0].packed, (int32_t)starts[count - 1].packed};
+    const gf_ints predicted = {slice->predicted.lists[first], slice->predicted.lists[1]};
+    gf_h264_descent d = gf_h264_start_descent(slice, next, predicted, none + g->xx, none + g->xy, none + g->yy,
+                                              other ? (float)slice->weights[first] / 64 : 1);
+    d.moving = lanes < count;
+    gf_ints kept = none; /* which of its blocks holds each best prediction */
+    for (;; steps--) {
+        gf_correlation sums[2] = {0};
+        for (int i = 0; i < count; i++)
+            if (count == 1 || d.moving[i])
+                sums[i] = slice->block.correlate(matches[i].blocks[steps & 1], slice->source.luma,
+                                                 gf_h264_areas(slice, first + i, (gf_mv){.packed = (uint32_t)next[i]}),
+                                                 slice->geometry.stride, other, slice->weights[first], g);
+        const gf_floats roots = gf_h264_error_roots(slice, (gf_ints){sums[0].ee, sums[1].ee});
+        gf_h264_judge(&d, 2 * GF_H264_KNEE * roots);
+        kept = (d.moving & (steps & 1)) | (~d.moving & kept);
         if (!steps)
-            return;
-        mv = gf_h264_clamp_vector(gf_h264_step(&c, &correlation, slice->quantiser->per_lambda / root, mv, predicted),
-                                  slice->allowed);
-        if (mv.packed == match->mv.packed)
-            return;
+            break;
+        gf_h264_step(&d, (gf_ints){sums[0].ex, sums[1].ex}, (gf_ints){sums[0].ey, sums[1].ey},
+                     slice->quantiser->per_lambda / roots);
+        if (!gf_any(d.moving))
+            break;
+        next = gf_h264_pack(d.next);
     }
+    const gf_ints best = gf_h264_pack(d.best);
+    for (int i = 0; i < count; i++) {
+        matches[i].mv.packed = (uint32_t)best[i];
+        matches[i].cost = d.cost[i];
+        matches[i].prediction = matches[i].blocks[kept[i]];
+    }
+}
+
+GF_H264_HOT void gf_h264_match_from(const gf_h264_slice *slice, gf_h264_match *found, int list, gf_mv start,
+                                    const uint8_t *other, int steps)
+{
+    match(slice, found, list, 1, &start, other, steps);
+}
+
+GF_H264_HOT void gf_h264_match_lists(const gf_h264_slice *slice, gf_h264_match matches[2], gf_h264_motion starts,
+                                     int steps)
+{
+    match(slice, matches, 0, 2, starts.mv, NULL, steps);
 }

@@ -13,6 +13,14 @@
 /* In quarter samples; Table A-1 allows no longer vertical vector at level 3. */
 enum { GF_H264_MAX_VECTOR = 1020 };
 
+/* Marks scalar code that is also compiled for processors with AVX2, whose shifts and bit counts are much quicker on
+ * AMD's. The loader chooses, and the results are equal. */
+#if GF_X86 && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__clang__)
+#define GF_H264_HOT __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define GF_H264_HOT
+#endif
+
 typedef enum { GF_H264_SKIP, GF_H264_DIRECT, GF_H264_INTER, GF_H264_INTRA } gf_h264_kind;
 
 /* What later macroblocks and the deblocking filter need of a coded one. */

@@ -6,6 +6,7 @@
 
 typedef struct {
     gf_h264_inter inter;
+    int bits;   /* of the type and the vectors, in 1/256 */
     float cost; /* an estimate for the error, the type and the vectors, in bits */
 } gf_h264_split;
 

@@ -344,7 +344,7 @@ GF_INLINE bool may_be_too_long(const gf_h264_slice *slice, const gf_h264_residua
     return count > HARMLESS_LEVELS;
 }
 
-void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_residual *luma)
+GF_H264_HOT void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_residual *luma)
 {
     gf_cabac coder = slice->coder;
     gf_h264_mb *mb = slice->mb;

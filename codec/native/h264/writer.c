@@ -41,17 +41,22 @@ static gf_status arrange_frames(h264_writer *w, gf_h264_slice_header *header)
     const gf_assignment *assignment = header->assignment;
     gf_h264_slice *slice = &w->slice;
     slice->references[0] = slice->references[1] = slice->frame = NULL;
+    /* A B picture that directly follows its past reference is the last to need that. */
+    const bool follows = assignment->type == GF_PICTURE_B && assignment->order == assignment->ref_order[0] + 1;
     for (gf_h264_frame *frame = w->frames; frame <= w->frames + GF_H264_MAX_REFERENCES; frame++) {
+        bool needed = false;
+        for (int list = 0; list < 2; list++)
+            if (frame->reference && !assignment->key && frame->order == assignment->ref_order[list]) {
+                slice->references[list] = frame;
+                needed = true;
+            }
         if (assignment->key) {
             frame->reference = false;
-        } else if (frame->reference && assignment->reference && frame->order < assignment->ref_order[0]) {
+        } else if (frame->reference && assignment->reference && frame->order < assignment->ref_order[0] + follows) {
             frame->reference = false;
             header->release_distances[header->releases++] = header->frame_num - frame->frame_num;
         }
-        for (int list = 0; list < 2; list++)
-            if (frame->reference && frame->order == assignment->ref_order[list])
-                slice->references[list] = frame;
-        if (!frame->reference && !slice->frame)
+        if (!frame->reference && !needed && !slice->frame)
             slice->frame = frame;
     }
     if (!slice->frame || (assignment->type != GF_PICTURE_I && !slice->references[0]) ||

@@ -16,7 +16,7 @@ enum {
     /* In units of SAD. They keep noise from moving the vectors of flat blocks. */
     STEP_PENALTY = 6,
     NOISE_SAD = 8,
-    SETTLED_SAD = 64, /* a candidate that matches so well is taken as it is */
+    SETTLED_SAD = 192, /* a candidate that matches so well is taken as it is */
 };
 
 typedef struct {

@@ -5,7 +5,7 @@
 
 /* A source's vectors are trusted until this share of a P picture is intra or moves faster than this, in quarter samples
  * a frame. Encoders lose track of fast motion, and its errors add up along a chain. */
-enum { RESTLESS_PERCENT = 25, FAST_MOTION = 8 };
+enum { RESTLESS_PERCENT = 65, FAST_MOTION = 8 };
 
 static bool is_restless(const gf_window *window, const gf_entry *entry)
 {
@@ -69,7 +69,7 @@ bool gf_find_motion(gf_window *window, int position)
         return true;
     gf_entry *before = gf_entry_at(window, position - 1);
     if (window->checks_vectors && entry->mbs && picture->type == GF_PICTURE_P)
-        window->trusts_source = !is_restless(window, entry);
+        window->trusts_source = window->effort == GF_EFFORT_NORMAL && !is_restless(window, entry);
     /* A lone I picture can borrow the motion of its neighbours. */
     if (window->trusts_source && (picture->type != GF_PICTURE_I || before->picture->type != GF_PICTURE_I))
         return true;
@@ -97,7 +97,8 @@ bool gf_search_hints(gf_window *window, int position)
 {
     gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    for (int list = 0; list <= (entry->type == GF_PICTURE_B) && entry->searched; list++) {
+    const bool pays = entry->searched && (entry->type == GF_PICTURE_P || window->effort == GF_EFFORT_HIGH);
+    for (int list = 0; list <= (entry->type == GF_PICTURE_B) && pays; list++) {
         gf_entry *reference = gf_entry_at(window, entry->refs[list]);
         if (!pyramid_of(window, reference) || !pyramid_of(window, entry))
             return false;

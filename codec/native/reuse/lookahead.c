@@ -8,8 +8,7 @@
 enum {
     MAX_GROUP = 12,
     MIN_GROUP = 3,
-    MAX_LEAVES = 2, /* B pictures in a row that need no reference among them */
-    DEPTH = 24,     /* pictures weighed beyond the group being coded, if they fit in WINDOW_BYTES */
+    DEPTH = 12, /* pictures weighed beyond the group being coded, if they fit in WINDOW_BYTES; twice at high effort */
     WINDOW_BYTES = 160 << 20,
     MAX_WAITING = 16,
     SAMPLED_ROWS = 5, /* one in this many decides a group's length */
@@ -74,12 +73,13 @@ static bool make_reference(gf_window *window, int position, gf_picture_type type
     gf_entry *entry = gf_entry_at(window, position);
     const size_t mbs = (size_t)window->mb_width * window->mb_height;
     if (!entry->dependence) {
-        entry->dependence = calloc(mbs, sizeof(gf_dependence) + 2 * sizeof(float) + sizeof(gf_hint));
+        entry->dependence = calloc(mbs, sizeof(gf_dependence) + 3 * sizeof(float) + sizeof(gf_hint));
         if (!entry->dependence)
             return false;
         entry->local_weight = (float *)(entry->dependence + mbs);
         entry->weight = entry->local_weight + mbs;
-        entry->hints = (gf_hint *)(entry->weight + mbs);
+        entry->activity = entry->weight + mbs;
+        entry->hints = (gf_hint *)(entry->activity + mbs);
     }
     entry->type = type;
     entry->key = false;
@@ -103,9 +103,12 @@ static int source_anchor(gf_window *window, int past, int future, int wanted)
     return best;
 }
 
+/* A decoder holds four references: two anchors and two levels between. The first of two neighbours can be a third
+ * level, since it takes the place of the reference before it. */
 static bool form_pyramid(gf_window *window, int past, int future, int depth)
 {
-    if (depth > 2 || future - past <= MAX_LEAVES + 1) {
+    const int between = future - past - 1;
+    if (depth > 2 ? depth > 3 || between != 2 || window->max_leaves > 1 : between <= window->max_leaves) {
         for (int position = past + 1; position < future; position++) {
             gf_entry *entry = gf_entry_at(window, position);
             entry->type = GF_PICTURE_B;
@@ -116,7 +119,7 @@ static bool form_pyramid(gf_window *window, int past, int future, int depth)
         return true;
     }
     int middle = source_anchor(window, past, future, (past + future) / 2);
-    middle = middle < 0 ? (past + future) / 2 : middle;
+    middle = middle < 0 || depth > 2 ? (past + future) / 2 : middle;
     if (!make_reference(window, middle, GF_PICTURE_B, past, future, depth) || !gf_search_hints(window, middle))
         return false;
     gf_measure(window, middle, 1);
@@ -129,6 +132,7 @@ static bool form_key(gf_lookahead *l)
     if (!make_reference(&l->window, position, GF_PICTURE_I, position - 1, -1, 0))
         return false;
     gf_entry_at(&l->window, position)->key = true;
+    gf_measure_key(&l->window, position);
     gf_weigh_group(&l->window, position - 1, position);
     return true;
 }
@@ -147,9 +151,10 @@ static bool form_group(gf_lookahead *l)
     for (;;) {
         if (!make_reference(window, anchor, GF_PICTURE_P, past, -1, 0))
             return false;
-        const int shorter = source_anchor(window, past, anchor, (past + anchor) / 2), length = anchor - past;
-        if (shorter < 0 || length <= MIN_GROUP ||
-            gf_measure(window, anchor, SAMPLED_ROWS) < (length > MAX_GROUP / 2 ? LONG_GROUP_LIMIT : SHORT_GROUP_LIMIT))
+        const int length = anchor - past, shorter = source_anchor(window, past, anchor, (past + anchor) / 2);
+        /* With more references among its B pictures, a long group pays for longer. */
+        const float limit = length > MAX_GROUP / 2 && window->max_leaves > 1 ? LONG_GROUP_LIMIT : SHORT_GROUP_LIMIT;
+        if (shorter < 0 || length <= MIN_GROUP || gf_measure(window, anchor, SAMPLED_ROWS) < limit)
             break;
         anchor = shorter;
     }
@@ -206,7 +211,7 @@ static int queue_group(gf_lookahead *l)
     int anchor = l->coded_anchor + 1;
     while (gf_entry_at(window, anchor)->type == GF_PICTURE_B)
         anchor++;
-    gf_weigh_anchors(window, anchor, l->last_anchor, closed);
+    gf_weigh_anchors(window, anchor, l->last_anchor);
     l->queue[0] = anchor;
     l->queued = 1;
     l->taken = 0;
@@ -273,10 +278,13 @@ gf_lookahead *gf_lookahead_open(const gf_lookahead_settings *settings, unsigned 
     l->window.mb_width = (settings->width + 15) / 16;
     l->window.mb_height = (settings->height + 15) / 16;
     l->window.crf = settings->crf;
+    l->window.effort = settings->effort;
+    l->window.max_leaves = settings->effort == GF_EFFORT_HIGH ? 1 : 2;
     l->window.checks_vectors = settings->b_pictures;
     l->window.trusts_source = !settings->b_pictures;
     const int mbs = l->window.mb_width * l->window.mb_height;
-    l->depth = gf_clamp(WINDOW_BYTES / (400 * mbs) - 2 * MAX_GROUP, 0, DEPTH);
+    const int depth = settings->effort == GF_EFFORT_HIGH ? 2 * DEPTH : DEPTH;
+    l->depth = gf_clamp(WINDOW_BYTES / (400 * mbs) - 2 * MAX_GROUP, 0, depth);
     l->next_frame = (settings->first_frame + settings->frame_step - 1) / settings->frame_step * settings->frame_step;
     l->last_anchor = l->coded_anchor = -1;
     gf_block_dsp_init(&l->window.block, cpu_flags);

@@ -66,6 +66,23 @@ static float share_of(int sad, int activity, float step)
     return predictable > 0 ? predictable / (1 + size * size) : 0;
 }
 
+/* Copies a macroblock's luma, and returns its activity. */
+GF_INLINE int take_block(const gf_window *window, uint8_t *block, const uint8_t *luma, ptrdiff_t stride)
+{
+    window->block.predict(block, (gf_areas){luma, luma}, stride);
+    return window->block.activity(block);
+}
+
+void gf_measure_key(gf_window *window, int position)
+{
+    gf_entry *entry = gf_entry_at(window, position);
+    const ptrdiff_t stride = entry->picture->stride;
+    _Alignas(64) uint8_t block[256];
+    for (int y = 0, i = 0; y < window->mb_height; y++)
+        for (int x = 0; x < window->mb_width; x++, i++)
+            entry->activity[i] = (float)take_block(window, block, entry->picture->luma + 16 * (y * stride + x), stride);
+}
+
 float gf_measure(gf_window *window, int position, int row_step)
 {
     gf_entry *entry = gf_entry_at(window, position);
@@ -80,8 +97,8 @@ float gf_measure(gf_window *window, int position, int row_step)
         for (int x = 0, i = y * mb_width; x < mb_width; x++, i++) {
             const ptrdiff_t offset = 16 * (y * stride + x);
             _Alignas(64) uint8_t source[256];
-            window->block.predict(source, (gf_areas){picture->luma + offset, picture->luma + offset}, stride);
-            const int activity = window->block.activity(source);
+            const int activity = take_block(window, source, picture->luma + offset, stride);
+            entry->activity[i] = (float)activity;
             gf_hint *hint = entry->hints + i;
             probe probes[2];
             for (int list = 0; list < lists; list++) {

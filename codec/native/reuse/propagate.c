@@ -6,7 +6,10 @@
 #include "reuse/window.h"
 
 /* Fitted for the least BD-rate on PSNR, and so that a CRF gives about the PSNR of x264 veryfast. */
-static const float QP_ABOVE_CRF = 6.8f, QP_PER_DOUBLING = 2.45f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
+static const float QP_ABOVE_CRF = 7.3f, QP_PER_DOUBLING = 2.7f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
+/* An error shows more where there is less detail to hide it. The QP rises by this much each time that a macroblock's
+ * activity, with its floor, doubles; it is unchanged at the usual activity. */
+static const float QP_PER_ACTIVITY = 0.3f, ACTIVITY_FLOOR = 100.0f, USUAL_ACTIVITY = 2200.0f;
 
 /* Hands the weights of a picture to its reference in `list`, split over the four macroblocks that each vector meets. */
 static void hand_back(const gf_window *window, const gf_entry *entry, const float *weights, int list, float *to)
@@ -67,13 +70,14 @@ void gf_weigh_group(gf_window *window, int past, int anchor)
         weigh_between(window, past, anchor);
 }
 
-void gf_weigh_anchors(gf_window *window, int anchor, int last, bool closed)
+void gf_weigh_anchors(gf_window *window, int anchor, int last)
 {
     const int mbs = window->mb_width * window->mb_height;
     gf_entry *entry = gf_entry_at(window, last);
     memcpy(entry->weight, entry->local_weight, (size_t)mbs * sizeof(float));
-    /* What lies beyond the window is taken to go on as the last group does. */
-    for (int i = 0; i < mbs && !closed && entry->type == GF_PICTURE_P; i++)
+    /* What lies beyond the window is taken to go on as the last group does. So is what lies beyond the shard, or its
+     * quality would sag before each seam. */
+    for (int i = 0; i < mbs && entry->type == GF_PICTURE_P; i++)
         entry->weight[i] *= 1.6f / (1 - 0.7f * entry->dependence[i].share[0]);
     while (last > anchor) {
         last = entry->refs[0];
@@ -96,6 +100,8 @@ void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *h
         return;
     }
     const float *weights = entry->depth ? entry->local_weight : entry->weight;
-    for (int i = 0; i < mbs; i++)
-        hints[i].qp = (uint8_t)gf_clamp((int)(base - QP_PER_DOUBLING * gf_log2(weights[i])), 0, 51);
+    for (int i = 0; i < mbs; i++) {
+        const float hiding = QP_PER_ACTIVITY * gf_log2((entry->activity[i] + ACTIVITY_FLOOR) / USUAL_ACTIVITY);
+        hints[i].qp = (uint8_t)gf_clamp((int)(base + hiding - QP_PER_DOUBLING * gf_log2(weights[i])), 0, 51);
+    }
 }

@@ -7,6 +7,7 @@ enum { MAX_LEGS = 16, MAX_VECTOR = 4000 };
 typedef struct {
     const gf_source_mb *mbs;
     int scales[2]; /* for its forward and backward vectors, in 1/256 */
+    bool searched; /* and across just this leg */
 } leg;
 
 /* Whether the vectors of the next anchor lead past this picture. */
@@ -42,6 +43,7 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
             legs[count].mbs = known->mbs;
             for (int side = 0; side < 2; side++)
                 legs[count].scales[side] = gf_span_scale(span, known->ref_frame[side] - known->frame);
+            legs[count].searched = known->searched && abs(next - from) == 1;
             count++;
         }
         from = next;
@@ -49,25 +51,51 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
     return count;
 }
 
-static void trace_list(gf_window *window, const leg *legs, int count, int list, gf_hint *hints)
+/* Takes each hint one leg further. */
+static void follow(const gf_window *window, const leg *way, int list, gf_hint *hints)
 {
     const int mb_width = window->mb_width, mb_height = window->mb_height;
-    gf_mv last[MAX_LEGS] = {0}; /* stands in where a macroblock is intra */
+    const leg step = *way;
+    gf_mv last = {0}; /* stands in where a macroblock is intra */
     for (int y = 0; y < mb_height; y++)
         for (int x = 0; x < mb_width; x++, hints++) {
-            int dx = 0, dy = 0;
-            for (int i = 0; i < count; i++) {
-                const gf_source_mb *mb = legs[i].mbs + gf_clamp(y + ((dy + 32) >> 6), 0, mb_height - 1) * mb_width +
-                                         gf_clamp(x + ((dx + 32) >> 6), 0, mb_width - 1);
-                const int side = list ^ (~mb->flags >> list & 1);
-                const gf_mv scaled = gf_scale_vector(mb->mv[side], legs[i].scales[side]);
-                last[i].packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : last[i].packed;
-                dx += last[i].x;
-                dy += last[i].y;
-            }
-            hints->mv[list] = (gf_mv){
-                {(int16_t)gf_clamp(dx, -MAX_VECTOR, MAX_VECTOR), (int16_t)gf_clamp(dy, -MAX_VECTOR, MAX_VECTOR)}};
+            const gf_mv so_far = hints->mv[list];
+            const gf_source_mb *mb = step.mbs + gf_clamp(y + ((so_far.y + 32) >> 6), 0, mb_height - 1) * mb_width +
+                                     gf_clamp(x + ((so_far.x + 32) >> 6), 0, mb_width - 1);
+            const int side = list ^ (~mb->flags >> list & 1);
+            const gf_mv scaled = gf_scale_vector(mb->mv[side], step.scales[side]);
+            last.packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : last.packed;
+            hints->mv[list] = (gf_mv){{(int16_t)gf_clamp(so_far.x + last.x, -MAX_VECTOR, MAX_VECTOR),
+                                       (int16_t)gf_clamp(so_far.y + last.y, -MAX_VECTOR, MAX_VECTOR)}};
         }
+}
+
+/* The same along searched vectors, which all span the leg: backwards in time, or against it for list 1. */
+static void follow_searched(const gf_window *window, const gf_source_mb *mbs, int list, gf_hint *hints)
+{
+    const int mb_width = window->mb_width, mb_height = window->mb_height;
+    const int16_t sign = list ? -1 : 1;
+    for (int y = 0; y < mb_height; y++)
+        for (int x = 0; x < mb_width; x++, hints++) {
+            gf_mv *mv = &hints->mv[list];
+            const unsigned across = (unsigned)(x + ((mv->x + 32) >> 6)), down = (unsigned)(y + ((mv->y + 32) >> 6));
+            const gf_mv step = mbs[(down < (unsigned)mb_height ? (int)down : y) * mb_width +
+                                   (across < (unsigned)mb_width ? (int)across : x)]
+                                   .mv[0];
+            mv->x = (int16_t)(mv->x + sign * step.x);
+            mv->y = (int16_t)(mv->y + sign * step.y);
+        }
+}
+
+static void trace_list(gf_window *window, const leg *legs, int count, int list, gf_hint *hints)
+{
+    for (int i = 0; i < window->mb_width * window->mb_height; i++)
+        hints[i].mv[list].packed = 0;
+    for (int i = 0; i < count; i++)
+        if (legs[i].searched)
+            follow_searched(window, legs[i].mbs, list, hints);
+        else
+            follow(window, &legs[i], list, hints);
 }
 
 void gf_trace_hints(gf_window *window, int position, gf_hint *hints)

@@ -36,6 +36,7 @@ typedef struct {
     /* By macroblock; kept for reference pictures only. */
     gf_hint *hints;
     gf_dependence *dependence;
+    float *activity;     /* its detail, which hides errors */
     float *local_weight; /* how many pictures of its own and the next group show an error made here, itself included */
     float *weight;       /* the same over the whole window */
 } gf_entry;
@@ -45,6 +46,8 @@ typedef struct {
     int first, end; /* positions count output pictures from the start of the shard */
     int mb_width, mb_height;
     float crf;
+    gf_effort effort;
+    int max_leaves; /* B pictures in a row that need no reference among them */
     gf_block_dsp block;
 
     /* The H.263 writer follows the papers, and takes the source's vectors unchecked. */
@@ -80,14 +83,17 @@ void gf_retire(gf_window *window, gf_entry *entry);
 /* Sets the vectors of `hints` towards entry->refs, by following the source's vectors from picture to picture. */
 void gf_trace_hints(gf_window *window, int position, gf_hint *hints);
 
-/* Checks a reference picture's hints against the source pixels, improves them, and sets `dependence`. Returns how
- * much of the picture's detail prediction leaves, from 0 to 1. A `row_step` above 1 takes only a sample of rows. */
+/* Checks a reference picture's hints against the source pixels, improves them, and sets `dependence` and `activity`.
+ * Returns how much of the picture's detail prediction leaves, from 0 to 1. A `row_step` above 1 takes only a sample of
+ * rows. */
 float gf_measure(gf_window *window, int position, int row_step);
+/* Sets only `activity`. */
+void gf_measure_key(gf_window *window, int position);
 
 /* Sets the local weights that the group (past, anchor] gives. */
 void gf_weigh_group(gf_window *window, int past, int anchor);
-/* Sets the weights of the anchors from `last` back to `anchor`. Unless `closed`, more pictures follow `last`. */
-void gf_weigh_anchors(gf_window *window, int anchor, int last, bool closed);
+/* Sets the weights of the anchors from `last` back to `anchor`. */
+void gf_weigh_anchors(gf_window *window, int anchor, int last);
 /* Sets the QPs of a picture's hints from its weights. */
 void gf_set_quantisers(gf_window *window, int position, float offset, gf_hint *hints);
 
