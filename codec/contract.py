@@ -147,6 +147,7 @@ MERGES = ("mean", "aww")
 COMPOSITIONS = ("wbvc", "fdvs", "advs", "wbvs")
 FULL_SEARCH = 16.0
 VMAF_MIN_SIDE = 32  # libvmaf reads outside a smaller picture
+MAX_RUNGS = 8  # GF_MAX_RUNGS
 H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
 
 
@@ -162,6 +163,14 @@ class Methods:
     refine: float = 2.5  # the search range in samples; FULL_SEARCH ignores the source's vectors and modes
     qdct_bits: int = 11
     quant: int = 0  # for every picture, as in the papers' tables; 0 follows the CRF
+
+
+class Rung(NamedTuple):
+    """One of several outputs from one decode. It is no larger than the settings' size, and has their sample shape."""
+
+    width: int
+    height: int
+    crf: float
 
 
 @dataclass(frozen=True)
@@ -185,6 +194,9 @@ class Settings:
     limited_range: bool = False  # even if the source has full range
     keep_luma: bool = False  # fill in `CodedFrame.lumas`
     methods: Methods = Methods()
+    # In the hybrid engine: outputs in place of the one above, which is then only analysed. Each gets every frame.
+    rungs: tuple[Rung, ...] = ()
+    gops: int | None = None  # in the hybrid engine: cut the shard into so many closed GOPs, of `gop_length`
     # Each sees, unfiltered and with its display number, every picture of the shard that FFmpeg decodes. A picture's
     # `pts` is the number of its packet.
     watchers: tuple[Callable[["av.VideoFrame", int], None], ...] = ()
@@ -193,6 +205,11 @@ class Settings:
     field_rate: bool = False
     marks: Marks | None = None
     scan_log: bytearray | None = None  # the chain writes here what became of each of the shard's frames
+
+
+def gop_length(frames: int, gops: int) -> int:
+    """Of all but the last, which may be shorter."""
+    return max(-(-frames // gops), 1)
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown
@@ -218,6 +235,7 @@ class CodedFrame(NamedTuple):
     psnr_y: float  # against the picture that the encoder was given; 100 where they are equal
     damaged: bool = False  # the source picture was concealed, wholly or in part
     lumas: tuple[bytes, bytes] | None = None  # what the encoder was given and what a decoder shows, without padding
+    rung: int = 0  # its place in `Settings.rungs`
 
 
 Engine = Callable[[Video, Iterable[Packet], range, Settings], Iterator[CodedFrame]]

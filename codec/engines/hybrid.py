@@ -10,7 +10,7 @@ from fractions import Fraction
 from codec.bindings import core
 from codec.chain import fields, filters, sources
 from codec.chain.filters import NativeMethods, Sink
-from codec.contract import EFFORTS, H263_SIZES, CodedFrame, Packet, Settings, Video
+from codec.contract import EFFORTS, H263_SIZES, MAX_RUNGS, CodedFrame, Packet, Rung, Settings, Video, gop_length
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
@@ -39,13 +39,18 @@ class _Format(ctypes.Structure):  # gf_output_format
     )
 
 
+class _Rung(ctypes.Structure):  # gf_rung_settings
+    _fields_ = (*_ints("width height"), ("qp_offset", c_float))
+
+
 class _Settings(ctypes.Structure):  # gf_hybrid_settings
     _fields_ = (
         ("shard", _Shard),
         ("format", _Format),
         ("cpu_flags", c_uint),
         ("methods", NativeMethods),
-        ("writes_h263", c_int),
+        *_ints("writes_h263 rung_count"),
+        ("rungs", _Rung * MAX_RUNGS),
     )
 
 
@@ -61,7 +66,7 @@ class _Output(ctypes.Structure):  # gf_hybrid_output
         ("given", c_void_p),
         ("given_stride", c_ssize_t),
         ("frame", c_int64),
-        *_ints("type key damaged"),
+        *_ints("type key damaged rung"),
     )
 
 
@@ -103,13 +108,14 @@ def transcode(
 
 
 class Writer:
-    """One output: the end of a chain, which must be given `sink` and then owns it."""
+    """An output, or the rungs of a ladder: the end of a chain, which must be given `sink` and then owns it."""
 
     def __init__(
         self, video: Video, frames: range, settings: Settings, on_picture: Callable[[int, bytes], None] | None = None
     ) -> None:
         self._frames, self._settings, self._on_picture = frames, settings, on_picture
         self._native = _settings(video, frames, settings, on_picture is not None)  # holds memory that the engine reads
+        self._rungs = settings.rungs or (Rung(settings.width, settings.height, settings.crf),)
         self._pull = core.function("gf_hybrid_pull", c_int, Sink, POINTER(_Output))
         self._output = _Output()
         self._held: list[tuple[bytes, bytes, tuple[bytes, bytes] | None]] = []
@@ -122,8 +128,8 @@ class Writer:
         output, settings = self._output, self._settings
         while (status := self._pull(self.sink, output)) > 0:
             if self._on_picture:
-                self._on_picture(output.frame, _reconstruction(output, settings))
-            lumas = _lumas(output, settings) if settings.keep_luma else None  # too large to keep many of
+                self._on_picture(output.frame, _reconstruction(output, self._rungs[output.rung]))
+            lumas = _lumas(output, self._rungs[output.rung]) if settings.keep_luma else None  # too large to keep many
             self._held.append((bytes(output), ctypes.string_at(output.data, output.size), lumas))
             if lumas or len(self._held) >= _BATCH_FRAMES:
                 yield from self.take()
@@ -133,13 +139,13 @@ class Writer:
     def take(self) -> list[CodedFrame]:
         """The coded frames that have not come out yet."""
         held, self._held = self._held, []
-        peak = 255 * 255 * self._settings.width * self._settings.height
-        return [_coded(*each, peak) for each in held]
+        peaks = [255 * 255 * rung.width * rung.height for rung in self._rungs]
+        return [_coded(*each, peaks) for each in held]
 
 
-def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: int) -> CodedFrame:
+def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peaks: list[int]) -> CodedFrame:
     output = _Output.from_buffer_copy(record)
-    psnr = min(10 * math.log10(peak / output.luma_ssd), 100.0) if output.luma_ssd else 100.0
+    psnr = min(10 * math.log10(peaks[output.rung] / output.luma_ssd), 100.0) if output.luma_ssd else 100.0
     return CodedFrame(
         data=data,
         frame=output.frame,
@@ -149,6 +155,7 @@ def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peak: 
         psnr_y=psnr,
         damaged=bool(output.damaged),
         lumas=lumas,
+        rung=output.rung,
     )
 
 
@@ -157,6 +164,9 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
     size = settings.width, settings.height
     colour, h263 = video.colour.delivered(settings.limited_range), settings.codec == "h263"
     key_interval = max(round(rate * KEY_SECONDS), 25)
+    if settings.gops:
+        kept = frames[-frames.start % settings.fps_divisor :: settings.fps_divisor]
+        key_interval = gop_length(len(kept), settings.gops)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     crf = settings.crf if h263 else min(max(settings.crf + _rate_offset(rate), 0), 51)
     effort = EFFORTS.index(settings.effort)
@@ -176,6 +186,8 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
         core.cpu_flags(),
         filters.native_methods(settings.methods),
         h263,
+        len(settings.rungs),
+        tuple((width, height, own_crf - settings.crf) for width, height, own_crf in settings.rungs),
     )
 
 
@@ -184,13 +196,13 @@ def _rate_offset(rate: Fraction) -> float:
     return round(2.4 * math.log2(min(max(rate, Fraction(5)), Fraction(100)) / 25), 2)
 
 
-def _reconstruction(output: _Output, settings: Settings) -> bytes:
-    luma = _plane(output.luma, output.stride, settings.width, settings.height)
-    return luma + _plane(output.chroma, output.stride, settings.width, settings.height // 2)
+def _reconstruction(output: _Output, rung: Rung) -> bytes:
+    luma = _plane(output.luma, output.stride, rung.width, rung.height)
+    return luma + _plane(output.chroma, output.stride, rung.width, rung.height // 2)
 
 
-def _lumas(output: _Output, settings: Settings) -> tuple[bytes, bytes]:
-    size = settings.width, settings.height
+def _lumas(output: _Output, rung: Rung) -> tuple[bytes, bytes]:
+    size = rung.width, rung.height
     return _plane(output.given, output.given_stride, *size), _plane(output.luma, output.stride, *size)
 
 

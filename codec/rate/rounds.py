@@ -28,8 +28,10 @@ class Order(NamedTuple):
 class Budget:
     """Brings the total of the kept trials between two numbers of bytes, at the least mean or worst distortion."""
 
-    def __init__(self, equal: bool) -> None:
+    def __init__(self, equal: bool, mends: bool = True) -> None:
+        """Unless it `mends`, a shard is coded again only to settle the total, or if it is far from the others."""
         self._equal = equal
+        self._mends = mends
         self._tolerance = _TOLERANCE[equal]
         self._corrections = 0  # rounds since every shard was coded
         self._side = 0  # for how many of them in a row the total was too large, or too small if negative
@@ -96,7 +98,7 @@ class Budget:
     def _worst(self, parts: Sequence[Part], errors: Floats) -> NDArray[np.bool_]:
         """The shards that are worth coding again. Of many, about a quarter may be."""
         mended = errors > (_GROSS * self._tolerance if self._corrections <= _MENDING_ROUNDS else np.inf)
-        if self._corrections < _MENDING_ROUNDS:
+        if self._mends and self._corrections < _MENDING_ROUNDS:
             uneven = np.array([part.trials[-1].unevenness if len(part.trials) == 1 else 0 for part in parts])
             regrets = (errors + uneven) * ((errors > self._tolerance) | (uneven > _UNEVEN))
             allowance = int(max(0.28 * len(parts), 20 - 1.5 * len(parts))) - sum(len(part.trials[1:]) for part in parts)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 from numpy.typing import NDArray
 from PIL import Image
 
@@ -29,8 +30,14 @@ _Array = NDArray[Any]
 def describe(reader: Reader, file: File, sharp: bool) -> tuple[dict[str, Any], dict[str, Any], bytes | None]:
     """Figures for the list of files, the data of the file's own page, and a JPEG for the list."""
     shards, index, quality, scenes = (reader.rows(n, file["source"]) for n in ("shards", "index", "quality", "scenes"))
+    rungs = reader.rows("rungs", file["source"]).to_pylist()
+    if rungs:  # the charts are of the largest
+        shards, quality = (
+            table.filter(pyarrow.compute.field("rung") == rungs[0]["rung"]) for table in (shards, quality)
+        )
     figures: dict[str, Any] = {"scenes": len(scenes) or None}
     details: dict[str, Any] = {"filmstrip": [], "series": {}, "seams": [], **_scenes(scenes, file)}
+    details["rungs"] = rungs
     details["findings"] = _findings(reader.rows("findings", file["source"]))
     events = reader.rows("events", file["source"])
     details |= words.describe(reader.rows("captions", file["source"]), events)

@@ -1,5 +1,6 @@
 """What a source says in writing: its captions and subtitles, as plain text on the output's timeline."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -42,6 +43,12 @@ def within(cues: Iterable[Cue], duration: float) -> tuple[Cue, ...]:
         if text and start < end:
             kept.append(Cue(start, end, text))
     return tuple(sorted(kept, key=lambda cue: cue.start))
+
+
+def webvtt(cues: Iterable[Cue], *headers: str) -> str:
+    """Escaping leaves no tag and no arrow in a cue, and its text has no empty line."""
+    blocks = (f"{timestamp(start)} --> {timestamp(end)}\n{html.escape(text, False)}\n" for start, end, text in cues)
+    return "\n".join(["WEBVTT", *headers, "", *blocks])
 
 
 def timestamp(seconds: float) -> str:

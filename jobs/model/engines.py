@@ -10,14 +10,16 @@ from codec.contract import H263_SIZES, Engine, Settings, Video
 from codec.engines import cascade, hybrid
 from codec.engines.embedded import engine
 from jobs.errors import SourceError
-from jobs.model import output_size
+from jobs.model import ladder, output_size
 from jobs.model.plan_format import Shard
 from jobs.spec.geometry import parse_scale
-from jobs.spec.options import H263_SCALES, JobSpec
+from jobs.spec.options import H263_SCALES, HLS, JobSpec
 
 
 def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
     width, height, aspect = output_size.of(video, parse_scale(spec.scale))
+    if spec.container == HLS:  # the largest rung
+        (width, height, _), aspect = ladder.steps(video, spec)[0][0], Fraction(1)
     return Settings(
         width=width,
         height=height,

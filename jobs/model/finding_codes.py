@@ -81,5 +81,7 @@ KINDS: dict[str, Kind] = {
     "timecode-left-out": Kind("info"),
     # Rate control
     "budget-not-filled": Kind("info"),
+    "peak-high": Kind("info"),
+    "rung-left-out": Kind("info"),
     "target-not-met": Kind("warning", "ask for a lower target, or allow a higher peak rate"),
 }

@@ -17,6 +17,7 @@ st sot su sun sv swe sw swa ta tam te tel tg tgk th tha ti tir tk tuk tl tgl tn 
 ty tah ug uig uk ukr ur urd uz uzb ve ven vi vie vo vol wa wln wo wol xh xho yi yid yo yor za zha zh zho zu zul
 """
 _THREE_LETTERS = dict(re.findall(r"(\w\w) (\w\w\w)", _CODES))
+_TWO_LETTERS = {long: short for short, long in _THREE_LETTERS.items() if short not in ("in", "iw", "ji")}  # withdrawn
 # The ISO 639-2/B codes, which Matroska and broadcasts use, each followed by its /T code.
 _BIBLIOGRAPHIC = """
 alb sqi arm hye baq eus bur mya chi zho cze ces dut nld fre fra geo kat ger deu gre ell ice isl mac mkd mao mri may msa
@@ -29,6 +30,13 @@ def three_letters(tag: str) -> str | None:
     """`en`, `en-GB`, `ENG` and `eng,fra` all give `eng`. None if the tag names no language that we know."""
     first = re.split(r"[-_,]", tag.strip().lower())[0]
     return first if re.fullmatch("[a-z]{3}", first) else _THREE_LETTERS.get(first)
+
+
+def shortest(tag: str) -> str:
+    """As RFC 5646 wants it: `ger` and `deu` give `de`. Empty if the language is unknown."""
+    code = three_letters(tag) or "und"
+    code = _TERMINOLOGIC.get(code, code)
+    return "" if code == "und" else _TWO_LETTERS.get(code, code)
 
 
 def same(tag: str, other: str) -> bool:

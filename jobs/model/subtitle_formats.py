@@ -8,6 +8,7 @@ _TEXT = ("subrip", "ass", "webvtt", "mov_text", "text")
 COPIED = {
     "mp4": ("mov_text", "dvd_subtitle"),
     "3gp": ("mov_text",),
+    "m3u8": (),
     "mkv": ("subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"),
 }
 

@@ -47,7 +47,7 @@ def stitch(
 
     `level` is the highest H.264 level that any of them needs.
     """
-    stored = _checked(shards, plan, spec)
+    stored = checked(shards, plan, spec)
     if spec.container == EZD:
         ezd_file.stitch(plan, spec, stored, path)
         return StitchResult(
@@ -63,7 +63,7 @@ def stitch(
         writing(spec),
         av.open(os.path.abspath(path), "w", MUXERS[spec.extension], container_options=options) as output,
     ):
-        stream = _add_video(output, read(first[0]), plan, spec, findings)
+        stream = add_video(output, read(first[0]), plan, spec, findings)
         packets = _video_packets(itertools.chain([first], stored), read, stream, plan, spec)
         mux(output, packets, source, plan, spec, findings, sound)
     return StitchResult(plan.frames_out, tuple(findings))
@@ -109,7 +109,7 @@ def decode_times(times: list[int], depth: int, previous: int) -> list[int]:
     return (lead + times)[: len(times)]
 
 
-def _checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[list[StoredFrame]]:
+def checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[list[StoredFrame]]:
     for shard, file in itertools.zip_longest(plan.shards, files):
         if shard is None or file is None:
             raise SourceError(f"the plan has {len(plan.shards)} shards, but {'fewer' if shard else 'more'} were given")
@@ -129,9 +129,7 @@ def _reader(first: StoredFrame, plan: Plan, spec: JobSpec, needed: int) -> Calla
     return lambda frame: levels.marked(frame.data, level) if frame.key else frame.data
 
 
-def _add_video(
-    output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, findings: list[Finding]
-) -> VideoStream:
+def add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, findings: list[Finding]) -> VideoStream:
     """Only a stream made from a template has its aspect ratio and colour written to the container."""
     settings = engines.settings_for(plan.video, spec, spec.crf)
     with av.open(io.BytesIO(first), "r", _RAW_FORMATS[spec.codec]) as raw:

@@ -19,7 +19,7 @@ from jobs.model.timeline import Timeline
 from jobs.planning.frame_table import Key, Order, Table
 from jobs.planning.picture import scan
 from jobs.sources import framing
-from jobs.spec.options import JobSpec
+from jobs.spec.options import HLS, JobSpec
 
 _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
 _LONG_GOP = 24  # frames; too many to decode only so that the last few can be looked at
@@ -110,6 +110,8 @@ def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec, spare: i
     while (parts := round((times[-1] - times[first]) / length)) > 1:
         low = bisect.bisect_right(starts, first + -first % divisor + spare, low)  # every shard has a frame to write
         target = times[first] + (times[-1] - times[first]) / parts
+        if spec.container == HLS:  # a shard that is longer than a segment would become two short ones
+            target = min(target, times[first] + length)
         after = bisect.bisect_left(starts, target, low, key=times.__getitem__)
         near = [at for at in (after - 1, after) if low <= at < len(starts)]
         if not near:

@@ -1,6 +1,5 @@
 """How a source's words are stored: as rows of the `captions` manifest, and as WebVTT files beside its output."""
 
-import html
 import posixpath
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,8 +7,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from jobs.model.cues import Cue, Transcript, timestamp
-from jobs.results import manifests
+from jobs.model.cues import Transcript, webvtt
+from jobs.results import manifests, packages
 from jobs.storage.store import Store, Stored
 
 _SIDECAR = ".vtt"  # a sidecar's role among a unit's objects is the end of its name, such as `.fra.vtt`
@@ -25,12 +24,6 @@ class CaptionRow(NamedTuple):
 
 def rows(transcripts: Iterable[Transcript]) -> Iterator[CaptionRow]:
     return (CaptionRow(each.track, each.language, *cue) for each in transcripts for cue in each.cues)
-
-
-def webvtt(cues: Iterable[Cue]) -> str:
-    """Escaping leaves no tag and no arrow in a cue, and its text has no empty line."""
-    blocks = (f"{timestamp(start)} --> {timestamp(end)}\n{html.escape(text, False)}\n" for start, end, text in cues)
-    return "\n".join(["WEBVTT\n", *blocks])
 
 
 def put_sidecars(store: Store, prefix: str, transcripts: Sequence[Transcript]) -> dict[str, Stored]:
@@ -52,7 +45,7 @@ def stored_sidecars(store: Store, part: str) -> set[str]:
 
 
 def commit_sidecars(store: Store, output: str, objects: dict[str, Stored], old: set[str]) -> None:
-    stem = posixpath.splitext(output)[0]
+    stem = posixpath.splitext(packages.place(output))[0]
     for ending in old - set(objects):
         store.remove(stem + ending)
     for ending, stored in objects.items():

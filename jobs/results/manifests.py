@@ -78,6 +78,7 @@ _COLUMNS = {
         "index_cpu_seconds": _REAL,
         "index_started": _MOMENT,
         "index_ended": _MOMENT,
+        "rung": _TEXT,
     },
     "index": {
         "source": _TEXT,
@@ -100,6 +101,7 @@ _COLUMNS = {
         "psnr_y": _REAL,
         "ssim": _REAL,
         "vmaf": _REAL,
+        "rung": _TEXT,
     },
     "scenes": {
         "source": _TEXT,
@@ -120,6 +122,21 @@ _COLUMNS = {
     },
     "captions": {"source": _TEXT, "track": _TEXT, "language": _TEXT, "start": _REAL, "end": _REAL, "text": _TEXT},
     "events": {"source": _TEXT, "kind": _TEXT, "start": _REAL, "end": _REAL},
+    "rungs": {
+        "source": _TEXT,
+        "rung": _TEXT,
+        "place": pa.int32(),
+        "playlist": _TEXT,
+        "width": pa.int32(),
+        "height": pa.int32(),
+        "codec": _TEXT,
+        "segments": _COUNT,
+        "target_bitrate": _COUNT,
+        "bitrate": _COUNT,
+        "bandwidth": _COUNT,
+        "average_bandwidth": _COUNT,
+        "psnr_y": _REAL,
+    },
 }
 NAMES = tuple(_COLUMNS)
 PER_SOURCE = tuple(name for name in _COLUMNS if name != "files")

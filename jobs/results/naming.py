@@ -8,6 +8,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from jobs.results import packages
+
 _MAX_PART_BYTES = 240  # file systems allow 255; the rest is for a number and the extension
 
 # Files that commonly share a video's name. Content still decides what is video: these only give way in naming.
@@ -35,7 +37,11 @@ def name_outputs(sources: Sequence[str], container: str, taken: Iterable[str]) -
     """A key under media/ for each source name, none of them among those `taken` by earlier runs.
 
     a.ts becomes a.mp4. Beside a.vob it keeps its extension, as a.ts.mp4. A number is the last resort.
+    A playlist's key is in a folder that is named in the same way, as a.hls.
     """
+    if container == packages.EXTENSION:
+        places = name_outputs(sources, packages.FOLDER_SUFFIX[1:], map(packages.place, taken))
+        return [f"{place}/{packages.PLAYLIST}" for place in places]
     files = {_fold(key) for key in taken}
     paths = [_output_path(name, files) for name in sources]
     folders = {folder for path in itertools.chain(files, map(_fold, paths)) for folder in _parents(path)}

@@ -2,6 +2,7 @@
 
 import contextlib
 
+from jobs.results import packages
 from jobs.results.ledger import Ledger
 from jobs.results.outcomes import FileResult
 from jobs.storage.locations import WORK
@@ -45,7 +46,7 @@ def _is_lost(result: FileResult, ledger: Ledger) -> bool:
         return True
     if entry.result is not None and entry.result.bytes_out == result.bytes_out:
         return False
-    if result.output is not None and ledger.store.size(result.output) != result.bytes_out:
+    if result.output is not None and packages.output_size(ledger.store, result.output) != result.bytes_out:
         return False
     if entry.result is not None:
         return result.output is not None

@@ -2,11 +2,12 @@
 
 import errno
 import hashlib
+import itertools
 import json
 import os
 import time
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from codec.contract import CodecError
@@ -229,6 +230,16 @@ def coded_sound(store: Store, results: Sequence[Success]) -> dict[int, Iterable[
     return {track: map(store.get, stored) for track, stored in pieces.items()}
 
 
+class Made(NamedTuple):
+    """An output, under a temporary name."""
+
+    stored: Stored
+    size: int
+    sha256: str
+    findings: Sequence[Finding]
+    rows: Mapping[str, Iterable[bytes]]  # encoded batches that it adds to the manifests
+
+
 class FinishUnit(NamedTuple):
     """Stitch the output and join the shards' rows. Its objects are named for where the committer moves them."""
 
@@ -252,11 +263,14 @@ class FinishUnit(NamedTuple):
         return 0
 
     def run(self, prefix: str) -> Success:
+        return self.run_with(prefix, FinishUnit._stitch)
+
+    def run_with(self, prefix: str, make: "Maker") -> Success:
         expected = (stored for unit in (*self.coded, *self.indexed) for stored in unit.objects.values())
         with self.task.store.expecting(dict.fromkeys(expected)) as store:
-            return self._replace(task=self.task._replace(store=store))._run(prefix)
+            return self._replace(task=self.task._replace(store=store))._run(prefix, make)
 
-    def _run(self, prefix: str) -> Success:
+    def _run(self, prefix: str, make: "Maker") -> Success:
         task, store = self.task, self.task.store
         plan = Plan.from_bytes(store.get(self.planned.objects["plan"]))
         logs = [presentation.unpacked(unit.values["scan_log"]) for unit in self.coded]
@@ -274,15 +288,16 @@ class FinishUnit(NamedTuple):
         }
         values |= file_facts.of_source(plan) | {"scan": scan_verdict.column(plan.video, logs)}
         findings += scan_verdict.findings(plan.video, task.spec, logs)
-        objects = {}
+        objects, made = {}, None
         if not task.index_only:
             values |= file_facts.of_output(plan, task.spec)
-            objects["output"], sha256, stitched = self._stitch(plan, f"{prefix}.{task.spec.extension}")
-            findings += stitched
+            made = make(self, plan, prefix)
+            objects["output"] = made.stored
+            findings += made.findings
             values |= {"engine": plan.engine, "engine_reason": plan.engine_reason, "frames_out": plan.frames_out}
             values["source_video_seconds"] = plan.source_seconds
             values["source_sound_seconds"] = [track.source_seconds for track in plan.sound]
-            values |= {"bytes_out": objects["output"].size, "sha256": sha256}
+            values |= {"bytes_out": made.size, "sha256": made.sha256}
         findings += self.findings
         findings += severity.mostly_blank(
             *(sum(unit.values.get(n, 0) for unit in self.indexed) for n in ("blank", "pictures"))
@@ -291,7 +306,7 @@ class FinishUnit(NamedTuple):
         values |= finding_rows.worst(graded)
         tables: dict[str, Iterable[bytes]] = {
             "findings": [_encode_rows(task, "findings", graded)],
-            "shards": [manifests.encode("shards", list(self._shard_rows()))],
+            "shards": [manifests.encode("shards", list(self.shard_rows()))],
             "index": (store.get(unit.objects["rows"]) for unit in self.indexed),
         }
         if self.coded:
@@ -304,6 +319,8 @@ class FinishUnit(NamedTuple):
             objects |= captions.put_sidecars(store, prefix, plan.transcripts)
         if task.spec.qc:
             tables["events"] = [self._event_rows(plan)]
+        for manifest, more in made.rows.items() if made else ():
+            tables[manifest] = itertools.chain(tables.get(manifest, ()), more)
         for manifest, batches in tables.items():
             with store.staged(f"{prefix}.{manifest}") as path:
                 manifests.write(manifest, batches, path)
@@ -312,8 +329,8 @@ class FinishUnit(NamedTuple):
             raise SourceError("the file changed while it was being read; submit again when it is complete")
         return Success(values | {"warnings": [printable(warning) for warning in as_warnings(findings)]}, objects)
 
-    def _stitch(self, plan: Plan, key: str) -> tuple[Stored, str, tuple[Finding, ...]]:
-        task = self.task
+    def _stitch(self, plan: Plan, prefix: str) -> Made:
+        task, key = self.task, f"{prefix}.{self.task.spec.extension}"
         shards = spool.each(task.store, (unit.objects["video"] for unit in self.coded))
         sound = coded_sound(task.store, self.sound)
         level = max(unit.values.get("level", 0) for unit in self.coded)
@@ -322,7 +339,8 @@ class FinishUnit(NamedTuple):
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             recording_tags.set_modified(path, plan.recording, task.source)
-            return *_measure(path, key), result.findings
+            stored, sha256 = _measure(path, key)
+        return Made(stored, stored.size, sha256, result.findings, {})
 
     def _scene_rows(self, plan: Plan) -> bytes:
         store = self.task.store
@@ -339,7 +357,7 @@ class FinishUnit(NamedTuple):
             events += silence.events(audible, plan.duration)
         return _encode_rows(self.task, "events", sorted(events, key=lambda event: event.start))
 
-    def _shard_rows(self) -> Iterator[dict[str, Any]]:
+    def shard_rows(self, timed: bool = True) -> Iterator[dict[str, Any]]:
         for shard, indexed in zip(shards_of(self.planned), self.indexed, strict=True):
             coded = self.coded[shard.number] if self.coded else None
             last = coded or indexed
@@ -348,8 +366,11 @@ class FinishUnit(NamedTuple):
             row |= {"source_bytes": indexed.values["source_bytes"], "complexity": indexed.values["complexity"]}
             if coded:
                 row |= {"frames_out": coded.values["frames"], "bytes": coded.values["bytes"]}
-                row |= {name: coded.values.get(name) for name in ("crf", "target_bytes", "trials")}
-            yield row | _timing(last, "") | _timing(indexed, "index_")
+                row |= {name: coded.values.get(name) for name in ("crf", "target_bytes", "trials", "rung")}
+            yield row | _timing(last, "") | _timing(indexed, "index_") if timed else row
+
+
+Maker = Callable[[FinishUnit, Plan, str], Made]  # given the settled plan and a prefix for its keys
 
 
 def execute(unit: Unit, attempt: int, worker: str) -> Outcome:

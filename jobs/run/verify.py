@@ -10,12 +10,13 @@ import av
 
 from jobs.errors import UsageError
 from jobs.outputs import ezd_file
-from jobs.results import manifests
+from jobs.results import manifests, packages
 from jobs.results.ledger import FOLDER
 from jobs.results.naming import source_id
 from jobs.results.recovery import open_ledger
 from jobs.results.summary import summarise
 from jobs.results.verification import Verification
+from jobs.run.ladder import checks
 from jobs.sources import demux
 from jobs.spec.options import EZD
 from jobs.storage.store import Store
@@ -61,6 +62,8 @@ def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]
         size = store.size(key)
         if size is None:
             return 0, [(key, "it is missing")]
+        if packages.is_package(key):
+            return _check_package(store, row)
         with store.open(key) as file:
             if size != row["bytes_out"]:
                 problems.append(f"it has {size:,} bytes, not {row['bytes_out']:,}")
@@ -68,16 +71,41 @@ def _check(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]
                 problems.append("its SHA-256 is not the manifest's, so it has been altered")
             file.seek(0)
             decoded = _Decoded(*ezd_file.decode(file)) if key.endswith(f".{EZD}") else _decode(file)
-        frames, end = decoded.frames, decoded.end
-        problems += decoded.faults
-        if frames != row["frames_out"]:
-            problems.append(f"it has {frames:,} frames, not {row['frames_out']:,}")
-        if abs(end - row["duration"]) > _DURATION_SLACK:
-            problems.append(f"its video lasts {end:.3f} s, not {row['duration']:.3f} s")
-        problems += _against_source(decoded, row)
+        frames = decoded.frames
+        problems += [*_against_manifest(decoded, row), *_against_source(decoded, row)]
     except OSError as error:
         problems.append(f"it cannot be read: {error.strerror or error}")
     return frames, [*((key, problem) for problem in problems), *_check_rows(store, row)]
+
+
+def _check_package(store: Store, row: dict[str, Any]) -> tuple[int, list[tuple[str, str]]]:
+    """Every rung is decoded; the frames of one are counted."""
+    key, reader = row["output"], checks.Reader(store, row["output"])
+    problems, rungs, sound_ends = [], [], list[float]()
+    if hashlib.sha256(reader.playlist).hexdigest() != row["sha256"]:
+        problems.append((key, "its SHA-256 is not the manifest's, so it has been altered"))
+    for track in reader.tracks():
+        decoded = _decode(track.file)
+        if track.is_video:
+            rungs.append(decoded._replace(end=(decoded.shown or (0.0, 0.0))[0] + track.seconds))
+            problems += ((track.playlist, problem) for problem in _against_manifest(rungs[-1], row))
+        else:
+            sound_ends += decoded.sound_ends
+            problems += ((track.playlist, problem) for problem in decoded.faults)
+    problems += reader.problems
+    if not problems:
+        problems += (
+            (key, problem) for problem in _against_source(rungs[0]._replace(sound_ends=tuple(sound_ends)), row)
+        )
+    return rungs[0].frames if rungs else 0, [*problems, *_check_rows(store, row, len(reader.rungs))]
+
+
+def _against_manifest(decoded: _Decoded, row: dict[str, Any]) -> Iterator[str]:
+    yield from decoded.faults
+    if decoded.frames != row["frames_out"]:
+        yield f"it has {decoded.frames:,} frames, not {row['frames_out']:,}"
+    if abs(decoded.end - row["duration"]) > _DURATION_SLACK:
+        yield f"its video lasts {decoded.end:.3f} s, not {row['duration']:.3f} s"
 
 
 def _against_source(decoded: _Decoded, row: dict[str, Any]) -> Iterator[str]:
@@ -105,8 +133,8 @@ def _sha256(file: BinaryIO) -> str:
     return digest.hexdigest()
 
 
-def _check_rows(store: Store, row: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, expected in (("quality", row["frames_out"]), ("shards", row["shards"]), ("index", None)):
+def _check_rows(store: Store, row: dict[str, Any], rungs: int = 1) -> Iterator[tuple[str, str]]:
+    for name, expected in (("quality", rungs * row["frames_out"]), ("shards", rungs * row["shards"]), ("index", None)):
         key = manifests.part_key(name, source_id(row["source"]))
         try:
             count = manifests.read(store, key).num_rows

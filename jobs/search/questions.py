@@ -23,7 +23,7 @@ QUESTIONS = {
         f"""
         WITH seconds AS (
             SELECT source, floor(time) AS time, avg(least(psnr_y, {PSNR_CEILING})) AS psnr_y, count(*) AS frames
-            FROM quality GROUP BY ALL
+            FROM quality ANTI JOIN (FROM rungs WHERE place > 0) USING (source, rung) GROUP BY ALL
         )
         SELECT source, first(time ORDER BY psnr_y, time) AS time, round(min(psnr_y), 2) AS worst_psnr_y,
             round(sum(psnr_y * frames) / sum(frames), 2) AS mean_psnr_y
@@ -104,6 +104,13 @@ QUESTIONS = {
         )
         SELECT source, start, if(stop = -1, duration, stop) AS "end", duration
         FROM ends JOIN files USING (source) WHERE (start, stop) IS DISTINCT FROM (0, -1) ORDER BY source
+        """,
+    ),
+    "ladders": Question(
+        "each file's rungs, with their rates and quality",
+        """
+        SELECT source, rung, width, height, target_bitrate, bitrate, bandwidth, round(psnr_y, 2) AS psnr_y
+        FROM rungs ORDER BY source, place
         """,
     ),
     "saved": Question(

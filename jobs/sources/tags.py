@@ -58,3 +58,5 @@ def holds_them(stream: Stream) -> bool:
 def left_out(container: InputContainer, extension: str) -> Iterator[Finding]:
     if extension == EZD and container.chapters():
         yield finding("chapters-left-out", "the chapters are left out: an .ezd file holds only pictures")
+    elif extension == "m3u8" and container.chapters():
+        yield finding("chapters-left-out", "the chapters are left out: --container mp4 would keep them")

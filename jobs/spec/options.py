@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import ClassVar
 
 from codec.contract import (
     COMPOSITIONS,
@@ -16,10 +17,12 @@ from codec.contract import (
     Methods,
 )
 from jobs.errors import UsageError
+from jobs.spec import ladders
 from jobs.spec.geometry import parse_crop, parse_scale
 
 ENGINES = ("auto", "hybrid", "cascade", "embedded")
 CODECS = ("h264", "hevc", "av1", "h263")
+HLS = "hls"
 CONTAINERS = ("mp4", "mkv")
 DEINTERLACE = ("auto", "on", "off")
 COLOUR_RANGES = ("keep", "limited")
@@ -82,6 +85,7 @@ class JobSpec:
     colour_range: str = "keep"
     field_order: str = "auto"
     field_rate: bool = False
+    ladder: ClassVar[str | None] = None
 
     @property
     def methods(self) -> Methods:
@@ -90,6 +94,8 @@ class JobSpec:
     @property
     def extension(self) -> str:
         """The output's format. H.263 has no place in plain MP4, only in its 3GPP form."""
+        if self.container == HLS:
+            return "m3u8"
         return "3gp" if self.codec == "h263" else self.container
 
     @property
@@ -136,6 +142,7 @@ class JobSpec:
         if self.tune is not None:
             check_choice("tune", self.tune, TUNES[self.codec])
         _check_rate(self)
+        _settle_ladder(self)
         check_number("base_share", self.base_share, 0.01, 1)
         if self.base_share != JobSpec.base_share and self.engine != "embedded":
             raise UsageError("base_share belongs to the embedded engine; leave it out, or use that engine")
@@ -257,6 +264,22 @@ def _check_rate(spec: JobSpec) -> None:
         raise UsageError("bufsize needs a maxrate at which the buffer fills")
     if spec.bitrate and spec.maxrate and spec.bitrate > spec.maxrate:
         raise UsageError(f"a bitrate of {spec.bitrate} cannot be met under a maxrate of {spec.maxrate}; raise maxrate")
+
+
+def _settle_ladder(spec: JobSpec) -> None:
+    if spec.container != HLS:
+        if spec.ladder is not None:
+            raise UsageError("a ladder is written as HLS; add --container hls, or leave out ladder")
+        return
+    object.__setattr__(spec, "ladder", ladders.spelled(ladders.AUTO if spec.ladder is None else spec.ladder))
+    if spec.engine == "cascade" or spec.codec != "h264" or spec.preset or spec.tune:
+        raise UsageError("HLS is written as H.264 by the hybrid engine; leave out engine, codec, preset and tune")
+    if spec.aim or spec.maxrate:
+        raise UsageError(f"with HLS the ladder gives the rates, as in 720p:3000k; leave out {spec.aim or 'maxrate'}")
+    if spec.crf != JobSpec.crf and spec.ladder != ladders.AUTO:
+        raise UsageError("crf and the ladder's rates each decide the quality; leave out crf, or use --ladder auto")
+    if spec.audio == "copy":
+        raise UsageError("the sound of HLS is encoded as AAC; use audio aac or none")
 
 
 def _metrics(metrics: object) -> str:

@@ -84,6 +84,17 @@ function charts(file, { series, seams, cuts }, seek) {
   return card("charts", "Over time", key, drawn);
 }
 
+function ladder(rungs) {
+  const line = (cell, ...texts) => el("tr", {}, texts.map((text) => el(cell, {}, text)));
+  const head = line("th", "Rung", "Size", "Aim", "Video", "Mean, with sound", "Peak, with sound", "PSNR");
+  const rows = rungs.map((rung) => {
+    const rates = [rung.target_bitrate, rung.bitrate, rung.average_bandwidth, rung.bandwidth].map(rate);
+    return line("td", rung.rung, `${rung.width}×${rung.height}`, ...rates, decibels(rung.psnr_y));
+  });
+  const note = el("small", {}, `The other figures are of ${rungs[0].rung}`);
+  return card("ladder", "Ladder", note, el("table", {}, el("thead", {}, head), el("tbody", {}, rows)));
+}
+
 // The worst first. Those that need nothing done are folded away.
 function findings(file, rows, seek) {
   const item = ([severity, start, end, message]) => {
@@ -132,6 +143,7 @@ function filePage(job, file, detail) {
   page.style.setProperty("--shape", shapeOf(file));
   return fill(page, {}, [
     el("div", { class: "stage" }, screen, facts(job, file)),
+    detail.rungs.length && ladder(detail.rungs),
     detail.events.length && eventTimeline(file, detail, seek),
     words,
     graded && findings(file, detail.findings, seek),

@@ -37,8 +37,15 @@ def add_stream(output: OutputContainer, track: SoundTrack, source: InputContaine
 def replay(
     track: SoundTrack, pieces: Iterable[bytes], stream: AudioStream, findings: list[Finding]
 ) -> Iterator[tuple[float, "av.Packet[Any]"]]:
-    """Each packet after its time. At the end, `findings` gets what went wrong in the pieces."""
-    rate, time_base = track.rate, Fraction(1, track.rate)
+    """Each packet after its time."""
+    for packet in packets(track, pieces, findings):
+        packet.stream = stream
+        yield (packet.pts or 0) / track.rate, packet
+
+
+def packets(track: SoundTrack, pieces: Iterable[bytes], findings: list[Finding]) -> Iterator["av.Packet[Any]"]:
+    """At the end, `findings` gets what went wrong in the pieces."""
+    time_base = Fraction(1, track.rate)
     troubles = []
     for piece in map(CodedPiece.from_bytes, pieces):
         troubles.append(piece.trouble)
@@ -46,14 +53,14 @@ def replay(
         padded_end = len(data) if piece.last_skip else -1
         for start, duration, size in zip(table[::3], table[1::3], table[2::3], strict=True):
             packet: av.Packet[Any] = av.Packet(data[at : at + size])
-            packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, True
+            packet.time_base, packet.is_keyframe = time_base, True
             packet.pts, packet.dts, packet.duration = start, start, duration
             at += size
             if at == padded_end:
                 skip = PacketSideData(packet_sidedata_type_from_literal("skip_samples"), len(piece.last_skip))  # type: ignore[call-arg]
                 skip.update(piece.last_skip)
                 packet.set_sidedata(skip)
-            yield start / rate, packet
+            yield packet
     findings += (each.about(track.label) for each in _summed_up(track, troubles))
 
 

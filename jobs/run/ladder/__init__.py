@@ -1,0 +1,1 @@
+"""The flow and the units of a job with `--container hls`."""
