@@ -7,7 +7,8 @@ from typing import Any
 from jobs.results.summary import Summary, read_summary
 from jobs.results.verification import Verification
 from jobs.run import control
-from jobs.spec.request import Request, StrPath, location, make_request
+from jobs.spec.paths import StrPath, location
+from jobs.spec.request import Request, make_request
 from jobs.storage.opening import open_store
 
 _CANCEL_SECONDS = 60

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jobs.spec.request import StrPath, location
+from jobs.spec.paths import StrPath, location
 from jobs.storage.opening import open_store
 
 if TYPE_CHECKING:

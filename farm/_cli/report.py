@@ -8,7 +8,7 @@ import typer
 
 from farm._cli.search import Out, open_reader
 from farm._text import one_line
-from jobs.spec.request import location
+from jobs.spec.paths import location
 from jobs.storage.locations import S3
 from jobs.storage.opening import open_store
 

@@ -1,4 +1,7 @@
-"""`farm submit`, `index` and `resume`. An option that is left out is None, so that the job file or JobSpec decides."""
+"""`farm submit`, `index` and `resume`. An option that is left out is None, so that the job file or JobSpec decides.
+
+Numbers that may have a fraction are passed on as text, so that 22,5 reads as it does in a job file.
+"""
 
 from typing import Annotated, Any
 
@@ -6,6 +9,7 @@ import typer
 
 from codec.contract import COMPOSITIONS, DOMAINS, EFFORTS, MERGES
 from farm._cli.foreground import run_in_foreground
+from farm._cli.help import COMMON
 from farm._cli.status import Json, Out
 from jobs.spec import options
 
@@ -13,30 +17,48 @@ _DEFAULT = options.JobSpec()
 _METHODS = "The hybrid engine's methods"
 _PICTURE = "Picture and sound"
 _RATE = "Size and quality"
+_EXTRAS = "Extras, which a finished job can gain"
+_WHERE = "Where it runs"
 
 
 def _option(text: str, metavar: str | tuple[str, ...], default: object = None, panel: str | None = _PICTURE) -> Any:
+    choices = metavar if isinstance(metavar, tuple) else ()
     if isinstance(metavar, tuple):
         text, metavar = f"{text} One of {', '.join(metavar)}.", "NAME"
     shown = "" if default is None else f" Default: {default:g}." if type(default) is float else f" Default: {default}."
-    return typer.Option(help=text + shown, metavar=metavar, show_default=False, rich_help_panel=panel)
+    complete = (lambda: list(choices)) if choices else None
+    return typer.Option(
+        help=text + shown, metavar=metavar, show_default=False, rich_help_panel=panel, autocompletion=complete
+    )
+
+
+def _switch(text: str, panel: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, show_default=False, rich_help_panel=panel)
 
 
 Inputs = Annotated[
     list[str] | None,
     typer.Argument(metavar="INPUT", help="Video files, folders or s3:// prefixes.", show_default=False),
 ]
-Output = Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.")]
-Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=None)]
-Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", None)]
+Output = Annotated[
+    str | None,
+    typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.", rich_help_panel=COMMON),
+]
+Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=COMMON)]
+Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", _WHERE)]
 Program = Annotated[int | None, _option("Which program of a transport stream to take.", "N", "the lowest")]
-Scenes = Annotated[bool | None, typer.Option(help="Find the cuts between shots.", show_default=False)]
-Qc = Annotated[bool | None, typer.Option(help="Find colour bars, black, freezes and silence.", show_default=False)]
-Sidecars = Annotated[bool | None, typer.Option(help="Write captions as WebVTT beside each output.", show_default=False)]
-Address = Annotated[str | None, _option("A running Ray cluster: HOST:PORT, or auto.", "ADDR", panel=None)]
-Detach = Annotated[bool | None, typer.Option("--detach", help="Leave the job to the cluster's job server.")]
-UnitTimeout = Annotated[float | None, _option("Retry a unit that runs longer.", "S", "from its file's pace", None)]
-ShardSeconds = Annotated[float | None, _option("The length of a unit of work.", "S", _DEFAULT.shard_seconds, None)]
+Scenes = Annotated[bool | None, _switch("Find the cuts between shots.", _EXTRAS)]
+Qc = Annotated[bool | None, _switch("Find colour bars, black, freezes and silence.", _EXTRAS)]
+Sidecars = Annotated[bool | None, _switch("Write captions as WebVTT beside each output.", _EXTRAS)]
+Address = Annotated[str | None, _option("A running Ray cluster: HOST:PORT, or auto.", "ADDR", panel=_WHERE)]
+Detach = Annotated[bool | None, _switch("Leave the job to the cluster's job server.", _WHERE, "--detach")]
+UnitTimeout = Annotated[str | None, _option("Retry a unit that runs longer.", "S", "from its file's pace", _WHERE)]
+ShardSeconds = Annotated[str | None, _option("The length of a unit of work.", "S", _DEFAULT.shard_seconds, _WHERE)]
+Include = Annotated[
+    list[str] | None, _option("Take only files or folders so named, in any case. May repeat.", "GLOB", panel=COMMON)
+]
+Exclude = Annotated[list[str] | None, _option("Leave out files or folders so named. May repeat.", "GLOB", panel=COMMON)]
+Redo = Annotated[bool | None, _switch("Make finished files again, with these options.", COMMON, "--redo")]
 
 
 def register(app: typer.Typer) -> None:
@@ -49,14 +71,19 @@ def submit(
     inputs: Inputs = None,
     output: Output = None,
     job: Job = None,
+    include: Include = None,
+    exclude: Exclude = None,
+    redo: Redo = None,
     engine: Annotated[str | None, _option("The transcoder.", options.ENGINES, _DEFAULT.engine)] = None,
     codec: Annotated[str | None, _option("The video codec.", options.CODECS, _DEFAULT.codec)] = None,
-    container: Annotated[str | None, _option("The file format.", options.CONTAINERS, _DEFAULT.container)] = None,
-    crf: Annotated[float | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf, _RATE)] = None,
+    container: Annotated[
+        str | None, _option("The file format.", options.CONTAINERS, _DEFAULT.container, COMMON)
+    ] = None,
+    crf: Annotated[str | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf, COMMON)] = None,
     bitrate: Annotated[str | None, _option("The video's mean bitrate, such as 1500k.", "RATE", panel=_RATE)] = None,
     size: Annotated[str | None, _option("The most for the whole file, such as 700MB.", "BYTES", panel=_RATE)] = None,
-    target_psnr: Annotated[float | None, _option("The luma PSNR of each shard.", "DB", panel=_RATE)] = None,
-    target_vmaf: Annotated[float | None, _option("The mean VMAF of each shard.", "N", panel=_RATE)] = None,
+    target_psnr: Annotated[str | None, _option("The luma PSNR of each shard.", "DB", panel=_RATE)] = None,
+    target_vmaf: Annotated[str | None, _option("The mean VMAF of each shard.", "N", panel=_RATE)] = None,
     allocate: Annotated[
         str | None,
         _option("The best mean quality, or the same everywhere.", options.ALLOCATIONS, _DEFAULT.allocate, _RATE),
@@ -67,16 +94,17 @@ def submit(
     maxrate: Annotated[str | None, _option("The video's peak bitrate.", "RATE", panel=_RATE)] = None,
     bufsize: Annotated[str | None, _option("The decoder's buffer.", "BITS", "2 seconds of --maxrate", _RATE)] = None,
     base_share: Annotated[
-        float | None, _option("The part of an .ezd to which it cuts without drift.", "X", _DEFAULT.base_share, _RATE)
+        str | None, _option("The part of an .ezd to which it cuts without drift.", "X", _DEFAULT.base_share, _RATE)
     ] = None,
-    metrics: Annotated[str | None, _option("Any of psnr,ssim,vmaf, for each frame.", "NAMES", "psnr", _RATE)] = None,
+    metrics: Annotated[str | None, _option("Any of psnr,ssim,vmaf, for each frame.", "NAMES", "psnr", _EXTRAS)] = None,
     effort: Annotated[
         str | None, _option("high takes longer, for smaller files.", EFFORTS, _DEFAULT.effort, _RATE)
     ] = None,
     preset: Annotated[str | None, _option("The cascade encoder's preset, such as slow.", "NAME")] = None,
     tune: Annotated[str | None, _option("The cascade encoder's tuning, such as film.", "NAME")] = None,
     scale: Annotated[
-        str | None, _option("1/2, 0.75, 640x360, 1280x-1, or 720p for at most 720 lines.", "SIZE", _DEFAULT.scale)
+        str | None,
+        _option("1/2, 0.75, 640x360, 1280x-1, or 720p for at most 720 lines.", "SIZE", _DEFAULT.scale, COMMON),
     ] = None,
     crop: Annotated[
         str | None, _option("auto, none, bars, sd, or samples to remove as L:T:R:B.", "WHAT", _DEFAULT.crop)
@@ -99,18 +127,7 @@ def submit(
     audio_tracks: Annotated[
         str | None, _option("Sound tracks by number, from 1, or language, such as 1,3 or eng.", "LIST", "all")
     ] = None,
-    loudness: Annotated[float | None, _option("Bring each track to this loudness, such as -23.", "LUFS")] = None,
-    resize: Annotated[str | None, _option("Where to halve pictures.", DOMAINS, _DEFAULT.resize, _METHODS)] = None,
-    intra: Annotated[str | None, _option("Where to take intra blocks.", DOMAINS, _DEFAULT.intra, _METHODS)] = None,
-    merge_vectors: Annotated[
-        str | None, _option("How four vectors become one.", MERGES, _DEFAULT.merge_vectors, _METHODS)
-    ] = None,
-    compose_vectors: Annotated[
-        str | None, _option("How vectors cross a dropped frame.", COMPOSITIONS, _DEFAULT.compose_vectors, _METHODS)
-    ] = None,
-    refine: Annotated[
-        float | None, _option("H.263's search range; 16 is a full search.", "SAMPLES", _DEFAULT.refine, _METHODS)
-    ] = None,
+    loudness: Annotated[str | None, _option("Bring each track to this loudness, such as -23.", "LUFS")] = None,
     program: Program = None,
     scenes: Scenes = None,
     qc: Qc = None,
@@ -120,6 +137,17 @@ def submit(
     address: Address = None,
     detach: Detach = None,
     unit_timeout: UnitTimeout = None,
+    resize: Annotated[str | None, _option("Where to halve pictures.", DOMAINS, _DEFAULT.resize, _METHODS)] = None,
+    intra: Annotated[str | None, _option("Where to take intra blocks.", DOMAINS, _DEFAULT.intra, _METHODS)] = None,
+    merge_vectors: Annotated[
+        str | None, _option("How four vectors become one.", MERGES, _DEFAULT.merge_vectors, _METHODS)
+    ] = None,
+    compose_vectors: Annotated[
+        str | None, _option("How vectors cross a dropped frame.", COMPOSITIONS, _DEFAULT.compose_vectors, _METHODS)
+    ] = None,
+    refine: Annotated[
+        str | None, _option("H.263's search range; 16 is a full search.", "SAMPLES", _DEFAULT.refine, _METHODS)
+    ] = None,
     json: Json = False,
 ) -> None:
     """Transcode and index videos. Run it again to do only what is new, changed or unfinished."""
@@ -130,6 +158,9 @@ def index(
     inputs: Inputs = None,
     output: Output = None,
     job: Job = None,
+    include: Include = None,
+    exclude: Exclude = None,
+    redo: Redo = None,
     scenes: Scenes = None,
     qc: Qc = None,
     program: Program = None,

@@ -15,7 +15,7 @@ from jobs.errors import UsageError
 from jobs.search import chapters
 from jobs.search.questions import QUESTIONS
 from jobs.spec.options import check_choice, check_number
-from jobs.spec.request import location
+from jobs.spec.paths import location
 from jobs.storage.locations import printable
 from jobs.storage.opening import open_store
 

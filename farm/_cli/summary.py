@@ -1,11 +1,15 @@
 """A job's summary on stdout."""
 
+import contextlib
 import json
+import os
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 
 import farm
 from farm._text import clock, one_line, size
+from jobs.spec.recorded import as_flags
 
 _MAX_LISTED = 10
 
@@ -23,6 +27,9 @@ def _lines(summary: farm.Summary) -> Iterator[str]:
     if summary.unchanged:
         counts += f" ({summary.unchanged:,} unchanged since an earlier run)"
     yield f"{summary.state.capitalize()} after {clock(summary.seconds)}: {counts}"
+    if summary.state != "finished":
+        left = "" if summary.seconds_left is None else f", about {clock(summary.seconds_left)} left"
+        yield f"  progress {int(summary.percent)}%{left}"
     if summary.done:
         video = f"  video    {clock(summary.duration)}, {summary.frames_in:,} frames"
         if summary.seconds and not summary.unchanged:
@@ -33,23 +40,51 @@ def _lines(summary: farm.Summary) -> Iterator[str]:
         yield f"  size     {size(summary.bytes_in)} to {size(summary.bytes_out)} ({share:.0%})"
         engines = Counter(result.engine for result in summary.files if result.engine)
         yield f"  engines  {', '.join(f'{engine} {count:,}' for engine, count in engines.most_common())}"
-    yield from _listed("failed", _ended_as("failed", summary))
+    made_with = Counter(result.options for result in summary.files if result.options)
+    if len(made_with) > 1:
+        yield from _listed("options", [f"{count:,} with {as_flags(each)}" for each, count in made_with.most_common()])
+    yield from _listed("failed", [f"{file.source}: {file.error}" for file in summary.files if file.has_failed])
     for severity in ("error", "warning"):
         yield from _listed(severity, [line for file in summary.files for line in _worst_finding(file, severity)])
-    yield from _listed("skipped", _ended_as("skipped", summary))
+    yield from _listed(
+        "skipped", [f"{file.source}: {file.error}" for file in summary.files if file.status == "skipped"]
+    )
     for name in summary.forgotten:
         yield f"  forgot   {name}: it is gone, and left no output"
     for damage in summary.damage:
         yield f"  ledger   {damage}; the job is recovered from the other records and the manifests"
     if noted := sum(bool(file.warnings) for file in summary.files):
-        yield f"Files with findings: {noted:,}. `farm query OUT findings` lists them, the worst first."
-    if summary.state == "interrupted":
-        yield "Run `farm resume`, or the same command again, to go on."
+        yield f"Files with findings: {noted:,}"
+    if summary.skipped and summary.skipped == len(summary.files) and not summary.pending:
+        yield "No video was found among these files."
     yield f"Results are in {summary.output}"
+    if steps := list(_next_steps(summary)):
+        yield "Next:"
+        yield from (f"  {command:{max(len(command) for command, _ in steps)}}  # {why}" for command, why in steps)
 
 
-def _ended_as(status: str, summary: farm.Summary) -> list[str]:
-    return [f"{file.source}: {file.error}" for file in summary.files if file.status == status]
+def _next_steps(summary: farm.Summary) -> Iterator[tuple[str, str]]:
+    out = shlex.quote(short_path(summary.output))
+    if summary.state == "running":
+        yield f"farm status {out}", "see how far it is"
+        yield f"farm cancel {out}", "stop it"
+        return
+    if summary.state == "interrupted" or summary.failed:
+        yield f"farm resume {out}", "go on" if summary.state == "interrupted" else "try the failed files again"
+    if summary.done:
+        yield f"farm report {out} --open", "look at the results"
+    if any(file.warnings for file in summary.files):
+        yield f"farm query {out} findings", "list the findings, the worst first"
+    if summary.bytes_out and summary.state == "finished":
+        yield f"farm verify {out}", "check every output"
+
+
+def short_path(path: str) -> str:
+    """From the working directory, if it is inside that."""
+    with contextlib.suppress(OSError):
+        if not (inner := path.removeprefix(os.path.join(os.getcwd(), ""))).startswith("-"):
+            return inner or path
+    return path
 
 
 def _worst_finding(file: farm.FileResult, severity: str) -> list[str]:

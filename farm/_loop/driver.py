@@ -22,7 +22,7 @@ def run_job(request: Request, progress: Progress, open_executor: Opener = in_pro
     started = time.monotonic()
     with open_job(request, __version__) as committer:
         if committer.tasks:
-            scheduler = Scheduler(committer.tasks, flows(request.spec, committer.ledger), 1)
+            scheduler = Scheduler(committer.tasks, flows(committer.tasks, committer.ledger), 1)
             stopping = Stopping(committer.ledger.store, progress.draining)
             with contextlib.closing(progress):
                 progress.begin(committer.tasks)

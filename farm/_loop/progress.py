@@ -95,7 +95,7 @@ class Metered(Progress):
         self._frames.pop(task.id, None)
         for stage in self.meters.keys() & _stages(task):
             self.meters[stage].settle(task.id, task.source.size)
-        if result.status != "skipped" and result.error:
+        if result.has_failed:
             self.say(one_line(f"failed: {result.source}: {result.error}"))
         self.show()
 

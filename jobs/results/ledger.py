@@ -13,6 +13,7 @@ from jobs.errors import UsageError
 from jobs.results.lines import Record, line_of, mended, record_of
 from jobs.results.outcomes import FileResult, Success
 from jobs.results.unit_journal import UnitJournal, success_of
+from jobs.spec import recorded
 from jobs.storage.locations import STATE, printable
 from jobs.storage.source import Source
 from jobs.storage.store import Lock, Log, Store
@@ -20,6 +21,7 @@ from jobs.storage.store import Lock, Log, Store
 FORMAT_VERSION = 2
 FOLDER = f"{STATE}/ledger"
 NOWHERE = ""  # the location of a source that is known only by its results
+REDO, ADD = "redo", "add"  # why a finished source is queued: for other options, or for more rows
 _LAST_RUN = f"{STATE}/last-run"  # a copy of the last `run` record, which no manifest could make up for
 _TICK_SECONDS = 30.0  # the most of a run's time that goes uncounted if it is killed
 
@@ -27,7 +29,7 @@ _TICK_SECONDS = 30.0  # the most of a run's time that goes uncounted if it is ki
 class Entry:
     """What the ledger knows of one source."""
 
-    __slots__ = ("earlier", "output", "result", "run", "source", "ticket", "units")
+    __slots__ = ("earlier", "options", "output", "previous", "purpose", "result", "run", "source", "ticket", "units")
 
     def __init__(self, source: Source, output: str, run: int) -> None:
         self.source = source
@@ -37,6 +39,19 @@ class Entry:
         self.earlier: FileResult | None = None  # what it was done as before it changed, until it is done again
         self.ticket = ""  # under which the journal has its units, while there is no result
         self.units: dict[str, Success] = {}  # from earlier runs, once `read_units` has fetched them
+        self.previous: FileResult | None = None  # what this same source was done as, until it is done again
+        self.purpose = ""  # REDO, ADD or neither
+        self.options = ""  # with which it was queued to be transcoded
+
+    @property
+    def done(self) -> FileResult | None:
+        """Its finished result, which stands while it is done again."""
+        return self.result if self.result and self.result.status == "done" else self.previous
+
+    @property
+    def listed(self) -> FileResult | None:
+        """Its row in the `files` manifest."""
+        return self.result or (self.previous if self.purpose else None)
 
 
 class Ledger:
@@ -56,6 +71,7 @@ class Ledger:
         self.journal = UnitJournal(store, lock)
         self._restored: list[Entry] = []
         self._run_is_lost = False
+        self._options = ""  # the last run's, as a file records them
         self._time = 0.0
         self._lock = lock
         self._log: Log | None = None
@@ -68,17 +84,29 @@ class Ledger:
             previous = int(name[:-4])
             self._replay(f"{FOLDER}/{name}")
 
+    @property
+    def last_time(self) -> float:
+        """Of the last record."""
+        return self._time
+
     def read_units(self) -> None:
         """Only a run needs them."""
         entries = {entry.ticket: entry for entry in self.entries.values() if entry.ticket}
         for ticket, key, success in self.journal.read(entries):
             entries[ticket].units[key] = success
 
-    def start(self, release: str, options: Record, index_only: bool, inputs: dict[str, str]) -> None:
+    def start(self, release: str, options: Record, index_only: bool, inputs: dict[str, str], **choice: Any) -> None:
+        """`choice` says which files the run takes, and whether it redoes them."""
         number = max((int(name[:-4]) for name in self._segments), default=0) + 1
         self._log = self.store.log((f"{FOLDER}/{n:08}.log" for n in itertools.count(number)), self._lock)
         self._append(
-            "run", version=FORMAT_VERSION, release=release, options=options, index_only=index_only, inputs=inputs
+            "run",
+            version=FORMAT_VERSION,
+            release=release,
+            options=options,
+            index_only=index_only,
+            inputs=inputs,
+            **choice,
         )
         if self.damage or self.empty:
             for entry in self._restored:
@@ -107,10 +135,16 @@ class Ledger:
                 self.run = record
                 self.inputs |= record["inputs"]
 
-    def queue(self, source: Source, output: str) -> None:
-        entry = self.entries.get(source.name)
-        ticket = entry.ticket if entry and entry.source == source else ""
-        self._append("queue", **_identity(source), output=output, ticket=ticket or os.urandom(6).hex())
+    def queue(self, source: Source, output: str, options: str = "", purpose: str = "") -> None:
+        """`options` are left out where they are the run's."""
+        entry, options = self.entries.get(source.name), options or self._options
+        same = entry and entry.source == source and entry.purpose == purpose and entry.options in ("", options)
+        fields = {"ticket": (entry.ticket if entry and same else "") or os.urandom(6).hex()}
+        if options != self._options:
+            fields["options"] = options
+        if purpose:
+            fields["purpose"] = purpose
+        self._append("queue", **_identity(source), output=output, **fields)
 
     def relocate(self, source: Source) -> None:
         self._append("relocate", **_identity(source))
@@ -200,16 +234,19 @@ class Ledger:
             self._apply_file(record)
         elif kind == "queue":
             queued = self.entries[record["source"]] = Entry(_source(record), record["output"], self.runs)
-            queued.ticket = record.get("ticket", "")
+            queued.ticket, queued.purpose = record.get("ticket", ""), record.get("purpose", "")
+            queued.options = "" if self.run.get("index_only") else record.get("options", self._options)
             if entry is not None and entry.source == queued.source:
-                queued.units, queued.earlier = entry.units, entry.earlier
+                queued.earlier, queued.previous = entry.earlier, entry.done
+                queued.units = entry.units if entry.ticket in ("", queued.ticket) else {}
             elif entry is not None:
-                queued.earlier = entry.result if entry.result and entry.result.status == "done" else entry.earlier
+                queued.earlier = entry.done or entry.earlier
         elif entry is None:
             return
         elif kind == "relocate":
             entry.source = _source(record)
             entry.result = entry.result and _located(entry.result, entry.source)
+            entry.previous = entry.previous and _located(entry.previous, entry.source)
         elif kind == "forget":
             del self.entries[record["source"]]
             self.forgotten.append(record["source"])
@@ -219,6 +256,8 @@ class Ledger:
     def _apply_file(self, record: Record) -> None:
         """It stands without its `queue` record, though the first release did not repeat what that says."""
         name, result = record["source"], FileResult.from_dict(record["result"])
+        if result.status == "done" and self.run.get("version") == 1 and not self._run_is_lost:  # the run recorded them
+            result = dataclasses.replace(result, options=self._options, release=self.run["release"])
         unplaced = Entry(Source(name, result.bytes_in, NOWHERE), result.output or "", self.runs)
         entry = self.entries.setdefault(name, unplaced)
         if "location" in record:
@@ -231,6 +270,8 @@ class Ledger:
         entry.result, entry.ticket, entry.units = _located(result, entry.source), "", {}
         if result.status == "done":
             entry.earlier = None
+        if result.status != "failed":
+            entry.previous = None
 
     def _check_version(self, record: Record) -> None:
         if record["version"] > FORMAT_VERSION:
@@ -242,6 +283,7 @@ class Ledger:
         if self._run_is_lost or not same:
             self._drop_units()  # their shards would not join with the new ones
         self.run, self._run_is_lost = record, False
+        self._options = recorded.text_of(record["options"])
         self.forgotten = []
         self.runs += 1
         self.discovered = False

@@ -55,6 +55,8 @@ _COLUMNS = {
         "mirrored": pa.bool_(),
         "crop": _TEXT,
         "scan": _TEXT,
+        "options": _TEXT,
+        "release": _TEXT,
     },
     "shards": {
         "source": _TEXT,

@@ -67,6 +67,13 @@ class FileResult:
     mirrored: bool | None = None
     crop: str | None = None  # L:T:R:B; None from releases whose thumbnails are as coded, not upright
     scan: str | None = None  # progressive, tff, bff, telecine or mixed
+    options: str | None = None  # those that made it and are not at their default, as JSON
+    release: str | None = None  # that made it
+
+    @property
+    def has_failed(self) -> bool:
+        """A file that could not be redone or added to is still done, with an error."""
+        return self.status != "skipped" and self.error is not None
 
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":

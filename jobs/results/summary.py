@@ -1,10 +1,11 @@
 """The state of a job in a few figures, taken from its ledger."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jobs.errors import UsageError
+from jobs.results.headway import headway
 from jobs.results.ledger import Ledger
 from jobs.results.outcomes import FileResult
 from jobs.results.recovery import open_ledger
@@ -31,6 +32,8 @@ class Summary:
     files: tuple[FileResult, ...] = field(repr=False)
     forgotten: tuple[str, ...] = ()  # sources without a result that the last run found gone
     damage: tuple[str, ...] = ()  # to the ledger, which was made up for from the manifests
+    percent: float = 100.0  # of the sources' bytes
+    seconds_left: float | None = 0.0  # None until the job has shown its pace
 
     @property
     def ok(self) -> bool:
@@ -50,8 +53,8 @@ def summarise(ledger: Ledger, names: Iterable[str], unchanged: int, seconds: flo
     return Summary(
         output=ledger.store.root,
         state="running" if running else "interrupted" if pending or not ledger.discovered else "finished",
-        done=len(done),
-        failed=sum(result.status == "failed" for result in files),
+        done=sum(not result.has_failed for result in done),
+        failed=sum(result.has_failed for result in files),
         skipped=sum(result.status == "skipped" for result in files),
         pending=pending,
         unchanged=unchanged,
@@ -83,4 +86,6 @@ def read_summary(store: Store) -> Summary:
     """The summary of every source that any run in this folder has taken up."""
     ledger, running = read_ledger(store)
     unchanged = sum(entry.run < ledger.runs for entry in ledger.entries.values() if entry.result)
-    return summarise(ledger, ledger.entries, unchanged, ledger.seconds, running)
+    percent, seconds_left = headway(ledger, running)
+    summary = summarise(ledger, ledger.entries, unchanged, ledger.seconds, running)
+    return replace(summary, percent=percent, seconds_left=seconds_left)

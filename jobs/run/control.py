@@ -9,6 +9,7 @@ from jobs.results.summary import read_ledger
 from jobs.run import vanished
 from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
+from jobs.spec.selection import Selection
 from jobs.storage.locations import STATE
 from jobs.storage.store import Store
 
@@ -24,8 +25,11 @@ def last_request(store: Store) -> Request:
         advice = "give the same `farm submit` or `farm index` command again, which keeps all that is done"
         raise UsageError(f"{store.root}: {ledger.damage[0]}, and the job's inputs and options went with it; {advice}")
     vanished.refuse_to_resume(ledger)
-    roots = dict.fromkeys([*ledger.run["inputs"], *_unfinished_inputs(ledger)])
-    return Request(tuple(roots), store.root, JobSpec(**ledger.run["options"]), ledger.run["index_only"])
+    run = ledger.run
+    redo = bool(run.get("redo")) and not ledger.discovered  # after that, each queued source says so itself
+    roots = dict.fromkeys([*run["inputs"], *([] if redo else _unfinished_inputs(ledger))])
+    request = Request(tuple(roots), store.root, JobSpec(**run["options"]), run["index_only"])
+    return request._replace(selection=Selection.of(run.get("include"), run.get("exclude")), redo=redo, resumed=True)
 
 
 def busy(store: Store) -> UsageError:

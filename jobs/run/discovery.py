@@ -56,11 +56,11 @@ def discover(inputs: Mapping[str, str], store: Store, earlier: Earlier | None = 
 
     A DVD is found as its titles.
     """
-    found = {item.source.location: item for item in _walk(inputs, store)}
+    found = {item.source.location: item for item in walk(inputs, store)}
     return dvds.with_titles(list(found.values()), earlier or Earlier())
 
 
-def _walk(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
+def walk(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
     """Links to folders are followed last and each folder is entered once, so a real path wins and loops end."""
     entered: set[tuple[int, int]] = set()
     seen: set[str] = set()

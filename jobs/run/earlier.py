@@ -66,7 +66,7 @@ def _names_aside(ledger: Ledger, earlier: FileResult) -> tuple[str, str]:
     entries = dict(ledger.entries)
     stem, extension = posixpath.splitext(earlier.source)
     name = unique_source_name(f"{stem} (earlier){extension}", set(entries))
-    container = entries[earlier.source].output.rpartition(".")[2]
+    container = (earlier.output or entries[earlier.source].output).rpartition(".")[2]
     return name, name_outputs([name], container, (entry.output for entry in entries.values()))[0]
 
 
@@ -85,14 +85,29 @@ def _set_aside(ledger: Ledger, earlier: FileResult, name: str, reserved: str) ->
     return aside
 
 
+def remove_output(store: Store, key: str, successor: str) -> None:
+    """One whose place a file of another name has taken. Sidecars that go with that name too are its."""
+    if _stem(key) != _stem(successor):
+        for ending in _sidecar_endings(store, key):
+            store.remove(_stem(key) + ending)
+    store.remove(key)
+
+
+def _stem(key: str) -> str:
+    return f"{key.rpartition('.')[0]}."
+
+
+def _sidecar_endings(store: Store, key: str) -> list[str]:
+    """What follows the stem in NAME.LANGUAGE.vtt."""
+    folder, _, stem = _stem(key).rpartition("/")
+    endings = (name.removeprefix(stem) for name in store.names(folder) if name.startswith(stem))
+    return [ending for ending in endings if ending.endswith(".vtt") and ending.count(".") == 1]
+
+
 def _move_output(store: Store, key: str, to: str) -> None:
-    """With its sidecars, NAME.LANGUAGE.vtt."""
-    folder, _, name = key.rpartition("/")
-    stem, new_stem = f"{name.rpartition('.')[0]}.", f"{to.rpartition('.')[0]}."
-    for other in store.names(folder):
-        rest = other.removeprefix(stem)
-        if other.startswith(stem) and rest.endswith(".vtt") and rest.count(".") == 1:
-            store.move(f"{folder}/{other}", new_stem + rest)
+    """With its sidecars."""
+    for ending in _sidecar_endings(store, key):
+        store.move(_stem(key) + ending, _stem(to) + ending)
     if store.size(key) is not None:
         store.move(key, to)
 

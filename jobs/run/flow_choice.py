@@ -1,6 +1,6 @@
 """Which flow the sources of a job follow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from jobs.results.ledger import Ledger
 from jobs.run import rate_flow
@@ -9,11 +9,15 @@ from jobs.run.units import Task
 from jobs.spec.options import JobSpec
 
 
-def flows(spec: JobSpec, ledger: Ledger) -> Callable[[Task], Flow]:
-    """What makes the flows of one run."""
-    if not _controls_rate(spec):
-        return flow
-    return rate_flow.flows(spec, ledger)
+def flows(tasks: Sequence[Task], ledger: Ledger) -> Callable[[Task], Flow]:
+    """What makes the flows of one run. Its files may differ in their options."""
+    specs = {task.spec for task in tasks if not task.index_only}
+    with_rate_control = {spec: rate_flow.flows(spec, ledger) for spec in specs if _controls_rate(spec)}
+
+    def choose(task: Task) -> Flow:
+        return flow(task) if task.index_only else with_rate_control.get(task.spec, flow)(task)
+
+    return choose
 
 
 def indexes_apart(task: Task) -> bool:

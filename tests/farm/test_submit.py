@@ -67,10 +67,11 @@ def test_the_manifests_describe_the_outputs(archive, out, recording):
 
 def test_empty_manifests_have_their_columns_and_version(tmp_path, out):
     (tmp_path / "in").mkdir()
+    (tmp_path / "in/notes.txt").write_text("no video")
     assert submit(tmp_path / "in", out).ok
     for name, column in {"files": "sha256", "shards": "target_bytes", "index": "phash", "quality": "psnr_y"}.items():
         table = manifest(out, name)
-        assert table.num_rows == 0 and column in table.column_names
+        assert table.num_rows == (name == "files") and column in table.column_names
         assert table.schema.metadata[b"format_version"] == b"1"
 
 

@@ -1,5 +1,6 @@
 """Help, completion, tables and the other ways out of `farm query`."""
 
+import os
 import re
 import sys
 
@@ -7,12 +8,24 @@ import pytest
 from pyarrow import parquet
 
 import farm
+from tests.support.results import run_farm
 
 
 @pytest.mark.parametrize("words", ["", "submit", "query", "thumbs", "cluster start", "embedded cut"])
 def test_help_shows_no_python_types(command, words):
     text = command(*words.split(), "--help")
     assert "Usage: farm" in text and not re.search(r"<(bool|str|list|int|float)", text)
+
+
+def test_help_starts_with_the_common_options_and_ends_with_examples(command):
+    headings = re.findall(r"^(\S.*):$", command("submit", "--help"), re.MULTILINE)
+    assert headings[:2] == ["Arguments", "Common options"] and headings[-1] == "Examples"
+
+
+@pytest.mark.parametrize(("typed", "offered"), [("sub", "submit"), ("submit --codec he", "hevc")])
+def test_the_shell_is_offered_completions(typed, offered):
+    words = {"_FARM_COMPLETE": "complete_bash", "COMP_WORDS": f"farm {typed}", "COMP_CWORD": str(len(typed.split()))}
+    assert run_farm(env=os.environ | words).stdout.split() == [offered]
 
 
 @pytest.mark.parametrize("sql", ["SELECT repeat('語 ', 60) AS text, 12345 AS n", "FROM files"])
