@@ -22,7 +22,7 @@ OPEN_END = (1 << 63) - 1  # of a shard whose pictures are known only once it has
 
 class NativeSettings(ctypes.Structure):  # gf_fields_settings
     _fields_ = (
-        *((name, c_int) for name in ("mode", "order", "field_rate")),
+        *((name, c_int) for name in ("mode", "order", "field_rate", "compensates")),
         *((name, c_int) for name in ("kind", "bottom_first", "marked_interlaced", "film_phase")),
         *((name, c_int64) for name in ("first_frame", "end_frame", "first_marked", "end_marked")),
         ("marks", c_char_p),
@@ -62,6 +62,7 @@ def native(video: Video, frames: range, settings: Settings) -> NativeSettings:
         1 + settings.deinterlace_all,  # a gf_fields_mode
         FIELD_ORDERS.index(settings.field_order),
         settings.field_rate,
+        settings.field_rate or settings.effort == "high",
         scan.kind,
         scan.bottom_first,
         video.interlaced,

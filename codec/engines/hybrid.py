@@ -91,13 +91,7 @@ def transcode(
     on_picture: Callable[[int, bytes], None] | None = None,
 ) -> Iterator[CodedFrame]:
     """An `Engine`. `on_picture` gets each frame's number and its reconstruction, as NV12."""
-    places = frames
-    if settings.deinterlace and (settings.field_rate or video.scan.film_rate):  # the look-ahead must know its end
-        packets = list(packets)
-        places = fields.Places(
-            frames, settings.fps_divisor, sources.scan_log(video, packets, frames, settings)
-        ).numbers()
-    writer = Writer(video, places, settings, on_picture)
+    writer = Writer(video, frames, settings, on_picture)
     with (
         filters.chain(video, frames, settings, writer.sink) as first,
         closing(sources.feed(video, packets, frames, settings, first)) as steps,
@@ -169,9 +163,10 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
         key_interval = gop_length(len(kept), settings.gops)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     crf = settings.crf if h263 else min(max(settings.crf + _rate_offset(rate), 0), 51)
+    end = fields.OPEN_END if settings.deinterlace else frames.stop
     effort = EFFORTS.index(settings.effort)
     return _Settings(
-        _Shard(frames.start, frames.stop, settings.fps_divisor, *size, key_interval, not h263, crf, *offsets, effort),
+        _Shard(frames.start, end, settings.fps_divisor, *size, key_interval, not h263, crf, *offsets, effort),
         _Format(
             *size,
             *rate.as_integer_ratio(),

@@ -3,32 +3,32 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "fields/compensate.h"
 #include "filter/kernels.h"
 #include "filter/plane.h"
 
 struct gf_deinterlacer {
     gf_filter_kernels kernels;
     gf_picture_format format;
-    gf_picture_pool *pool; /* of that format; opened when first needed */
+    unsigned cpu_flags;
+    bool compensates;
+    /* For that format; opened when first needed. */
+    gf_picture_pool *pool;
+    gf_tracker *tracker;
+    uint8_t *scratch;
 };
 
-/* The frames that hold the fields around the one that is kept. */
-typedef struct {
-    const gf_picture *kept, *before, *after;
-    const gf_picture *twin; /* the field two from it, which has the same rows; NULL if the kept one is alone */
-    int parity;             /* of the kept rows */
-} neighbours;
-
-static neighbours neighbours_of(const gf_field_frames *frames, bool second)
+static gf_field_neighbours neighbours_of(const gf_field_frames *frames, bool second)
 {
     const gf_picture *now = frames->now, *beyond = second ? frames->next : frames->past;
     const int parity = frames->bottom_first != second;
     if (!beyond)
-        return (neighbours){now, now, now, NULL, parity};
-    return (neighbours){now, second ? now : beyond, second ? beyond : now, beyond, parity};
+        return (gf_field_neighbours){now, now, now, NULL, parity};
+    return (gf_field_neighbours){now, second ? now : beyond, second ? beyond : now, beyond, parity};
 }
 
-static void fill_plane(const gf_filter_kernels *kernels, const gf_picture *result, const neighbours *n, bool chroma)
+static void fill_plane(const gf_filter_kernels *kernels, const gf_picture *result, const gf_field_neighbours *n,
+                       bool chroma)
 {
     static const int8_t cubic[4] = {-4, 36, 36, -4};
     const gf_plane to = gf_plane_of(result, chroma), kept = gf_plane_of(n->kept, chroma);
@@ -57,15 +57,37 @@ static void fill_plane(const gf_filter_kernels *kernels, const gf_picture *resul
     }
 }
 
+static void forget_format(gf_deinterlacer *d)
+{
+    gf_picture_pool_close(d->pool);
+    gf_tracker_close(d->tracker);
+    free(d->scratch);
+    d->tracker = NULL;
+    d->scratch = NULL;
+}
+
 static gf_picture *new_picture(gf_deinterlacer *d, const gf_picture *like)
 {
     if (!d->pool || d->format.width != like->width || d->format.height != like->height ||
         d->format.chroma_422 != like->chroma_422) {
-        gf_picture_pool_close(d->pool);
+        forget_format(d);
         d->format = (gf_picture_format){.width = like->width, .height = like->height, .chroma_422 = like->chroma_422};
         d->pool = gf_picture_pool_open(d->format);
     }
     return d->pool ? gf_derive_picture(d->pool, like) : NULL;
+}
+
+/* False without memory. */
+static bool compensate(gf_deinterlacer *d, const gf_picture *result, const gf_field_neighbours *n)
+{
+    if (!d->tracker)
+        d->tracker = gf_tracker_open(result->width, result->height, d->cpu_flags);
+    if (!d->scratch)
+        d->scratch = calloc(1, gf_compensate_scratch(result->stride));
+    if (!d->tracker || !d->scratch)
+        return false;
+    gf_compensate(result, n, gf_track_fields(d->tracker, n->before, n->after, !n->parity), d->scratch, d->cpu_flags);
+    return true;
 }
 
 gf_picture *gf_deinterlace(gf_deinterlacer *d, const gf_field_frames *frames, bool second)
@@ -73,9 +95,14 @@ gf_picture *gf_deinterlace(gf_deinterlacer *d, const gf_field_frames *frames, bo
     gf_picture *result = new_picture(d, frames->now);
     if (!result)
         return NULL;
-    const neighbours n = neighbours_of(frames, second);
-    for (int chroma = 0; chroma < 2; chroma++)
-        fill_plane(&d->kernels, result, &n, chroma);
+    const gf_field_neighbours n = neighbours_of(frames, second);
+    if (!d->compensates || !n.twin || gf_min(result->width, result->height) < GF_TRACK_LEAST_SIDE) {
+        fill_plane(&d->kernels, result, &n, false);
+    } else if (!compensate(d, result, &n)) {
+        gf_picture_release(result);
+        return NULL;
+    }
+    fill_plane(&d->kernels, result, &n, true);
     gf_pad_picture(result);
     return result;
 }
@@ -97,16 +124,18 @@ gf_picture *gf_weave(gf_deinterlacer *d, const gf_field_frames *frames)
     return result;
 }
 
-gf_deinterlacer *gf_deinterlacer_open(unsigned cpu_flags)
+gf_deinterlacer *gf_deinterlacer_open(bool compensates, unsigned cpu_flags)
 {
-    gf_deinterlacer *d = calloc(1, sizeof *d);
-    if (d)
-        gf_filter_kernels_init(&d->kernels, cpu_flags);
+    gf_deinterlacer *d = malloc(sizeof *d);
+    if (!d)
+        return NULL;
+    *d = (gf_deinterlacer){.cpu_flags = cpu_flags, .compensates = compensates};
+    gf_filter_kernels_init(&d->kernels, cpu_flags);
     return d;
 }
 
 void gf_deinterlacer_close(gf_deinterlacer *d)
 {
-    gf_picture_pool_close(d->pool);
+    forget_format(d);
     free(d);
 }

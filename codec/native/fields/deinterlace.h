@@ -12,7 +12,8 @@ typedef struct {
 
 typedef struct gf_deinterlacer gf_deinterlacer;
 
-gf_deinterlacer *gf_deinterlacer_open(unsigned cpu_flags); /* NULL without memory */
+/* If it `compensates`, it follows the motion of luma, which is slower. NULL without memory. */
+gf_deinterlacer *gf_deinterlacer_open(bool compensates, unsigned cpu_flags);
 void gf_deinterlacer_close(gf_deinterlacer *deinterlacer);
 
 /* Each gives a new picture with the description of `now`, or NULL without memory. */

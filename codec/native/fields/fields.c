@@ -270,7 +270,7 @@ static void close_fields(gf_sink *sink)
 gf_sink *gf_fields_open(gf_sink *next, const gf_fields_settings *settings, int step, unsigned cpu_flags)
 {
     fields *f = malloc(sizeof *f);
-    gf_deinterlacer *deinterlacer = f ? gf_deinterlacer_open(cpu_flags) : NULL;
+    gf_deinterlacer *deinterlacer = f ? gf_deinterlacer_open(settings->compensates, cpu_flags) : NULL;
     if (!deinterlacer) {
         free(f);
         if (next)

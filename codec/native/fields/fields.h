@@ -39,7 +39,7 @@ enum {
 typedef struct {
     gf_fields_mode mode;
     gf_field_order order; /* of video */
-    int field_rate;
+    int field_rate, compensates;
     gf_scan_prior prior;
     int64_t first_frame, end_frame; /* the shard */
     /* The frames that may be looked at, which include the shard's, and a GF_MARK byte for each. */

@@ -98,7 +98,7 @@ static traits traits_of(const gf_field_measures *m)
     const float combed = own_combs(m, first) * (float)gf_max(m->combed_excess[!first] - m->combed_excess[first], 0);
     const float even = (float)gf_min(m->excess[GF_NEXT_TOP][GF_OWN], m->excess[GF_NEXT_BOTTOM][GF_OWN]);
     /* Coding noise differs from frame to frame, so a little evenness means nothing. */
-    const float whole = even / (even + 4 * combed + 25 * blocks + noise);
+    const float whole = even / (even + 3 * combed + lopsided + 25 * blocks + noise);
     const float torn = (float)m->torn[GF_OWN], mixed_torn = (float)gf_min(m->torn[0], m->torn[1]);
     const float alike = lesser(torn, mixed_torn) / (magnitude(torn - mixed_torn) + torn + 20 * blocks + noise);
     return (traits){

@@ -1,6 +1,6 @@
 #include "filter/kernels.h"
 
-#include <stdlib.h>
+#include "filter/classes.h"
 
 /* A least-squares fit, smoothed. It runs from weaving, through taking only the finest detail from the other fields, to
  * cubic interpolation within the field. */
@@ -11,26 +11,7 @@ const int8_t gf_field_weights[4][GF_MOTION_CLASSES] = {
     {0, -8, -10, -14, -21, -22, -16, 0, 0, 0, 0, 0, 0, 0, 0, 0},
 };
 
-GF_INLINE uint8_t mean(int a, int b) { return (uint8_t)((a + b + 1) >> 1); }
 GF_INLINE uint8_t to_sample(int sum) { return (uint8_t)gf_clamp(sum >> 6, 0, 255); }
-
-GF_INLINE int distance(const uint8_t *a, const uint8_t *b)
-{
-    int sum = 0;
-    for (int i = 0; i < 8; i++)
-        sum += abs(a[i] - b[i]);
-    return sum;
-}
-
-/* A float's bits are close to its logarithm, in units of 2^-23. */
-GF_INLINE int32_t float_bits(int value)
-{
-    const union {
-        float f;
-        int32_t i;
-    } bits = {(float)value};
-    return bits.i;
-}
 
 static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
 {
@@ -38,16 +19,15 @@ static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
     for (int x = 0; x < bytes; x += 8) {
         uint8_t means[4][8];
         for (int i = 0, at = x; i < 8; i++, at++) {
-            means[0][i] = mean(r.kept[1][at], r.kept[2][at]);
-            means[1][i] = mean(r.kept[0][at], r.kept[3][at]);
-            means[2][i] = mean(r.before[1][at], r.after[1][at]);
-            means[3][i] = mean(mean(r.before[0][at], r.after[0][at]), mean(r.before[2][at], r.after[2][at]));
+            means[0][i] = gf_mean(r.kept[1][at], r.kept[2][at]);
+            means[1][i] = gf_mean(r.kept[0][at], r.kept[3][at]);
+            means[2][i] = gf_mean(r.before[1][at], r.after[1][at]);
+            means[3][i] = gf_mean(gf_mean(r.before[0][at], r.after[0][at]), gf_mean(r.before[2][at], r.after[2][at]));
         }
-        const int aged = distance(r.older[0] + x, r.kept[1] + x) + distance(r.older[1] + x, r.kept[2] + x);
-        const int motion = gf_max(distance(r.before[1] + x, r.after[1] + x), aged >> 1);
-        const int detail = gf_min(distance(r.kept[1] + x, r.kept[2] + x) + distance(means[2], means[3]), GF_DETAIL_CAP);
-        const int ratio = (float_bits(motion + GF_MOTION_FLOOR) - float_bits(detail + GF_DETAIL_FLOOR)) >> 22;
-        const int class = gf_clamp(ratio + GF_MOTION_CLASSES / 2, 0, GF_MOTION_CLASSES - 1);
+        const int aged = gf_distance(r.older[0] + x, r.kept[1] + x) + gf_distance(r.older[1] + x, r.kept[2] + x);
+        const int motion = gf_max(gf_distance(r.before[1] + x, r.after[1] + x), aged >> 1);
+        const int detail = gf_distance(r.kept[1] + x, r.kept[2] + x) + gf_distance(means[2], means[3]);
+        const int class = gf_motion_class(motion, detail);
         for (int i = 0; i < 8; i++) {
             int sum = GF_FIELD_ROUNDING;
             for (int term = 0; term < 4; term++)

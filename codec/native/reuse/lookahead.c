@@ -40,6 +40,8 @@ static gf_status put(gf_sink *sink, gf_picture *picture)
     gf_lookahead *l = (gf_lookahead *)sink;
     if (!picture) {
         l->ended = true;
+        if (l->settings.end_frame == INT64_MAX && l->waiting_count)
+            l->settings.end_frame = l->waiting[l->waiting_count - 1]->frame + 1;
         return GF_OK;
     }
     if (picture->width != l->settings.width || picture->height != l->settings.height)

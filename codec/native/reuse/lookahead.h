@@ -9,7 +9,8 @@
 #include "common/writer.h"
 
 typedef struct {
-    /* The shard: one picture comes out for each multiple of `frame_step` in [first_frame, end_frame). */
+    /* The shard: one picture comes out for each multiple of `frame_step` in [first_frame, end_frame). If that end is
+     * INT64_MAX, the shard ends with the last picture that is put. */
     int64_t first_frame, end_frame;
     int frame_step;
     int width, height;
