@@ -43,7 +43,8 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
             )
             yield committer
         finally:
-            committer.write_files_manifest()
+            if committer.tasks or not ledger.discovered:  # or `take_up` has just written it
+                committer.write_files_manifest()
         if len(ledger.entries) >= MANY_SOURCES:
             lock.check()
             catalogue.update(store)
