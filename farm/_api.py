@@ -87,6 +87,14 @@ def _run(request: Request, progress: bool) -> Summary:
     from farm._loop.processes import on_this_machine
     from farm._loop.progress import Lines, Progress, on_stderr
 
+    if request.dry_run:
+        from farm._preview.dry_run import dry_run
+
+        return dry_run(request, lambda trial: _run(trial, progress=False))
+    if request.sample:
+        from farm._preview.sample import sample
+
+        return sample(request, request.sample, lambda trial: _run(trial, progress))
     if request.detach:
         from farm._ray.detach import detach
 

@@ -58,6 +58,12 @@ Include = Annotated[
     list[str] | None, _option("Take only files or folders so named, in any case. May repeat.", "GLOB", panel=COMMON)
 ]
 Exclude = Annotated[list[str] | None, _option("Leave out files or folders so named. May repeat.", "GLOB", panel=COMMON)]
+DryRun = Annotated[
+    bool | None, _switch("List what would be done, with its time and size. Writes nothing.", COMMON, "--dry-run")
+]
+Sample = Annotated[
+    str | None, _option("Convert only this much of each file's middle, into OUT/sample.", "SECONDS", panel=COMMON)
+]
 Redo = Annotated[bool | None, _switch("Make finished files again, with these options.", COMMON, "--redo")]
 
 
@@ -71,6 +77,8 @@ def submit(
     inputs: Inputs = None,
     output: Output = None,
     job: Job = None,
+    dry_run: DryRun = None,
+    sample: Sample = None,
     include: Include = None,
     exclude: Exclude = None,
     redo: Redo = None,
@@ -158,6 +166,7 @@ def index(
     inputs: Inputs = None,
     output: Output = None,
     job: Job = None,
+    dry_run: DryRun = None,
     include: Include = None,
     exclude: Exclude = None,
     redo: Redo = None,

@@ -8,7 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 import farm
+from farm._cli import dry_run
 from farm._text import clock, one_line, size
+from jobs.results.summary import DRY_RUN
 from jobs.spec.recorded import as_flags
 
 _MAX_LISTED = 10
@@ -16,7 +18,8 @@ _MAX_LISTED = 10
 
 def report(summary: farm.Summary, as_json: bool) -> int:
     """Print the summary, and return the exit status that goes with it."""
-    print(json.dumps(summary.as_dict()) if as_json else "\n".join(map(one_line, _lines(summary))))
+    lines = dry_run.lines if summary.state == DRY_RUN else _lines
+    print(json.dumps(summary.as_dict()) if as_json else "\n".join(map(one_line, lines(summary))))
     return 1 if summary.failed or summary.state == "interrupted" else 0
 
 
@@ -65,6 +68,9 @@ def _lines(summary: farm.Summary) -> Iterator[str]:
 
 def _next_steps(summary: farm.Summary) -> Iterator[tuple[str, str]]:
     out = shlex.quote(short_path(summary.output))
+    if summary.sample:
+        yield f"farm report {out} --open", "compare with the sources; then leave out --sample to convert them whole"
+        return
     if summary.state == "running":
         yield f"farm status {out}", "see how far it is"
         yield f"farm cancel {out}", "stop it"

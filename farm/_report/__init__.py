@@ -10,13 +10,13 @@ from importlib import resources
 from typing import Any
 from urllib.parse import quote
 
-from farm._report import detail, workers
+from farm._report import comparison, detail, workers
 from farm._version import __version__
 from jobs.errors import UsageError
 from jobs.results.naming import source_id
 from jobs.results.summary import read_summary
 from jobs.search.reader import File, Reader
-from jobs.storage.locations import printable
+from jobs.storage.locations import SAMPLE_MARK, printable
 from jobs.storage.store import Store
 
 _PAGE = "index.html"
@@ -33,11 +33,15 @@ def write(reader: Reader, target: Store, sharp: bool | None = None) -> str:
     for asset in sorted((resources.files(__name__) / "static").iterdir(), key=lambda asset: asset.name != "report.css"):
         _put(target, asset.name, asset.read_bytes())
 
+    is_sample = reader.store.size(SAMPLE_MARK) is not None
+
     def describe(file: File) -> dict[str, Any]:
         row = file | {"id": source_id(file["source"])}
         if file["status"] == "done":
             figures, details, poster = detail.describe(reader, file, bool(sharp))
             row |= figures | {"poster": bool(poster)}
+            if is_sample:
+                details["compared"] = comparison.pairs(reader, file)
             _put_script(target, row["id"], details)
             if poster:
                 _put(target, f"data/{row['id']}.jpg", poster)
@@ -50,6 +54,7 @@ def write(reader: Reader, target: Store, sharp: bool | None = None) -> str:
     job = {
         "name": printable(os.path.basename(os.path.normpath(reader.store.root))),
         "version": __version__,
+        "sample": is_sample,
         "pending": _pending(reader.store),
         "root": _way_back(target, reader.store),
         "files": files,

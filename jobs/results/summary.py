@@ -11,13 +11,15 @@ from jobs.results.outcomes import FileResult
 from jobs.results.recovery import open_ledger
 from jobs.storage.store import Store
 
+DRY_RUN = "dry-run"
+
 
 @dataclass(frozen=True)
 class Summary:
     """How a job stands. Frames, bytes and duration are those of the files that are done."""
 
     output: str
-    state: str  # running, interrupted or finished
+    state: str  # running, interrupted, finished or dry-run
     done: int
     failed: int
     skipped: int
@@ -34,15 +36,17 @@ class Summary:
     damage: tuple[str, ...] = ()  # to the ledger, which was made up for from the manifests
     percent: float = 100.0  # of the sources' bytes
     seconds_left: float | None = 0.0  # None until the job has shown its pace
+    planned: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # what a dry run would do with each file
+    sample: float | None = None  # the seconds that were asked for, if this is a sample
 
     @property
     def ok(self) -> bool:
         """The job has finished and no file failed."""
-        return self.state == "finished" and not self.failed
+        return self.state in ("finished", DRY_RUN) and not self.failed
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return vars(self) | {"files": [result.as_dict() for result in self.files]}
+        return vars(self) | {"files": [result.as_dict() for result in self.files], "planned": list(self.planned)}
 
 
 def summarise(ledger: Ledger, names: Iterable[str], unchanged: int, seconds: float, running: bool = False) -> Summary:

@@ -10,7 +10,7 @@ from jobs.errors import UsageError
 from jobs.results.outcomes import Failure
 from jobs.run import dvds
 from jobs.run.dvds import Earlier, Found
-from jobs.storage.locations import OWN_FOLDERS, S3, STATE, printable
+from jobs.storage.locations import OWN_FOLDERS, S3, SAMPLE_MARK, STATE, printable
 from jobs.storage.source import Source
 from jobs.storage.store import Store
 
@@ -89,7 +89,8 @@ def walk(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
                 yield Found(Source(name, status.st_size, path, status.st_mtime_ns), _without_content(status))
             elif (status.st_dev, status.st_ino) not in entered:
                 entered.add((status.st_dev, status.st_ino))
-                for child in sorted(os.listdir(path), reverse=True):
+                children = os.listdir(path)
+                for child in [] if SAMPLE_MARK in children else sorted(children, reverse=True):
                     if child != STATE:
                         stack.append((os.path.join(path, child), os.path.join(name, printable(child))))
         except OSError as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from fractions import Fraction
 from typing import BinaryIO
 
 import av
@@ -27,8 +28,8 @@ def of_output(store: Store, file: File, times: Iterable[float], size: tuple[int,
     return stills
 
 
-def upright(frame: av.VideoFrame) -> Image.Image:
-    image: Image.Image = frame.to_image()  # type: ignore[no-untyped-call]
+def upright(frame: av.VideoFrame, sample_aspect: Fraction | int = 1) -> Image.Image:
+    image: Image.Image = frame.to_image(width=max(round(frame.width * sample_aspect), 1))  # type: ignore[no-untyped-call]
     return image.rotate(frame.rotation, expand=True)
 
 

@@ -16,7 +16,7 @@ _MAX_PROBED_BYTES = 1 << 16  # of an input that may be a job file
 SPEC_KEYS = tuple(field.name for field in dataclasses.fields(JobSpec))
 INDEX_KEYS = ("shard_seconds", "scenes", "qc", "program")
 _RUN_KEYS = ("workers", "address", "detach", "unit_timeout")  # where and how it runs, which changes no result
-CHOICE_KEYS = ("include", "exclude", "redo")  # which files it does
+CHOICE_KEYS = ("include", "exclude", "redo", "dry_run", "sample")  # how much of the work it does
 _FILE_KEYS = ("version", "inputs", "output", *_RUN_KEYS, *CHOICE_KEYS, *SPEC_KEYS)
 
 
@@ -31,6 +31,8 @@ class Request(NamedTuple):
     unit_timeout: float | None = None
     selection: Selection = Selection()
     redo: bool = False
+    dry_run: bool = False
+    sample: float | None = None  # seconds
     resumed: bool = False  # taken from the ledger, so that each source goes on as it was asked
 
     def run_with(self, values: Mapping[str, Any]) -> "Request":
@@ -59,6 +61,8 @@ def make_request(
     index_only: bool,
 ) -> Request:
     """Whatever is given here, and is not None, overrides the job file."""
+    if index_only and options.get("sample") is not None:
+        raise UsageError("a sample shows how files would be converted; use `farm submit`")
     for key in options:
         check_key(key, (*(INDEX_KEYS if index_only else SPEC_KEYS), *_RUN_KEYS, *CHOICE_KEYS), "option")
     given = {"inputs": _paths(inputs) or None, "output": output, "workers": workers, **options}
@@ -82,8 +86,13 @@ def _choosing(request: Request, values: Mapping[str, Any]) -> Request:
     choice = spellings.settled({key: values[key] for key in CHOICE_KEYS if key in values})
     selection = Selection.of(choice.pop("include", None), choice.pop("exclude", None))
     request = request._replace(selection=selection, **choice)
-    if not isinstance(request.redo, bool):
-        raise UsageError(f"redo is {request.redo!r}; use true or false")
+    for name in ("redo", "dry_run"):
+        if not isinstance(getattr(request, name), bool):
+            raise UsageError(f"{name} is {getattr(request, name)!r}; use true or false")
+    if request.sample is not None:
+        check_number("sample", request.sample, 0.1, 3600)
+        if request.index_only:
+            request = request._replace(sample=None)  # a job file's key that does not concern the index
     return request
 
 

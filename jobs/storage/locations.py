@@ -5,6 +5,8 @@ import re
 S3 = "s3://"
 STATE = ".farm"
 OWN_FOLDERS = ("media", "manifests", "report", STATE)
+SAMPLE_MARK = ".farm-sample"  # a file in the folder that --sample writes
+SAMPLE_SOURCES = "sources"  # the excerpts in that folder
 WORK = f"{STATE}/work"
 _UNDECODED = re.compile("[\udc80-\udcff]")
 

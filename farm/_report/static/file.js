@@ -108,6 +108,20 @@ function findings(file, rows, seek) {
   return card("findings", "Findings", null, list(rows.filter((row) => !minor.includes(row))), folded);
 }
 
+// A sample's pictures beside its source's. A click enlarges both at that place.
+function sideBySide(pairs) {
+  const zoom = ({ currentTarget: pair, target, offsetX, offsetY }) => {
+    if (target.tagName !== "IMG") return;
+    pair.style.setProperty("--at", `${percent(offsetX / target.width)} ${percent(offsetY / target.height)}`);
+    pair.classList.toggle("zoomed");
+  };
+  const side = (data, caption) =>
+    el("figure", {}, el("div", {}, el("img", { src: jpeg(data), alt: caption })), el("figcaption", {}, caption));
+  const pair = ([time, source, output]) =>
+    el("div", { class: "pair", click: zoom }, side(source, `Source, ${clock(time, 1)}`), side(output, "Output"));
+  return card("compared", "Beside the source", el("small", {}, "Click to enlarge"), pairs.map(pair));
+}
+
 function filePage(job, file, detail) {
   const graded = detail?.findings.length;
   const notes = [file.error, ...(graded ? [] : file.warnings)].filter(Boolean).map((text) => el("li", {}, text));
@@ -144,6 +158,7 @@ function filePage(job, file, detail) {
   return fill(page, {}, [
     el("div", { class: "stage" }, screen, facts(job, file)),
     detail.rungs.length && ladder(detail.rungs),
+    detail.compared?.length && sideBySide(detail.compared),
     detail.events.length && eventTimeline(file, detail, seek),
     words,
     graded && findings(file, detail.findings, seek),

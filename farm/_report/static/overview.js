@@ -127,5 +127,6 @@ function overview(job) {
     list.scrollIntoView();
   };
   const workers = job.workers.lanes.length && workerTimeline(job.workers, job.files);
-  return el("div", { class: "page" }, totals(job.files), problems(job, showOnly), list, workers);
+  const note = job.sample && el("p", { class: "card" }, "This is a sample from the middle of each file. Open one to see it beside its source.");
+  return el("div", { class: "page" }, note, totals(job.files), problems(job, showOnly), list, workers);
 }
