@@ -64,7 +64,8 @@ def test_a_sample_is_of_the_middle_and_stays_apart(tapes, tmp_path):
     darkest = min(row["mean_luma"] for row in rows(sample, "index"))
     pages = [path.read_text() for path in (sample / "report/data").glob("*.js") if path.name != "job.js"]
     assert len(pages) == 5 and all(page.partition("compared")[2].count('"/9j/') == 6 for page in pages)  # JPEGs
-    assert farm.submit(tmp_path, tmp_path, workers=0, sample=1, include="a.ts", size="300kB").bytes_out < 15_000
+    sized = farm.submit(tmp_path, tmp_path, workers=0, sample=1, include="a.ts", size="900kB")
+    assert sized.bytes_out == pytest.approx(900_000 / 30, rel=0.1)
     assert os.listdir(sample / "media/tapes") == ["a.mp4"]
     assert [file.source for file in farm.index(tmp_path, tmp_path, workers=0, include="a.*").files] == ["tapes/a.ts"]
     assert darkest > rows(tmp_path, "index", "frame")[0]["mean_luma"] + 30
