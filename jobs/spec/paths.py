@@ -26,6 +26,10 @@ def location(path: StrPath) -> str:
         raise UsageError(f"{text}: only local paths and s3:// locations are supported")
     if not text or "\0" in text:
         raise UsageError(f"{text!r} is not a path")
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        raise UsageError(f"{text!a} cannot be spelt in this locale; use a UTF-8 one, such as LANG=C.UTF-8") from None
     refuse_windows_path(text)
     return text if os.path.isabs(text) else os.path.join(os.getcwd(), text)
 

@@ -77,14 +77,15 @@ def test_a_sample_leaves_a_users_folder_of_that_name(tapes, tmp_path):
         farm.submit(tapes, tmp_path, workers=0, sample=2)
 
 
-def test_little_of_a_long_file_is_read(tapes, tmp_path, monkeypatch):
+@pytest.mark.parametrize("copies", [2, 60])
+def test_little_of_a_long_file_is_read(tapes, tmp_path, monkeypatch, copies):
     class Counted(io.FileIO):
         def read(self, size=-1):
             counts.append(len(data := super().read(size)))
             return data
 
     counts, long = [], tmp_path / "long.ts"
-    long.write_bytes((tapes / "a.ts").read_bytes() * 60)
+    long.write_bytes((tapes / "a.ts").read_bytes() * copies)
     monkeypatch.setattr(Source, "open", lambda source: Counted(source.location))
     piece = excerpt.write(Source.from_path(long), JobSpec(), 2, str(tmp_path / "piece"))
-    assert piece.is_cut and piece.source_seconds == pytest.approx(1800, rel=0.3) and 0 < sum(counts) < 12 << 20
+    assert piece.is_cut and piece.source_seconds == pytest.approx(30 * copies, rel=0.3) and 0 < sum(counts) < 12 << 20

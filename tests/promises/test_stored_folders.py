@@ -126,3 +126,15 @@ def test_a_job_file_means_what_it_meant(home):
         assert_whole(folder, {"a.ts": 25, "tapes/b.mpg": 63})
         with av.open(str(folder / "media" / "a.mkv")) as container:
             assert container.streams.video[0].width == 48
+
+
+def test_a_finished_job_gains_events_and_is_redone_only_on_request(home):
+    out = home / "finished"
+    stored.relocate(out)
+    before = outputs(out)
+    assert farm.submit(home / "archive", out, crf=30, qc=True, **OPTIONS).ok and outputs(out) == before
+    assert len(list((out / "manifests/events").iterdir())) == 3  # one for each source, and the empty one
+    assert farm.submit(home / "archive", out, crf=30, redo=True, include="a.ts", **OPTIONS).unchanged == 0
+    assert [file.release for file in farm.resume(out, workers=0).files] == [farm.__version__, "0.1.0"]
+    assert outputs(out)[out / "media/tapes/b.mp4"] == before[out / "media/tapes/b.mp4"]
+    assert_whole(out, FRAMES)

@@ -19,7 +19,7 @@ from jobs.storage.source import Source
 _RAW = (*demux.ELEMENTARY, "dv")  # whose packets, end to end, are a file
 _WRITERS = {"mpeg": ("mpegts", "vob"), "mov": ("mov", "mp4"), "mxf": ("mov",)}  # otherwise the format's own
 _ANY_WRITER = ("matroska", "nut")
-_PROBED_SECONDS = 2.0
+_PROBED_SHARES, _PROBED_SECONDS = (0.13, 0.37, 0.61, 0.85), 1.0
 _SOUND_LAG = 2.0  # seconds of picture after which the sound that goes with the excerpt has surely come
 _JUMP = 5.0  # seconds
 _TAIL_BYTES = 4 << 20
@@ -64,27 +64,35 @@ def _describe(track: Any) -> str:
 
 
 def _length(container: InputContainer, video: Stream, format: str, size: int) -> float | None:
-    """A stream with no header is measured by its timestamps, unless its bitrate in the middle shows that they jump."""
+    """A stream with no header is measured by its timestamps, or where those start again or jump, by its bitrate."""
     if format not in demux.SEEKS_BY_BYTE:
         return container.duration / av.time_base if container.duration else None
-    container.seek(size // 2, unsupported_byte_offset=True)
-    elapsed, places = 0.0, []
+    probes = [probe for share in _PROBED_SHARES if (probe := _probe(container, video, int(size * share)))]
+    if not probes:
+        return None
+    by_rate = size * sum(seconds_per_byte for seconds_per_byte, _ in probes) / len(probes)
+    if video.start_time is None or format in _RAW:
+        return by_rate
+    container.seek(max(size - _TAIL_BYTES, 0), unsupported_byte_offset=True)
+    ends = (each.pts + (each.duration or 0) for each in demux.packets(container, [video], {}) if each.pts)
+    stamps = [video.start_time, *(stamp for _, stamp in probes if stamp is not None), max(ends, default=0)]
+    by_time = float((stamps[-1] - stamps[0]) * (video.time_base or 0))
+    return by_time if stamps == sorted(stamps) and by_rate / 3 < by_time < by_rate * 3 else by_rate
+
+
+def _probe(container: InputContainer, video: Stream, position: int) -> tuple[float, int | None] | None:
+    """The seconds that a byte lasts there, and the first timestamp."""
+    container.seek(position, unsupported_byte_offset=True)
+    elapsed, places, stamp = 0.0, [], None
     for packet in demux.packets(container, [video], {}):
+        stamp = packet.dts if stamp is None else stamp
         if packet.pos is not None:
             places.append((packet.pos, elapsed))
         if (elapsed := elapsed + _seconds(packet)) > _PROBED_SECONDS:
             break
     if len(places) < 2 or places[-1][0] <= places[0][0]:
         return None
-    by_rate = size * (places[-1][1] - places[0][1]) / (places[-1][0] - places[0][0])
-    if video.start_time is None or format in _RAW:
-        return by_rate
-    container.seek(max(size - _TAIL_BYTES, 0), unsupported_byte_offset=True)
-    end = max(
-        (each.pts + (each.duration or 0) for each in demux.packets(container, [video], {}) if each.pts), default=0
-    )
-    by_time = float((end - video.start_time) * (video.time_base or 0))
-    return by_time if by_rate / 3 < by_time < by_rate * 3 else by_rate
+    return (places[-1][1] - places[0][1]) / (places[-1][0] - places[0][0]), stamp
 
 
 def _cut(source: Source, spec: JobSpec, start: float, seconds: float, length: float, writer: str, path: str) -> bool:

@@ -3,6 +3,7 @@
 import ast
 import io
 import os
+import shutil
 import struct
 
 import av
@@ -208,6 +209,9 @@ def test_what_was_finished_as_one_file_is_not_redone(tmp_path, disc, form, monke
     assert len(written) == (4 if form == "folder" else 1)
     after = submit(source, out)
     assert after.files == before.files and after.unchanged == len(before.files) and media(out) == written
+    redone = shutil.copytree(out, tmp_path / "redone")
+    assert farm.submit(source, redone, workers=0, crf=30, redo=True).done == 3
+    assert outputs(redone) == outputs(out) | TITLES  # no title is sure to hold all that a whole file did
     for path in out.rglob("*.mp4"):
         path.unlink()
     assert submit(source, out).done == 3 and outputs(out) == TITLES
