@@ -86,7 +86,8 @@ static bool compensate(gf_deinterlacer *d, const gf_picture *result, const gf_fi
         d->scratch = calloc(1, gf_compensate_scratch(result->stride));
     if (!d->tracker || !d->scratch)
         return false;
-    gf_compensate(result, n, gf_track_fields(d->tracker, n->before, n->after, !n->parity), d->scratch, d->cpu_flags);
+    gf_compensate(result, n, gf_track_fields(d->tracker, n->before, n->kept, n->after, !n->parity), d->scratch,
+                  d->cpu_flags);
     return true;
 }
 
