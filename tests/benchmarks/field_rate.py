@@ -38,7 +38,10 @@ def quality(masters, seconds):
     for name in MASTERS:
         stream, _ = interlace(["-i", masters / name], "null", SIZE, frames)
         master = ffmpeg_planes(SIZE, "-i", masters / name, "-frames:v", 2 * frames)[0]
-        made = ffmpeg_planes(SIZE, "-i", "-", "-vf", "bwdif=1", stdin=stream), planes_of(filtered(stream, field_rate=True))
+        made = (
+            ffmpeg_planes(SIZE, "-i", "-", "-vf", "bwdif=1", stdin=stream),
+            planes_of(filtered(stream, field_rate=True)),
+        )
         theirs, ours = (mean_psnr(planes[0], master) for planes in made)
         flickers = " | ".join(f"{flicker(planes[0], master):.2f}" for planes in made)
         gains.append(ours - theirs)
@@ -55,7 +58,9 @@ def speed(masters, seconds, folder):
     farm += ["--workers", "0", "--crf", "25", "--field-rate"]
     ours = time_children(subprocess.run, farm, check=True, capture_output=True).cpu
     x264 = "-vf bwdif=1 -c:v libx264 -threads 1 -preset veryfast -tune psnr -crf 25"
-    theirs = time_children(ffmpeg, "-filter_threads", 1, "-threads", 1, "-i", source, *x264.split(), folder / "a.mp4").cpu
+    theirs = time_children(
+        ffmpeg, "-filter_threads", 1, "-threads", 1, "-i", source, *x264.split(), folder / "a.mp4"
+    ).cpu
     print(f"the whole job: {ours:.2f} s, FFmpeg {theirs:.2f} s: {theirs / ours:.2f}x; the bar is {SPEED_BAR}x")
 
 

@@ -7,8 +7,8 @@
 enum { VIDEO, SHIFTED, STANDARD, ADVANCED = STANDARD + GF_CYCLE, PER_ORDER = ADVANCED + GF_CYCLE };
 _Static_assert(GF_CADENCES == 1 + 2 * PER_ORDER, "every cadence has a cost");
 
-/* A frame that plainly contradicts a cadence costs about 1. */
-static const float CHANGE_COST = 1.2f, RULED_OUT = 100;
+/* A frame that plainly contradicts a cadence costs about 1. So does a flash on one field, which must not change it. */
+static const float CHANGE_COST = 1.7f, RULED_OUT = 100;
 /* For each frame, where a cadence is not the prior's. Rarer ones cost more. */
 static const float KIND_COSTS[] = {
     [GF_SCAN_PROGRESSIVE] = 0.08f, [GF_SCAN_VIDEO] = 0.19f, [GF_SCAN_FILM] = 0.09f, [GF_SCAN_SHIFTED] = 0.19f};
@@ -133,7 +133,7 @@ GF_INLINE float picture_cost(gf_verdict says, const traits *t, const float roles
 {
     const bool clean = says.role == GF_ROLE_WHOLE || says.role == GF_ROLE_LINGERS;
     float cost =
-        says.role == GF_ROLE_WHOLE || says.bottom_first == t->bottom_first ? roles[says.role] : 2 * t->lopsided;
+        says.role == GF_ROLE_WHOLE || says.bottom_first == t->bottom_first ? roles[says.role] : 1.2f * t->lopsided;
     if (says.role != GF_ROLE_FIELDS)
         cost += t->scattered;
     if (says.kind != GF_SCAN_FILM)
