@@ -12,6 +12,7 @@ from farm._cli.foreground import run_in_foreground
 from farm._cli.help import COMMON
 from farm._cli.status import Json, Out
 from jobs.spec import options
+from jobs.spec.profiles import PROFILES
 
 _DEFAULT = options.JobSpec()
 _METHODS = "The hybrid engine's methods"
@@ -87,7 +88,13 @@ def submit(
     container: Annotated[
         str | None, _option("The file format.", options.CONTAINERS, _DEFAULT.container, COMMON)
     ] = None,
+    profile: Annotated[
+        str | None, _option("A set of options, which flags override.", tuple(PROFILES), panel=COMMON)
+    ] = None,
     crf: Annotated[str | None, _option("Quality; lower is better and larger.", "N", _DEFAULT.crf, COMMON)] = None,
+    ladder: Annotated[
+        str | None, _option("The rungs of HLS: auto, or such as 720p:3000k,480p:1400k.", "LIST", "auto", _RATE)
+    ] = None,
     bitrate: Annotated[str | None, _option("The video's mean bitrate, such as 1500k.", "RATE", panel=_RATE)] = None,
     size: Annotated[str | None, _option("The most for the whole file, such as 700MB.", "BYTES", panel=_RATE)] = None,
     target_psnr: Annotated[str | None, _option("The luma PSNR of each shard.", "DB", panel=_RATE)] = None,
@@ -135,6 +142,7 @@ def submit(
     audio_tracks: Annotated[
         str | None, _option("Sound tracks by number, from 1, or language, such as 1,3 or eng.", "LIST", "all")
     ] = None,
+    audio_rate: Annotated[int | None, _option("The sound's sample rate, such as 48000.", "HZ", "the source's")] = None,
     loudness: Annotated[str | None, _option("Bring each track to this loudness, such as -23.", "LUFS")] = None,
     program: Program = None,
     scenes: Scenes = None,

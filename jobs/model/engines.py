@@ -15,11 +15,22 @@ from jobs.model.plan_format import Shard
 from jobs.spec.geometry import parse_scale
 from jobs.spec.options import H263_SCALES, HLS, JobSpec
 
+_TELEVISION_LINES = {25: (576, 608), 30: (480, 486, 512)}  # by frame rate
+
+
+def deinterlacing(video: Video, spec: JobSpec) -> str:
+    """`spec.deinterlace` for this source: `sd` is `on` for a television picture, and `auto` for any other."""
+    if spec.deinterlace != "sd":
+        return spec.deinterlace
+    is_television = video.width in (704, 720) and video.height in _TELEVISION_LINES.get(round(video.frame_rate), ())
+    return "on" if is_television else "auto"
+
 
 def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
     width, height, aspect = output_size.of(video, parse_scale(spec.scale))
     if spec.container == HLS:  # the largest rung
         (width, height, _), aspect = ladder.steps(video, spec)[0][0], Fraction(1)
+    deinterlace = deinterlacing(video, spec)
     return Settings(
         width=width,
         height=height,
@@ -27,10 +38,10 @@ def settings_for(video: Video, spec: JobSpec, crf: float) -> Settings:
         codec=spec.codec,
         crf=crf,
         fps_divisor=spec.fps_divisor,
-        deinterlace=spec.deinterlace == "on" or (spec.deinterlace == "auto" and video.scan.judged),
+        deinterlace=deinterlace == "on" or (deinterlace == "auto" and video.scan.judged),
         field_order=spec.field_order,
         field_rate=spec.field_rate,
-        deinterlace_all=spec.deinterlace == "on",
+        deinterlace_all=deinterlace == "on",
         limited_range=spec.colour_range == "limited" or spec.codec == "h263",  # which cannot signal another
         preset=spec.preset,
         tune=spec.tune,

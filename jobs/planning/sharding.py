@@ -87,7 +87,8 @@ def sample(frames: Frames, video: Video, track: Track, near: int) -> Shard:
 def _marks(frames: Frames, video: Video, spec: JobSpec) -> bytes:
     """In a file with no sign of fields, a long GOP is not decoded for the sake of the frames after it."""
     marks = frames.soft.astype(np.uint8) * fields.SOFT
-    if spec.deinterlace == "auto" and frames.order.exact and not scan.may_have_fields(video, video.scan):
+    is_judged = engines.deinterlacing(video, spec) == "auto"
+    if is_judged and frames.order.exact and not scan.may_have_fields(video, video.scan):
         previous = 0
         for key in map(frames.table.keys.__getitem__, frames.lasting_keys()):
             number = frames.number(key)

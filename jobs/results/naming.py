@@ -40,9 +40,9 @@ def name_outputs(sources: Sequence[str], container: str, taken: Iterable[str]) -
     A playlist's key is in a folder that is named in the same way, as a.hls.
     """
     if container == packages.EXTENSION:
-        places = name_outputs(sources, packages.FOLDER_SUFFIX[1:], map(packages.place, taken))
+        places = name_outputs(sources, packages.FOLDER_SUFFIX[1:], taken)
         return [f"{place}/{packages.PLAYLIST}" for place in places]
-    files = {_fold(key) for key in taken}
+    files = {_fold(packages.place(key)) for key in taken}
     paths = [_output_path(name, files) for name in sources]
     folders = {folder for path in itertools.chain(files, map(_fold, paths)) for folder in _parents(path)}
     splits = [posixpath.splitext(path) for path in paths]

@@ -115,19 +115,26 @@ def output_size(store: Store, key: str, size: Callable[[str], int | None] | None
     return total + sum(member.size for member in members.values())
 
 
+def output_sizes(store: Store, size: Callable[[str], int | None]) -> Callable[[str], int | None]:
+    """`size`, by which a package is one object."""
+    return lambda key: output_size(store, key, size)
+
+
 def commit(store: Store, key: str, to: str) -> None:
     """Gives any finished output its final name. No playlist there ever names a file that is missing."""
     if not is_package(to):
         return store.move(key, to)
     names = [*contents(store, key), PLAYLIST]
-    _remove(store, place(to))
+    remove(store, to)
     _move(store, ((f"{place(key)}/{name}", f"{place(to)}/{name}") for name in names if not _names_others(name)))
     _move(store, ((f"{place(key)}/{name}", f"{place(to)}/{name}") for name in names if _is_inner_list(name)))
     store.move(key, to)
 
 
 def rename(store: Store, key: str, to: str) -> None:
-    """Moves a package that is in use. If this is interrupted, it can be done again."""
+    """Moves any output that may be in use, or be gone. If this is interrupted, it can be done again."""
+    if not is_package(key):
+        return store.move(key, to) if exists(store, key) else None
     old, new = place(key), place(to)
     for name in sorted(_names(store, old), key=lambda name: (name != PLAYLIST, not _names_others(name))):
         store.move(f"{old}/{name}", f"{new}/{name}{_IN_TRANSIT if _names_others(name) else ''}")
@@ -137,8 +144,11 @@ def rename(store: Store, key: str, to: str) -> None:
     store.remove_folder(old)
 
 
-def _remove(store: Store, folder: str) -> None:
-    if names := _names(store, folder):
+def remove(store: Store, key: str) -> None:
+    """Any output. A package loses its playlists first."""
+    if not is_package(key):
+        store.remove(key)
+    elif names := _names(store, folder := place(key)):
         for name in sorted(filter(_names_others, names), key=lambda name: name != PLAYLIST):
             store.remove(f"{folder}/{name}")
         store.remove_folder(folder)

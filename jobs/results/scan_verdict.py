@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from codec.chain.fields import BOTTOM_FIRST, KIND, MARKED_BOTTOM_FIRST, MARKED_INTERLACED, SURE
 from codec.contract import ScanKind, Video
+from jobs.model import engines
 from jobs.model.findings import Finding, Run, finding
 from jobs.spec.options import JobSpec
 
@@ -35,7 +36,7 @@ def column(video: Video, logs: Sequence[bytes]) -> str | None:
 
 
 def findings(video: Video, spec: JobSpec, logs: Sequence[bytes]) -> list[Finding]:
-    if spec.deinterlace != "auto":
+    if engines.deinterlacing(video, spec) != "auto":
         return []
     log = b"".join(logs)
     marks_frames = any(entry & MARKED_INTERLACED for entry in set(log))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from jobs.errors import UsageError
 from jobs.model.findings import finding
-from jobs.results import captions, finding_rows, manifests
+from jobs.results import captions, finding_rows, manifests, packages
 from jobs.results.ledger import ADD, FOLDER, Entry, Ledger
 from jobs.results.naming import source_id
 from jobs.results.outcomes import Failure, FileResult, Outcome, Success
@@ -38,9 +38,8 @@ def open_job(request: Request, release: str) -> Iterator["Committer"]:
         manifests.create(store)
         committer = Committer(request, ledger, lock)
         try:
-            committer.take_up(
-                discover(ledger.run["inputs"], store, needs.of_discs(ledger.entries, request, store.size))
-            )
+            of_discs = needs.of_discs(ledger.entries, request, packages.output_sizes(store, store.size))
+            committer.take_up(discover(ledger.run["inputs"], store, of_discs))
             yield committer
         finally:
             if committer.tasks or not ledger.discovered:  # or `take_up` has just written it
@@ -112,7 +111,7 @@ class Committer:
         for source in moved:
             ledger.relocate(source)
         self._forget_vanished({item.source.name for item in found})
-        size = self._store.sizes("media", "manifests")
+        size = packages.output_sizes(self._store, self._store.sizes("media", "manifests"))
         jobs = needs.of_each(found, entries, self._request, ledger.run["inputs"], ledger.run["release"], size)
         self.names = [item.source.name for item, _ in jobs]
         outputs = identity.output_keys({item.source.name: work.spec for item, work in jobs if work}, entries)
@@ -190,7 +189,9 @@ class Committer:
         return result
 
     def _is_there(self, made: FileResult) -> bool:
-        return self._request.index_only if made.output is None else self._store.size(made.output) == made.bytes_out
+        if made.output is None:
+            return self._request.index_only
+        return packages.output_size(self._store, made.output) == made.bytes_out
 
     def _place(self, task: Task, entry: Entry, outcome: Outcome) -> FileResult:
         """Give a source's objects their final names, in the place of what was there."""
@@ -208,7 +209,7 @@ class Committer:
                 store.remove(manifests.part_key(manifest, task.id))
         if "output" in objects:
             try:
-                store.move(objects["output"].key, output)
+                packages.commit(store, objects["output"].key, output)
                 captions.commit_sidecars(store, output, objects, old_sidecars)
             except OSError as error:
                 if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):  # no fault of this file: keep its shards

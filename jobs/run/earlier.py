@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from jobs.model.findings import Finding, finding
-from jobs.results import manifests
+from jobs.results import manifests, packages
 from jobs.results.ledger import Ledger
 from jobs.results.naming import name_outputs, source_id, unique_source_name
 from jobs.results.outcomes import FileResult, Outcome, Success
@@ -26,7 +26,7 @@ def make_way(ledger: Ledger, earlier: FileResult, size: int, outcome: Outcome) -
     if _is_superseded(ledger.store, earlier, size, outcome):
         return None
     name, reserved = _names_aside(ledger, earlier)
-    if earlier.output and all(ledger.store.size(key) is None for key in (earlier.output, reserved)):  # it was deleted
+    if earlier.output and not any(packages.exists(ledger.store, key) for key in (earlier.output, reserved)):  # deleted
         return None
     aside = _set_aside(ledger, earlier, name, reserved)
     kept = f"copy is now {aside.output}" if aside.output else f"rows are now those of {aside.source}"
@@ -90,11 +90,11 @@ def remove_output(store: Store, key: str, successor: str) -> None:
     if _stem(key) != _stem(successor):
         for ending in _sidecar_endings(store, key):
             store.remove(_stem(key) + ending)
-    store.remove(key)
+    packages.remove(store, key)
 
 
 def _stem(key: str) -> str:
-    return f"{key.rpartition('.')[0]}."
+    return f"{packages.place(key).rpartition('.')[0]}."
 
 
 def _sidecar_endings(store: Store, key: str) -> list[str]:
@@ -108,8 +108,7 @@ def _move_output(store: Store, key: str, to: str) -> None:
     """With its sidecars."""
     for ending in _sidecar_endings(store, key):
         store.move(_stem(key) + ending, _stem(to) + ending)
-    if store.size(key) is not None:
-        store.move(key, to)
+    packages.rename(store, key, to)
 
 
 def _kept_key(manifest: str, earlier: FileResult) -> str:

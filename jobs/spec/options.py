@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import ClassVar
 
 from codec.contract import (
     COMPOSITIONS,
@@ -23,10 +22,12 @@ from jobs.spec.geometry import parse_crop, parse_scale
 ENGINES = ("auto", "hybrid", "cascade", "embedded")
 CODECS = ("h264", "hevc", "av1", "h263")
 HLS = "hls"
-CONTAINERS = ("mp4", "mkv")
-DEINTERLACE = ("auto", "on", "off")
+CONTAINERS = ("mp4", "mkv", HLS)
+DEINTERLACE = ("auto", "on", "off", "sd")
 COLOUR_RANGES = ("keep", "limited")
 AUDIO = ("aac", "copy", "none")
+AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)  # Windows' decoder takes no higher one
+SOUND_CHANGES = ("channels", "loudness", "audio_rate")  # the options that need the sound to be encoded
 CHANNELS = ("keep", "stereo")
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 AV1_PRESETS = tuple(map(str, range(14)))
@@ -85,7 +86,8 @@ class JobSpec:
     colour_range: str = "keep"
     field_order: str = "auto"
     field_rate: bool = False
-    ladder: ClassVar[str | None] = None
+    ladder: str | None = None  # `ladders` has its forms; with HLS it is never None
+    audio_rate: int | None = None  # samples a second
 
     @property
     def methods(self) -> Methods:
@@ -187,15 +189,17 @@ def _settle_sound(spec: JobSpec) -> None:
     if spec.loudness is not None:
         check_number("loudness", spec.loudness, -70, -5)
         object.__setattr__(spec, "loudness", float(spec.loudness))
+    if spec.audio_rate is not None and (type(spec.audio_rate) is not int or spec.audio_rate not in AAC_RATES):
+        raise UsageError(f"audio_rate is {spec.audio_rate!r}; use one of {', '.join(map(str, AAC_RATES))}")
     if spec.audio_tracks is not None:
         object.__setattr__(spec, "audio_tracks", _audio_tracks(spec.audio_tracks))
-    changed = [name for name in ("channels", "loudness") if getattr(spec, name) != getattr(JobSpec, name)]
+    changed = [name for name in SOUND_CHANGES if getattr(spec, name) != getattr(JobSpec, name)]
     if changed and spec.audio != "aac":
         raise UsageError(f"{changed[0]} changes the sound, which audio {spec.audio!r} does not encode; leave one out")
     if spec.audio_tracks and spec.audio == "none":
         raise UsageError("audio_tracks chooses sound, but audio is 'none'; leave one out")
     if (changed or spec.audio_tracks) and spec.engine == "embedded":
-        raise UsageError("an .ezd file holds no sound; leave out channels, audio_tracks and loudness")
+        raise UsageError("an .ezd file holds no sound; leave out channels, audio_tracks, loudness and audio_rate")
 
 
 def _audio_tracks(tracks: object) -> str:

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jobs.errors import UsageError
-from jobs.spec import spellings
+from jobs.spec import profiles, spellings
 from jobs.spec.job_file import check_key, read_job_file
 from jobs.spec.options import AIMS, EZD, JobSpec, check_number, check_one_aim
 from jobs.spec.paths import StrPath, location, output_folder
 from jobs.spec.selection import Selection
 
 _MAX_PROBED_BYTES = 1 << 16  # of an input that may be a job file
-SPEC_KEYS = tuple(field.name for field in dataclasses.fields(JobSpec))
+SPEC_KEYS = (*(field.name for field in dataclasses.fields(JobSpec)), "profile")  # which stands for some of the others
 INDEX_KEYS = ("shard_seconds", "scenes", "qc", "program")
 _RUN_KEYS = ("workers", "address", "detach", "unit_timeout")  # where and how it runs, which changes no result
 CHOICE_KEYS = ("include", "exclude", "redo", "dry_run", "sample")  # how much of the work it does
@@ -115,4 +115,4 @@ def _spec(values: dict[str, Any]) -> JobSpec:
     check_one_aim(values)
     if values.get("engine") == "embedded" and any(values.get(key, EZD) != EZD for key in ("codec", "container")):
         raise UsageError("the embedded engine writes .ezd files; leave out codec and container")
-    return JobSpec(**values)
+    return JobSpec(**profiles.completed(values))

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from codec.chain import fields, sources
 from codec.contract import CodecError, Marks, Scan, ScanKind, Settings, Video
 from jobs.errors import SourceError
+from jobs.model import engines
 from jobs.model.plan_format import Shard
 from jobs.model.timeline import Timeline
 from jobs.sources import demux
@@ -53,11 +54,12 @@ def settled(
     sample_at: Callable[[int], Shard],
 ) -> Scan:
     """`sample_at` gives a shard of up to SAMPLE_FRAMES frames near the given one."""
-    if spec.deinterlace == "off" and not index_only:
+    deinterlace = engines.deinterlacing(video, spec)
+    if deinterlace == "off" and not index_only:
         return Scan()
     frame_seconds = float(np.median(_lengths(line)))
     flagged = Scan(bottom_first=video.field_order == "bff", film_rate=_film_rate(video, frame_seconds, soft))
-    if spec.deinterlace == "on" and not spec.field_rate:
+    if deinterlace == "on" and not spec.field_rate:
         return Scan(ScanKind.VIDEO)
     if video.interlaced and (len(soft) < 3 or min(video.width, video.height) < _LEAST_SIDE):
         entry = ScanKind.VIDEO | fields.BOTTOM_FIRST * flagged.bottom_first
@@ -67,7 +69,7 @@ def settled(
         most = _MOST_SAMPLES_FOR_INDEX if index_only else _MOST_SAMPLES
         samples = list(_samples(replace(video, scan=flagged), source, soft, sample_at, most))
         found = _usual(flagged, samples, soft)
-    if spec.deinterlace == "on":
+    if deinterlace == "on":
         return found._replace(kind=ScanKind.VIDEO, film_rate=None)
     # A proxy of a file with no sign of fields is not worth decoding the frames that it drops.
     return found._replace(judged=found.judged and (spec.fps_divisor == 1 or may_have_fields(video, found)))

@@ -11,9 +11,8 @@ from jobs.model.findings import Finding, finding
 from jobs.model.sound import Route, SoundTrack
 from jobs.model.sound_copy import can_copy
 from jobs.sources.streams import label
-from jobs.spec.options import JobSpec
+from jobs.spec.options import AAC_RATES, JobSpec
 
-_AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)  # Windows' decoder takes no higher one
 _SECONDARY = Disposition.comment | Disposition.visual_impaired | Disposition.descriptions
 _SECONDARY_TITLE = re.compile(r"[ck]omment(ar|aire|aar|o)|comentari|des[ck]ri(p|bed|zione)|hörfilm", re.IGNORECASE)
 _DESCRIPTION_LANGUAGES = ("nar", "qad")  # how British and French broadcasts mark it
@@ -57,7 +56,7 @@ def arrange(sound: Sequence[AudioStream], spec: JobSpec, findings: list[Finding]
                 notes.append(finding("sound-recoded", "the container cannot hold it as it is, so it is encoded as AAC"))
             tracks += _encoded(stream, spec.channels == "stereo", notes)
             findings += (note.about(label(stream)) for note in notes)
-    return tracks
+    return [track._replace(rate=spec.audio_rate or track.rate) for track in tracks]
 
 
 def with_one_default(tracks: Sequence[SoundTrack]) -> Iterator[SoundTrack]:
@@ -129,7 +128,7 @@ def _track(sources: Sequence[AudioStream], routes: Sequence[Route], layout: str)
         label=" and ".join(map(label, sources)),
         routes=tuple(routes),
         copied=False,
-        rate=next((rate for rate in _AAC_RATES if rate >= first.sample_rate), _AAC_RATES[-1]),
+        rate=next((rate for rate in AAC_RATES if rate >= first.sample_rate), AAC_RATES[-1]),
         layout=layout,
         downmixed=False,
         disposition=first.disposition.value,

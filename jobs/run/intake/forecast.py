@@ -1,5 +1,6 @@
 """What a run would take on, found without a lock and without writing."""
 
+from jobs.results import packages
 from jobs.results.recovery import open_ledger
 from jobs.run import vanished
 from jobs.run.discovery import discover, name_inputs, resolve_inputs
@@ -21,11 +22,12 @@ def of_run(request: Request, release: str) -> list[tuple[Found, Work | None]]:
     vanished.refuse_if_empty(ledger, roots)
     inputs = name_inputs(roots, ledger.inputs)
     refusals.refuse_nothing_to_do(request, inputs, store)
-    found = discover(inputs, store, needs.of_discs(ledger.entries, request, store.size))
+    found = discover(inputs, store, needs.of_discs(ledger.entries, request, packages.output_sizes(store, store.size)))
     found, moved = identity.identify(found, ledger.entries)
     for source in moved:
         ledger.entries[source.name].source = source
-    return needs.of_each(found, ledger.entries, request, inputs, release, store.sizes("media", "manifests"))
+    size = packages.output_sizes(store, store.sizes("media", "manifests"))
+    return needs.of_each(found, ledger.entries, request, inputs, release, size)
 
 
 def chosen_files(request: Request) -> list[Found]:
