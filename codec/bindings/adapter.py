@@ -11,7 +11,7 @@ _EXACT = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.BITE
 
 
 class Adapter:
-    """For the frames of one video. swscale first converts one that is not planar YCbCr in the right range."""
+    """For the frames of one video. swscale first converts the rare one whose layout the core does not know."""
 
     def __init__(self, source: Colour, limited_range: bool = False) -> None:
         self.colour = source.delivered(limited_range)  # of the images
@@ -19,15 +19,21 @@ class Adapter:
         self._converter = VideoReformatter()
 
     def image(self, frame: av.VideoFrame) -> planar.Image:
-        source, interlaced = self._source, frame.interlaced_frame
-        is_full = frame.color_range == ColorRange.JPEG if frame.color_range else source.full_range
+        source, interlaced, to_full = self._source, frame.interlaced_frame, self.colour.full_range
+        is_full = self._is_full(frame)
         if source.is_hdr:
             if not tone_map.takes(frame.format.name) or is_full != source.full_range:
                 frame = self._converted(frame, is_full, source.full_range)
-            frame = tone_map.mapped(frame, source, interlaced)
-        elif planar.layout(frame.format.name) is None or is_full != self.colour.full_range:
-            frame = self._converted(frame, is_full, self.colour.full_range)
-        return planar.describe(frame, self.colour.full_range)
+            return planar.describe(tone_map.mapped(frame, source, interlaced))
+        if planar.layout(frame.format.name) is None:
+            frame, is_full = self._converted(frame, is_full, to_full), to_full
+        return planar.describe(frame, is_full, to_full)
+
+    def _is_full(self, frame: av.VideoFrame) -> bool:
+        pixels = frame.format
+        if pixels.is_rgb or pixels.has_palette:
+            return True
+        return frame.color_range == ColorRange.JPEG if frame.color_range else self._source.full_range
 
     def _converted(self, frame: av.VideoFrame, is_full: bool, to_full: bool) -> av.VideoFrame:
         """Chroma keeps all its rows, so that fields stay apart, and deep samples stay deep."""
@@ -41,7 +47,7 @@ class Adapter:
                 format=f"yuv{sampling}p{depth}",
                 interpolation=_EXACT,
                 threads=1,
-                src_color_range=ColorRange.JPEG if is_full or source.is_rgb else ColorRange.MPEG,
+                src_color_range=ColorRange.JPEG if is_full else ColorRange.MPEG,
                 dst_color_range=ColorRange.JPEG if to_full else ColorRange.MPEG,
                 dst_colorspace=Colorspace.ITU601 if source.is_rgb or source.has_palette else None,
             )

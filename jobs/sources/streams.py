@@ -190,6 +190,8 @@ def describe(stream: VideoStream) -> Video:
     format = context.format
     if format is not None and (format.is_rgb or format.has_palette):
         matrix, full_range = 6, False  # what the engines convert it to
+    elif format is not None and format.name.startswith(("gray", "ya", "mono")):
+        matrix, full_range = context.colorspace, context.color_range != 1  # grey is full unless it says otherwise
     else:
         matrix, full_range = context.colorspace, context.color_range == 2
     try:

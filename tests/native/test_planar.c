@@ -110,8 +110,34 @@ static void check_fields(int shift_x)
     free_image(&result);
 }
 
+/* Pixels of `step` bytes, wider than a piece, whose mixes only exchange the components. */
+static void check_packed(int step, unsigned cpu_flags)
+{
+    static const gf_mix rotated[3] = {
+        {{0, 1 << GF_MIX_BITS, 0}, 0}, {{0, 0, 1 << GF_MIX_BITS}, 0}, {{1 << GF_MIX_BITS, 0, 0}, 0}};
+    const int width = random_between(1, 5000);
+    uint8_t *pixels = malloc((size_t)(step * width)), *spare = malloc((size_t)width);
+    random_pixels(pixels, (size_t)(step * width), 0);
+    gf_image image = {.width = width, .height = 1, .depth = 8, .mixes = rotated};
+    for (int i = 0; i < 3; i++) {
+        image.planes[i] = pixels + step - 1 - i % step;
+        image.gaps[i] = step - 1;
+    }
+    gf_planar_kernels kernels;
+    gf_planar_kernels_init(&kernels, cpu_flags);
+    for (int plane = 0; plane < 3; plane++) {
+        const uint8_t *row = gf_image_row(&kernels, &image, plane, 0, spare);
+        for (int x = 0; x < width; x++)
+            CHECK(row[x] == image.planes[(plane + 1) % 3][step * x]);
+    }
+    free(pixels);
+    free(spare);
+}
+
 int main(void)
 {
+    for (int round = 0; round < 80; round++)
+        check_packed(1 + round % 4, round / 4 % 2 ? gf_cpu_flags() : 0);
     for (int round = 0; round < 360; round++)
         check_levels(round);
     for (int shift_x = 0; shift_x < 3; shift_x++)

@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "common/api.h"
+#include "planar/image.h"
 
 enum { GF_UNIT_GAIN = 1 << 15 };
 
@@ -14,6 +15,9 @@ typedef void gf_weave_kernel(uint8_t *restrict to, const uint8_t *restrict cb, c
 typedef struct {
     /* Rounds samples of `depth` bits to 8, after a gain of at most GF_UNIT_GAIN. */
     void (*narrow)(uint8_t *restrict to, const uint8_t *restrict from, int count, int depth, uint16_t gain);
+    /* Takes samples that have `gap` bytes between them, from 1 to 3. */
+    void (*pick)(uint8_t *restrict to, const uint8_t *restrict from, int count, int gap);
+    void (*mix)(uint8_t *restrict to, const uint8_t *const from[3], int count, gf_mix mix);
     gf_weave_kernel *weave[3]; /* by gf_image.shift_x; they make (count + 1) / 2, count and 2 * count pairs */
     void (*unweave)(uint8_t *restrict cb, uint8_t *restrict cr, const uint8_t *restrict from, int count);
     void (*accumulate)(uint16_t *restrict sums, const uint8_t *restrict from, int count);

@@ -17,6 +17,31 @@ static void narrow(uint8_t *restrict to, const uint8_t *restrict from, int count
     }
 }
 
+GF_INLINE void pick_every(uint8_t *restrict to, const uint8_t *restrict from, int count, int step)
+{
+    for (ptrdiff_t x = 0; x < count; x++)
+        to[x] = from[step * x];
+}
+
+static void pick(uint8_t *restrict to, const uint8_t *restrict from, int count, int gap)
+{
+    if (gap == 1)
+        pick_every(to, from, count, 2);
+    else if (gap == 2)
+        pick_every(to, from, count, 3);
+    else
+        pick_every(to, from, count, 4);
+}
+
+static void mix(uint8_t *restrict to, const uint8_t *const from[3], int count, gf_mix by)
+{
+    const uint8_t *a = from[0], *b = from[1], *c = from[2];
+    for (ptrdiff_t x = 0; x < count; x++) {
+        const int sum = by.weights[0] * a[x] + by.weights[1] * b[x] + by.weights[2] * c[x] + by.offset;
+        to[x] = (uint8_t)gf_clamp(sum >> GF_MIX_BITS, 0, 255);
+    }
+}
+
 GF_INLINE uint8_t smoothed(uint8_t left, uint8_t middle, uint8_t right)
 {
     return (uint8_t)((left + 2 * middle + right + 2) >> 2);
@@ -72,4 +97,4 @@ static void accumulate(uint16_t *restrict sums, const uint8_t *restrict from, in
         sums[x] += from[x];
 }
 
-static const gf_planar_kernels KERNELS = {narrow, {weave_halved, weave, weave_doubled}, unweave, accumulate};
+static const gf_planar_kernels KERNELS = {narrow, pick, mix, {weave_halved, weave, weave_doubled}, unweave, accumulate};

@@ -8,6 +8,7 @@ import av
 import numpy
 import pytest
 
+from codec.bindings.adapter import Adapter
 from codec.chain import outlet
 from jobs.model import engines
 from jobs.sources import demux
@@ -56,19 +57,67 @@ def worst(ours, theirs):
         "yuv444p16le",
         "yuv422p10be",
         "uyvy422",
+        "yuyv422",
+        "yvyu422",
         "nv12",
+        "nv21",
+        "ya8",
         "gray",
         "gray12le",
         "bgr24",
-        "gbrp10le",
+        "rgb24",
+        "argb",
+        "bgr0",
+        "rgb555le",
+        "gbrp",
         "rgb48le",
     ],
 )
 def test_every_layout_comes_out_as_ffmpeg_converts_it(tmp_path, pixels):
     path = clip(tmp_path / "a.nut", "-vf", "gblur=sigma=3", "-c:v", "rawvideo", "-pix_fmt", pixels, seconds=0.08)
-    ours, theirs = given(path), ffmpeg_planes(SIZE, "-i", path, "-vf", f"scale={EXACT}:out_range=tv")
+    ours = given(path, colour_range="limited")
+    theirs = ffmpeg_planes(SIZE, "-i", path, "-vf", f"scale={EXACT}:out_range=tv")
     assert abs(ours[0].astype(int) - theirs[0]).max() <= 1
     assert worst(ours, theirs) > 32  # swscale takes chroma to lie between the luma columns
+
+
+@pytest.mark.parametrize(
+    "name, coding",
+    [
+        ("a.avi", "-c:v rawvideo -pix_fmt uyvy422"),
+        ("a.avi", "-c:v rawvideo -pix_fmt bgr24 -flipped_raw_rgb 1 -vf gblur=sigma=3,scale=2102:18"),
+        ("a.mov", "-c:v png -pix_fmt pal8"),
+        ("a.mov", "-c:v png -pix_fmt gray"),
+        ("a.avi", "-c:v mjpeg -pix_fmt yuvj422p"),
+    ],
+)
+def test_packed_rgb_grey_palettes_and_range_need_no_second_copy(tmp_path, monkeypatch, name, coding):
+    path = clip(tmp_path / name, "-vf", "gblur=sigma=3", *coding.split(), seconds=0.08)
+    monkeypatch.setattr(Adapter, "_converted", lambda *_: pytest.fail("swscale made a copy"))
+    ours = given(path, colour_range="limited", crop="none", deinterlace="off")
+    theirs = ffmpeg_planes(ours[0].shape[:0:-1], "-i", path, "-vf", f"scale={EXACT}:out_range=tv")
+    assert abs(ours[0].astype(int) - theirs[0]).max() <= 1
+    assert worst(ours, theirs) > 32
+
+
+@pytest.mark.parametrize("pixels, depth", [("gbrp10le", 10), ("gbrap16le", 16)])
+def test_deep_rgb_follows_bt601(tmp_path, pixels, depth):
+    path = clip(tmp_path / "a.nut", "-c:v", "rawvideo", "-pix_fmt", pixels, seconds=0.08)
+    with av.open(str(path)) as container:
+        planes = next(container.decode(video=0)).planes
+        g, b, r = (numpy.frombuffer(plane, "<u2").reshape(SIZE[1], -1)[:, : SIZE[0]] for plane in planes[:3])
+    luma = 16 + 219 * (0.299 * r + 0.587 * g + 0.114 * b) / (2**depth - 1)
+    assert abs(given(path)[0][0] - luma).max() < 1
+
+
+def test_grey_in_studio_range_keeps_its_levels(tmp_path):
+    coding = "-vf", "extractplanes=y,setrange=tv", "-color_range", "tv", "-c:v", "ffv1"
+    path = clip(tmp_path / "a.mkv", *coding, seconds=0.08)
+    with av.open(str(path)) as container:
+        stored = next(container.decode(video=0)).to_ndarray()
+    luma, cb, cr = given(path)
+    assert (luma[0] == stored).all()
+    assert (cb == 128).all() and (cr == 128).all()
 
 
 @pytest.mark.parametrize("pixels", ["yuv420p", "yuv422p10le"])
