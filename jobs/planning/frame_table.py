@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import zlib
 from array import array
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -11,6 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import av
+from zlib_ng import zlib_ng
 
 from codec.bindings.ffmpeg_decoders import MAX_REORDER, decode, drain, open_decoder
 from codec.contract import HIDDEN, Packet, Video
@@ -106,7 +106,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
         table.sizes.append(len(frame.data) + frame.omitted)
         table.quantisers.append(frame.quantiser)
         if in_one_piece:
-            table.checksums.append(zlib.crc32(frame.data))
+            table.checksums.append(zlib_ng.crc32(frame.data))
         elif frame.skip >= 0:
             table.skips.append(frame.skip)
         table.positions.append((recent[-1][1].position or 0) if recent else 0)

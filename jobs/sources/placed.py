@@ -4,9 +4,10 @@ Opening an AVI, MP4 or MXF file loads an index of all its frames, which would ma
 """
 
 import itertools
-import zlib
 from collections.abc import Generator, Iterator, Sequence
 from typing import BinaryIO
+
+from zlib_ng import zlib_ng
 
 from codec.bindings import program, transport
 from codec.contract import Video
@@ -63,7 +64,7 @@ def _in_one_piece(file: BinaryIO, shard: Shard, places: Sequence[int]) -> Iterat
         )
         for start in starts:
             file.seek(start)
-            if zlib.crc32(data := file.read(size)) == checksum and len(data) == size:
+            if zlib_ng.crc32(data := file.read(size)) == checksum and len(data) == size:
                 break
         else:
             raise Misplaced

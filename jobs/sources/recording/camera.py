@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from datetime import UTC, datetime, timedelta, timezone
 from fractions import Fraction
+from operator import itemgetter
 
 from jobs.model.recording import Recording, is_plausible
 
 _DIF_BLOCK, _DIF_SEQUENCE = 80, 12_000
 _SUBCODE_PACKS = [block * _DIF_BLOCK + 6 + 8 * pack for block in (1, 2) for pack in range(6)]
 _VAUX_PACKS = [block * _DIF_BLOCK + 3 + 5 * pack for block in (3, 4, 5) for pack in range(15)]
+_packs_of = itemgetter(*(slice(at, at + 5) for at in _SUBCODE_PACKS + _VAUX_PACKS))  # of a DIF sequence
 _TIMECODE, _REC_DATE, _REC_TIME = 0x13, 0x62, 0x63
 
 # A private packet with HDV's pack for a video frame. The groups: which fields are valid, time code, date and time.
@@ -22,8 +24,9 @@ _MDPM_MAX_BYTES = 2048
 
 def of_dv(frame: bytes, rate: Fraction) -> Recording:
     """A frame repeats each pack many times. Tape drops out, so the commonest copy is taken."""
-    starts = range(0, len(frame) - _DIF_SEQUENCE + 1, _DIF_SEQUENCE)
-    packs = Counter(frame[start + at : start + at + 5] for start in starts for at in _SUBCODE_PACKS + _VAUX_PACKS)
+    packs: Counter[bytes] = Counter()
+    for start in range(0, len(frame) - _DIF_SEQUENCE + 1, _DIF_SEQUENCE):
+        packs.update(_packs_of(frame[start : start + _DIF_SEQUENCE]))
     commonest = {pack[0]: pack[1:] for pack, _ in reversed(packs.most_common()) if pack[2:] != b"\xff\xff\xff"}
     return Recording(
         recorded=_date(commonest[_REC_DATE], commonest.get(_REC_TIME)) if _REC_DATE in commonest else None,
