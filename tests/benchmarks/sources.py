@@ -1,12 +1,16 @@
 """Sources that give no vectors, against FFmpeg with x264 veryfast. docs/performance.md gives the method.
 
-FARM_CORPUS=... python -m tests.benchmarks.sources [rates|speed|cascade] [SECONDS] [SOURCE ...]
+FARM_CORPUS=... [FARM_BENCH_CACHE=FOLDER] python -m tests.benchmarks.sources [speed] [rates] [SECONDS] [SOURCE ...]
+
+With no SOURCE it takes those that have a bar; `all` adds the rest. The cache keeps inputs and x264's outputs.
 """
 
+import functools
 import os
 import statistics
 import sys
 import tempfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +25,9 @@ FOOTAGE = {  # all but the last have fast or uneven motion
     "flower": ("natural_flower_720p.264", SD),
 }
 FRAMES = 125
-CASCADE_BAR = 1.15
+CASCADE_BAR, CASCADE_SOURCE = 1.15, "mpeg4"
+JUDGED_SECONDS, TIMED_SECONDS = 300, 60  # the bars hold for the first length; the second is timed unless one is given
+FINE_MATRIX = ",".join(["8"] * 64)  # with the usual one, this footage cannot spend 40 Mb/s
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,12 @@ class Kind:
 
 
 KINDS = {
-    "imx": Kind("ts", "-c:v mpeg2video -pix_fmt yuv422p -g 1 -b:v 40M -qmin 1", 2.5),
+    "imx": Kind(
+        "ts",
+        "-c:v mpeg2video -pix_fmt yuv422p -g 1 -b:v 40M -maxrate 40M -bufsize 4M -qmin 1 -qmax 28 -lmin 1 "
+        f"-non_linear_quant 1 -intra_vlc 1 -intra_matrix {FINE_MATRIX}",
+        2.5,
+    ),
     "dv": Kind("avi", "-c:v dvvideo -pix_fmt yuv420p", 2.1),
     "mpeg4": Kind("avi", "-c:v mpeg4 -pix_fmt yuv420p -b:v 2500k -g 250", 2.6),
     "h264": Kind("mp4", "-c:v libx264 -pix_fmt yuv420p -preset fast -crf 18", 2.0),
@@ -48,6 +59,18 @@ KINDS = {
     ),
 }
 FULL = Setting(SETTINGS["full"].flags, "format=yuv420p")
+ANCHOR = X264(FULL, "veryfast")
+CASCADE = Farm(Setting(f"{FULL.flags} --engine cascade --preset veryfast --tune psnr", FULL.filter))
+
+
+class KeptAnchor:
+    """x264, whose outputs stay beside their clips."""
+
+    setting = FULL
+
+    def encode(self, clip, crf):
+        path = clip.with_name(f"{clip.stem}_x264_{crf}.mp4")
+        return path if path.exists() else ANCHOR.encode(clip, crf).rename(path)
 
 
 class Decoding:
@@ -55,65 +78,79 @@ class Decoding:
         ffmpeg("-threads", 1, "-i", clip, "-f", "null", "-")
 
 
+def made(folder, stem, suffix, *arguments):
+    """What FFmpeg makes of these arguments, named for them so that a cache never holds a stale or partial file."""
+    path = folder / f"{stem}_{zlib.crc32(repr(arguments).encode()):08x}.{suffix}"
+    if not path.exists():
+        ffmpeg(*arguments, partial := folder / f"partial.{suffix}")
+        partial.rename(path)
+    return path
+
+
 def short_clips(folder, name):
     kind = KINDS[name]
     for title, (master, effect) in FOOTAGE.items():
-        path = folder / f"{name}_{title}.{kind.suffix}"
-        if not path.exists():
-            graph = f"{effect},{kind.effect},settb=1/25,setpts=N,setsar=1"
-            source = "-i", Path(os.environ["FARM_CORPUS"]) / "masters" / master, "-vf", graph, "-r", 25
-            ffmpeg(*source, "-frames:v", FRAMES, "-an", *kind.coding.split(), path)
-        yield path
+        graph = f"{effect},{kind.effect},settb=1/25,setpts=N,setsar=1"
+        source = "-i", Path(os.environ["FARM_CORPUS"]) / "masters" / master, "-vf", graph, "-r", 25
+        yield made(folder, f"{name}_{title}", kind.suffix, *source, "-frames:v", FRAMES, "-an", *kind.coding.split())
 
 
-def timed_clip(folder, name, seconds):
-    """The short clips, in turn, for as long as is asked."""
-    path, listing = folder / f"{name}_{seconds}s.{KINDS[name].suffix}", folder / "list.txt"
-    if not path.exists():
-        listing.write_text("".join(f"file {clip.name}\n" for clip in short_clips(folder, name)) * (seconds // 4 + 1))
-        ffmpeg("-f", "concat", "-i", listing, "-t", seconds * KINDS[name].share, "-c", "copy", path)
-    return path
+def joined(folder, name, frames):
+    """The short clips in turn, for as many frames as are asked."""
+    turn = "".join(f"file {clip.name}\n" for clip in short_clips(folder, name))
+    listing = folder / f"{name}_{zlib.crc32(turn.encode()):08x}.txt"
+    listing.write_text(turn * (frames // FRAMES + 1))
+    return made(folder, name, KINDS[name].suffix, "-f", "concat", "-i", listing, "-frames:v", frames, "-c", "copy")
 
 
 def print_rates(folder, names, _):
     print(f"| source | {' | '.join(FOOTAGE)} | mean BD-rate | bar |\n|---|{'---|' * (len(FOOTAGE) + 2)}")
     for name in names:
-        rates = [bd_rates(X264(FULL, "veryfast"), Farm(FULL), clip, True)[0] for clip in short_clips(folder, name)]
+        rates = [bd_rates(KeptAnchor(), Farm(FULL), clip, True)[0] for clip in short_clips(folder, name)]
         cells = [f"{rate:+.1f}%" for rate in (*rates, statistics.mean(rates))]
-        print(f"| {name} | {' | '.join(cells)} | {'0%' if KINDS[name].bar else ''} |", flush=True)
+        print(f"| {name} | {' | '.join(cells)} | {'at most 0%' if KINDS[name].bar else ''} |", flush=True)
+
+
+@functools.cache
+def cpu_seconds(contestant, folder, name, seconds):
+    """For five minutes of the source. From a shorter run, all but the start-up is multiplied."""
+    frames = round(25 * seconds * KINDS[name].share)
+    (start_up,) = speed([contestant], joined(folder, name, 2), runs=2)
+    (whole,) = speed([contestant], joined(folder, name, frames), runs=1)
+    return start_up + (whole - start_up) * (25 * JUDGED_SECONDS - 2) / (frames - 2)
 
 
 def print_speed(folder, names, seconds):
-    print("| source | our CPU, s | FFmpeg's | speed | bar | decoding alone |\n|---|---|---|---|---|---|")
+    print(f"CPU seconds for {JUDGED_SECONDS} s of video, from runs of {seconds} s.\n")
+    print("| source | ours | FFmpeg's | speed | bar | decoding alone |\n|---|---|---|---|---|---|")
     for name in names:
-        clip, bar = timed_clip(folder, name, seconds), KINDS[name].bar
-        theirs, ours, decoding = speed([X264(FULL, "veryfast"), Farm(FULL), Decoding()], clip, runs=1)
-        cells = f"{ours:.2f} | {theirs:.2f} | {theirs / ours:.2f}x | {f'{bar}x' if bar else ''}"
-        print(f"| {name} | {cells} | {theirs / decoding:.1f}x |", flush=True)
-        clip.unlink()
+        theirs, ours, decoding = (cpu_seconds(each, folder, name, seconds) for each in (ANCHOR, Farm(FULL), Decoding()))
+        bar = f"at least {KINDS[name].bar}x" if KINDS[name].bar else ""
+        print(f"| {name} | {ours:.1f} | {theirs:.1f} | {theirs / ours:.2f}x | {bar} | {theirs / decoding:.1f}x |")
+    if CASCADE_SOURCE in names:
+        theirs, ours = (cpu_seconds(each, folder, CASCADE_SOURCE, seconds) for each in (ANCHOR, CASCADE))
+        print(
+            f"\nThe cascade on {CASCADE_SOURCE} takes {ours / theirs:.2f} times FFmpeg's CPU (at most {CASCADE_BAR})."
+        )
 
 
-def print_cascade(folder, names, seconds):
-    print("| source | cascade's CPU, s | FFmpeg's | ratio | bar |\n|---|---|---|---|---|")
-    cascade = Farm(Setting(f"{FULL.flags} --engine cascade --preset veryfast --tune psnr", FULL.filter))
-    for name in [name for name in names if name in ("mpeg4", "h264")] or names:
-        theirs, ours = speed([X264(FULL, "veryfast"), cascade], timed_clip(folder, name, seconds), runs=1)
-        print(f"| {name} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} | at most {CASCADE_BAR} |", flush=True)
-
-
-PARTS = {"rates": print_rates, "speed": print_speed, "cascade": print_cascade}
+PARTS = {"speed": print_speed, "rates": print_rates}
 
 
 def main():
     words = sys.argv[1:]
-    if unknown := {word for word in words if not word.isdigit()} - {*PARTS, *KINDS}:
-        sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join([*PARTS, *KINDS])}")
-    seconds = next((int(word) for word in words if word.isdigit()), 300)
+    if unknown := {word for word in words if not word.isdigit()} - {*PARTS, *KINDS, "all"}:
+        sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join([*PARTS, *KINDS, 'all'])}")
+    seconds = next((int(word) for word in words if word.isdigit()), TIMED_SECONDS)
+    names = [word for word in words if word in KINDS] or [name for name in KINDS if KINDS[name].bar or "all" in words]
     os.environ.setdefault("FARM_SIMD", "avx2")
-    with tempfile.TemporaryDirectory() as folder:
+    sys.stdout.reconfigure(line_buffering=True)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(os.environ.get("FARM_BENCH_CACHE", temporary)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
         for part in [word for word in words if word in PARTS] or PARTS:
             print()
-            PARTS[part](Path(folder), [word for word in words if word in KINDS] or list(KINDS), seconds)
+            PARTS[part](folder, names, seconds)
 
 
 if __name__ == "__main__":
