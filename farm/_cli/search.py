@@ -48,17 +48,15 @@ def open_reader(output: str) -> "Reader":
 def query(
     output: Out,
     sql: Annotated[str, typer.Argument(metavar="SQL", help=f"DuckDB's SQL, or one of: {_QUESTIONS}.")] = "tables",
-    format: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help=f"One of {', '.join(_QUERY_FORMATS)}. Default: table, or by FILE's ending."),
-    ] = None,
+    format: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(_QUERY_FORMATS)}.")] = "table",
     to: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="FILE", help="Write the answer here, such as rows.parquet.")
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write it here, in the format that the name ends in."),
     ] = None,
 ) -> None:
     """Ask the manifests a question. It only reads."""
     ending = os.path.splitext(to or "")[1][1:].lower()
-    format = (ending if ending in _QUERY_FORMATS else "table") if format is None else format.lower()
+    format = ending if format == "table" and ending in _QUERY_FORMATS else format.lower()
     check_choice("format", format, _QUERY_FORMATS)
     if format == "parquet" and to is None and sys.stdout.isatty():
         raise UsageError("Parquet is not for a terminal; name a file with -o")
