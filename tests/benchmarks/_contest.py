@@ -25,6 +25,10 @@ SD = {  # name: master, filter
     "flower": ("natural_flower_720p.264", "scale=720:576"),
     "bikes": ("natural_bikes.mp4", "scale=720:576"),
 }
+MOTION = {  # fast or uneven; with SD's crew and football, the set of the "fast" and "high" races
+    "stefan": ("stefan_sif.mp4", "scale=720:576"),
+    "bus": ("bus_cif.mp4", "scale=720:576"),
+}
 FITTED = ("masters/table_tennis_480i.m2v",)  # with SD: among the clips that the engine's constants were fitted on
 HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/mpeg1_cif_highway.mpg", "wild/mpeg1_236x172_mp2.mpg")
 BY_NUMBER = "settb=1/25,setpts=N"
@@ -36,6 +40,10 @@ class Setting:
     flags: str  # ours
     filter: str  # FFmpeg's, which also makes the reference
     interlaced_hd: bool = False
+    fast_motion: bool = False
+    preset: str = "veryfast"  # x264's, as is the next
+    tune: str | None = "psnr"
+    bars: tuple[float, float] | None = None  # speed, and BD-rate on luma PSNR
 
 
 SETTINGS = {
@@ -43,6 +51,9 @@ SETTINGS = {
     "half": Setting("--deinterlace off --scale 1/2", HALF),
     "half-rate": Setting("--deinterlace off --scale 1/2 --fps-divisor 2", f"framestep=2,{HALF}"),
     "1080i": Setting("", "bwdif=mode=send_frame", interlaced_hd=True),
+    "fast": Setting("--deinterlace off", "null", fast_motion=True, bars=(4, -4)),
+    "high": Setting("--deinterlace off --effort high", "null", fast_motion=True, preset="medium", bars=(2.5, 3)),
+    "eye": Setting("--deinterlace off", "null", fast_motion=True, tune=None),
 }
 
 
@@ -67,7 +78,8 @@ class X264:
 
     def encode(self, clip, crf):
         out = clip.parent / "x264.mp4"
-        coding = f"-c:v libx264 -threads 1 -preset {self.preset} -tune psnr -crf {crf} -an -fps_mode passthrough"
+        tune = f"-tune {self.setting.tune}" if self.setting.tune else ""
+        coding = f"-c:v libx264 -threads 1 -preset {self.preset} {tune} -crf {crf} -an -fps_mode passthrough"
         ffmpeg("-threads", 1, "-filter_threads", 1, "-i", clip, "-vf", self.setting.filter, *coding.split(), out)
         return out
 
@@ -77,7 +89,7 @@ def _corpus():
 
 
 def _encoded(folder, name):
-    path, (master, effect) = folder / f"{name}.ts", SD[name]
+    path, (master, effect) = folder / f"{name}.ts", (SD | MOTION)[name]
     if not path.exists():
         source = ("-i", _corpus() / "masters" / master, "-vf", f"{effect},setpts=N/25/TB,setsar=1")
         ffmpeg(*source, "-r", 25, "-frames:v", 250, *MPEG2, "-b:v", "5M", path)
@@ -100,18 +112,24 @@ def sd_clips(folder):
     return [_encoded(folder, name) for name in SD]
 
 
+def _fast_clips(folder):
+    return [_encoded(folder, name) for name in ("crew", "football", *MOTION, "flower")]
+
+
 def short_clips(folder, setting):
     """Unlooped, for BD-rates."""
     if setting.interlaced_hd:
         return [_interlaced_hd(folder)]
+    if setting.fast_motion:
+        return _fast_clips(folder)
     found = (shutil.copyfile(_corpus() / name, folder / Path(name).name) for name in FITTED + HELD_OUT)
     return [*sd_clips(folder), *found]
 
 
 def long_clip(folder, setting):
-    """Three times over: the SD clips, which makes two minutes, or the 1080i one."""
-    clips = [_interlaced_hd(folder)] if setting.interlaced_hd else sd_clips(folder)
-    path = folder / f"long_{clips[0].name}"
+    """Three times over: the setting's own clips, or else the SD ones, which makes two minutes."""
+    clips = short_clips(folder, setting) if setting.interlaced_hd or setting.fast_motion else sd_clips(folder)
+    path = folder / f"long_{len(clips)}_{clips[0].name}"
     if not path.exists():
         (folder / "list.txt").write_text("".join(f"file {clip.name}\n" for clip in clips) * 3)
         ffmpeg("-f", "concat", "-i", folder / "list.txt", "-c", "copy", path)
@@ -125,12 +143,10 @@ def speed(contestants, clip, runs):
 
 
 def qualities(output, clip, setting, psnr_only):
-    """Luma PSNR, chroma PSNR, SSIM in dB and VMAF of FFmpeg's decode, frame by frame against the filtered source."""
+    """Luma PSNR, chroma PSNR, SSIM in dB, VMAF and XPSNR of FFmpeg's decode, frame by frame against the filtered source."""
     reference, effect = (clip.with_suffix(".y4m"), "null") if setting.interlaced_hd else (clip, setting.filter)
-    others = "" if psnr_only else "[p];[p][y]ssim[s];[s][z]libvmaf=n_subsample=7"
-    graph = (
-        f"[0:v]{BY_NUMBER}[a];[1:v]{effect},{BY_NUMBER}{'[x]' if psnr_only else ',split=3[x][y][z]'};[a][x]psnr{others}"
-    )
+    others = "" if psnr_only else "[p];[p][y]ssim[s];[s][z]libvmaf=n_subsample=7[v];[w][v]xpsnr"
+    graph = f"[0:v]{BY_NUMBER}[a];[1:v]{effect},{BY_NUMBER}{'[x]' if psnr_only else ',split=4[x][y][z][w]'};[a][x]psnr{others}"
     command = [
         imageio_ffmpeg.get_ffmpeg_exe(),
         "-i",
@@ -146,7 +162,7 @@ def qualities(output, clip, setting, psnr_only):
     ]
     log = subprocess.run(command, check=True, capture_output=True, text=True, errors="replace").stderr
     y, u, v = map(float, re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups())
-    patterns = () if psnr_only else (r"SSIM Y:\S+ \((\S+)\)", r"score: (\S+)")
+    patterns = () if psnr_only else (r"SSIM Y:\S+ \((\S+)\)", r"score: (\S+)", r"XPSNR +y: *(\S+)")
     return y, (u + v) / 2, *(float(re.search(pattern, log)[1]) for pattern in patterns)
 
 

@@ -35,6 +35,8 @@ typedef struct {
     int64_t cost, chroma; /* the latter is part of the former */
 } trial;
 
+GF_INLINE float lesser(float a, float b) { return a < b ? a : b; }
+
 GF_INLINE int measure(const gf_h264_slice *slice, trial *t)
 {
     slice->block.ssd(t->ssd, slice->source.luma, t->prediction);
@@ -56,7 +58,8 @@ GF_INLINE int try_skip(gf_h264_slice *slice, trial *t)
     const int ssd = measure(slice, t);
     t->residual->cbp = 0;
     t->cost = 16 * (int64_t)ssd + gf_h264_price(slice, skip_bits(slice, true));
-    t->chroma = t->bits = 0;
+    t->chroma = 0;
+    t->bits = 0;
     return ssd;
 }
 
@@ -131,7 +134,7 @@ static void try_splits(gf_h264_slice *slice, trial *best, const trial *skip, gf_
     float least = gf_h264_quadrant_error_bits(slice, best->ssd);
     least += (float)best->bits / BIT;
     for (int i = 0; i < count; i++)
-        least = splits[i].cost < least ? splits[i].cost : least;
+        least = lesser(least, splits[i].cost);
     for (int i = 0; i < count; i++) {
         if (splits[i].cost > least + (float)slice->effort->close_bits)
             continue;
@@ -222,7 +225,7 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
     if (match.mv.packed == motion.mv[0].packed) {
         try_residual(slice, &best, GF_H264_INTER, bits);
     } else {
-        if (gf_h264_error_bits(slice, ssd) < match.cost + (float)slice->effort->close_bits && slice->effort->close_bits)
+        if (slice->effort->close_bits && gf_h264_error_bits(slice, ssd) < match.cost + (float)slice->effort->close_bits)
             try_residual(slice, &best, GF_H264_INTER, gf_h264_inter_bits(slice, &best.inter));
         motion.mv[0] = match.mv;
         try_whole(slice, &best, motion, match.prediction, bits);
@@ -230,6 +233,11 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
     _Alignas(64) uint8_t predictions[3][256];
     try_splits(slice, &best, &skip, &starts, motion, predictions);
     return commit_or_intra(slice, &best, P_INTRA_TYPE_PRICE);
+}
+
+GF_INLINE int vector_price(const gf_h264_slice *slice, gf_h264_motion motion, int list)
+{
+    return 16 * gf_h264_vector_bits(motion.mv[list], slice->predicted.mv[list]);
 }
 
 /* Spatial direct prediction (8.4.1.2.2). */
@@ -245,6 +253,27 @@ GF_INLINE void infer_direct(const gf_h264_slice *slice, gf_h264_inter *inter, gf
     inter->direct = 0;
 }
 
+/* Refines the lists' own matches as a pair, the worse one first. Returns whichever of `passes` holds the result, with
+ * the cost of both vectors. */
+GF_INLINE const gf_h264_match *match_pair(const gf_h264_slice *slice, gf_h264_match passes[2], gf_h264_motion *pair,
+                                          const gf_h264_match alone[2])
+{
+    const int steps = slice->effort->both_steps;
+    int held = alone[1].cost < alone[0].cost;
+    gf_h264_match *both = passes;
+    gf_h264_match_from(slice, both, !held, pair->mv[!held], alone[held].prediction, steps);
+    pair->mv[!held] = both->mv;
+    if (slice->effort->both_passes > 1) {
+        _Alignas(64) uint8_t other[256];
+        held = !held;
+        slice->block.predict(other, gf_h264_areas(slice, held, pair->mv[held]), slice->geometry.stride);
+        gf_h264_match_from(slice, ++both, !held, pair->mv[!held], other, steps);
+        pair->mv[!held] = both->mv;
+    }
+    both->cost += (float)(vector_price(slice, *pair, held) + SECOND_LIST_PRICE) / BIT;
+    return both;
+}
+
 const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
 {
     const gf_h264_effort *effort = slice->effort;
@@ -257,7 +286,7 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
 
     best.cost += best.chroma = chroma_cost(slice, &best.inter);
     const trial skip = best;
-    gf_h264_match matches[2], both, again;
+    gf_h264_match matches[2], passes[2];
     gf_h264_starts starts[2];
     slice->block.gradients(&slice->gradients, slice->source.luma);
     gf_h264_motion from;
@@ -265,41 +294,24 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
         from.mv[list] = gf_h264_gather_starts(slice, &starts[list], list);
     gf_h264_match_lists(slice, matches, from, effort->steps);
     const gf_h264_motion whole = {.mv = {matches[0].mv, matches[1].mv}};
-    const int first = matches[1].cost < matches[0].cost;
-    gf_h264_match_from(slice, &both, !first, matches[!first].mv, matches[first].prediction, effort->both_steps);
     gf_h264_motion pair = whole;
-    pair.mv[!first] = both.mv;
-    const int bits = 16 * gf_h264_vector_bits(whole.mv[first], slice->predicted.mv[first]);
-    both.cost += (float)(bits + SECOND_LIST_PRICE) / BIT;
-    if (effort->both_passes > 1) {
-        _Alignas(64) uint8_t other[256];
-        slice->block.predict(other, gf_h264_areas(slice, !first, both.mv), slice->geometry.stride);
-        gf_h264_match_from(slice, &again, first, pair.mv[first], other, effort->both_steps);
-        pair.mv[first] = again.mv;
-        both.prediction = again.prediction;
-        both.cost = again.cost +
-                    (float)(16 * gf_h264_vector_bits(both.mv, slice->predicted.mv[!first]) + SECOND_LIST_PRICE) / BIT;
-    }
+    const gf_h264_match *both = match_pair(slice, passes, &pair, matches);
 
     /* Only what may win is transformed. */
     const float direct_cost = gf_h264_error_bits(slice, ssd) - CLOSE_BITS;
-    float limit = both.cost < matches[first].cost ? both.cost : matches[first].cost;
-    limit = (direct_cost < limit ? direct_cost : limit) + (float)effort->close_bits;
+    const float limit =
+        lesser(lesser(matches[0].cost, matches[1].cost), lesser(both->cost, direct_cost)) + (float)effort->close_bits;
     if (direct_cost <= limit)
         try_residual(slice, &best, GF_H264_DIRECT, DIRECT_TYPE_PRICE);
     for (int list = 0; list < 2; list++) {
-        if (matches[list].cost > limit)
-            continue;
         gf_h264_motion motion = gf_h264_no_motion();
         motion.mv[list] = whole.mv[list];
-        try_whole(slice, &best, motion, matches[list].prediction,
-                  B_TYPE_PRICE + 16 * gf_h264_vector_bits(whole.mv[list], slice->predicted.mv[list]));
+        if (matches[list].cost <= limit)
+            try_whole(slice, &best, motion, matches[list].prediction, B_TYPE_PRICE + vector_price(slice, whole, list));
     }
-    if (both.cost <= limit)
-        try_whole(slice, &best, pair, both.prediction,
-                  B_TYPE_PRICE + SECOND_LIST_PRICE +
-                      16 * (gf_h264_vector_bits(pair.mv[0], slice->predicted.mv[0]) +
-                            gf_h264_vector_bits(pair.mv[1], slice->predicted.mv[1])));
+    if (both->cost <= limit)
+        try_whole(slice, &best, pair, both->prediction,
+                  B_TYPE_PRICE + SECOND_LIST_PRICE + vector_price(slice, pair, 0) + vector_price(slice, pair, 1));
     _Alignas(64) uint8_t predictions[3][256];
     try_splits(slice, &best, &skip, starts, whole, predictions);
     return commit_or_intra(slice, &best, B_INTRA_TYPE_PRICE);

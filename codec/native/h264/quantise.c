@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* Lambda over the squared step. */
-static const double LAMBDA = .11;
+static const double LAMBDA = .105;
 /* Levels pay more for their bits than modes do, as they also make the levels around them dearer. */
 static const double LEVEL_LAMBDA = 1.2;
 /* In steps. Below it a level of 1 does not pay for its bits. */

@@ -6,7 +6,7 @@
 #include "reuse/window.h"
 
 /* Fitted for the least BD-rate on PSNR, and so that a CRF gives about the PSNR of x264 veryfast. */
-static const float QP_ABOVE_CRF = 7.3f, QP_PER_DOUBLING = 2.7f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
+static const float QP_ABOVE_CRF = 7.5f, QP_PER_DOUBLING = 2.7f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
 /* An error shows more where there is less detail to hide it. The QP rises by this much each time that a macroblock's
  * activity, with its floor, doubles; it is unchanged at the usual activity. */
 static const float QP_PER_ACTIVITY = 0.3f, ACTIVITY_FLOOR = 100.0f, USUAL_ACTIVITY = 2200.0f;

@@ -11,3 +11,17 @@ def test_fast_motion_is_followed_whatever_vectors_the_source_has(coding):
     video, packets, _ = numbered(encode(f"{TEXTURE},crop=384:192:13*n:2*n", f"-q:v 2 {coding}", frames=25))
     coded = run(video, packets, range(25))
     assert len(stream_of(coded)) < 4 * len(coded[0].data)
+
+
+def test_quality_does_not_sag_before_a_seam():
+    """An anchor has much the same quantiser whether its shard ends there or goes on."""
+    video, packets, _ = numbered(encode(f"{TEXTURE},crop=128:96:n:0", "-q:v 2 -g 12", frames=73))
+    ending, going_on = ({each.frame: each.qp for each in run(video, packets, range(end))}[24] for end in (25, 73))
+    assert ending == pytest.approx(going_on, abs=3)  # weighed as if nothing followed, it would be far coarser
+
+
+def test_flat_pictures_get_a_finer_quantiser_than_busy_ones():
+    def qp(graph):
+        return run(*numbered(encode(f"{graph},crop=64:64", "-q:v 2", frames=1))[:2], range(1))[0].qp
+
+    assert qp("color=0x202020") < qp(TEXTURE) - 0.9
