@@ -143,10 +143,11 @@ def speed(contestants, clip, runs):
 
 
 def qualities(output, clip, setting, psnr_only):
-    """Luma PSNR, chroma PSNR, SSIM in dB, VMAF and XPSNR of FFmpeg's decode, frame by frame against the filtered source."""
+    """Luma PSNR, chroma PSNR, SSIM in dB, VMAF and XPSNR of FFmpeg's decode, against the filtered source."""
     reference, effect = (clip.with_suffix(".y4m"), "null") if setting.interlaced_hd else (clip, setting.filter)
     others = "" if psnr_only else "[p];[p][y]ssim[s];[s][z]libvmaf=n_subsample=7[v];[w][v]xpsnr"
-    graph = f"[0:v]{BY_NUMBER}[a];[1:v]{effect},{BY_NUMBER}{'[x]' if psnr_only else ',split=4[x][y][z][w]'};[a][x]psnr{others}"
+    copies = "[x]" if psnr_only else ",split=4[x][y][z][w]"
+    graph = f"[0:v]{BY_NUMBER}[a];[1:v]{effect},{BY_NUMBER}{copies};[a][x]psnr{others}"
     command = [
         imageio_ffmpeg.get_ffmpeg_exe(),
         "-i",
