@@ -196,7 +196,7 @@ class Settings:
     methods: Methods = Methods()
     # In the hybrid engine: outputs in place of the one above, which is then only analysed. Each gets every frame.
     rungs: tuple[Rung, ...] = ()
-    gops: int | None = None  # in the hybrid engine: cut the shard into so many closed GOPs, of `gop_length`
+    key_interval: int | None = None  # in the hybrid engine: frames out from one IDR picture to the next
     # Each sees, unfiltered and with its display number, every picture of the shard that FFmpeg decodes. A picture's
     # `pts` is the number of its packet.
     watchers: tuple[Callable[["av.VideoFrame", int], None], ...] = ()
@@ -205,11 +205,6 @@ class Settings:
     field_rate: bool = False
     marks: Marks | None = None
     scan_log: bytearray | None = None  # the chain writes here what became of each of the shard's frames
-
-
-def gop_length(frames: int, gops: int) -> int:
-    """Of all but the last, which may be shorter."""
-    return max(-(-frames // gops), 1)
 
 
 HIDDEN = 1 << 30  # the number of a frame in mid-file that is decoded but never shown

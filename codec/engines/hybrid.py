@@ -10,7 +10,7 @@ from fractions import Fraction
 from codec.bindings import core
 from codec.chain import fields, filters, sources
 from codec.chain.filters import NativeMethods, Sink
-from codec.contract import EFFORTS, H263_SIZES, MAX_RUNGS, CodedFrame, Packet, Rung, Settings, Video, gop_length
+from codec.contract import EFFORTS, H263_SIZES, MAX_RUNGS, CodedFrame, Packet, Rung, Settings, Video
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
@@ -157,10 +157,7 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
     rate = fields.output_rate(video, settings).limit_denominator(65535)
     size = settings.width, settings.height
     colour, h263 = video.colour.delivered(settings.limited_range), settings.codec == "h263"
-    key_interval = max(round(rate * KEY_SECONDS), 25)
-    if settings.gops:
-        kept = frames[-frames.start % settings.fps_divisor :: settings.fps_divisor]
-        key_interval = gop_length(len(kept), settings.gops)
+    key_interval = settings.key_interval or max(round(rate * KEY_SECONDS), 25)
     offsets = (c_float * len(settings.qp_offsets))(*settings.qp_offsets), len(settings.qp_offsets)
     crf = settings.crf if h263 else min(max(settings.crf + _rate_offset(rate), 0), 51)
     end = fields.OPEN_END if settings.deinterlace else frames.stop

@@ -7,11 +7,12 @@ playlist ends with the list's SHA-256, so its own stands for the whole package.
 import hashlib
 import json
 import posixpath
+import re
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jobs.storage.store import Store, Stored
 
@@ -23,6 +24,9 @@ CONTENTS = "contents.json"
 _SEAL = '#EXT-X-SESSION-DATA:DATA-ID="gopfarm.contents.sha256",VALUE="{}"\n'
 _THREADS = 8  # for the round trips of S3, and so that one flush of a disk serves several files
 _IN_TRANSIT = ".moving"
+_RUNG = r"^(\w+/\w+\.m3u8)$"
+_HEADER = r'^#EXT-X-MAP:URI="([\w.]+)"$'
+_SEGMENT = r"^#EXTINF:([0-9]+\.[0-9]+),\n([\w.]+)$"
 
 
 class Member(NamedTuple):
@@ -93,6 +97,22 @@ def contents(store: Store, key: str) -> dict[str, Member]:
 def is_sealed(playlist: bytes, members: dict[str, Member]) -> bool:
     """Whether this is the list of contents that the playlist was written with."""
     return playlist.endswith(_SEAL.format(members[CONTENTS].sha256).encode())
+
+
+def largest_rung(store: Store, key: str) -> tuple[str, list[tuple[str, float]]]:
+    """The key of its header, and the key and seconds of each of its segments."""
+    playlist = f"{place(key)}/{_found(store, key, _RUNG)[0]}"
+    folder, header = posixpath.dirname(playlist), _found(store, playlist, _HEADER)[0]
+    segments = [(f"{folder}/{name}", float(seconds)) for seconds, name in _found(store, playlist, _SEGMENT)]
+    return f"{folder}/{header}", segments
+
+
+def _found(store: Store, key: str, pattern: str) -> list[Any]:
+    with store.open(key) as file:
+        matches = re.findall(pattern, file.read().decode(errors="replace"), re.MULTILINE)
+    if not matches:
+        raise OSError(f"{key} is not the playlist that was written")
+    return matches
 
 
 def exists(store: Store, key: str) -> bool:

@@ -1,5 +1,8 @@
 """Full pictures, decoded from a video at given times."""
 
+import bisect
+import io
+import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -9,6 +12,7 @@ import av
 from PIL import Image
 
 from jobs.errors import SourceError
+from jobs.results import packages
 from jobs.search.reader import File
 from jobs.sources import demux
 from jobs.storage.store import Store
@@ -21,11 +25,31 @@ def of_output(store: Store, file: File, times: Iterable[float], size: tuple[int,
     """Upright, and of this size. A time is left out if the output is missing or FFmpeg cannot show it."""
     stills = {}
     with suppress(OSError, av.FFmpegError, SourceError):
-        if file["output"] and not file["mirrored"] and store.size(file["output"]) == file["bytes_out"]:
-            with store.open(file["output"]) as video:
-                for time, frame in _frames_at(video, sorted(set(times))):
-                    stills[time] = upright(frame).resize(size, Image.Resampling.LANCZOS)
+        if file["output"] and not file["mirrored"]:
+            for time, frame in _frames_of(store, file, sorted(set(times))):
+                stills[time] = upright(frame).resize(size, Image.Resampling.LANCZOS)
     return stills
+
+
+def _frames_of(store: Store, file: File, times: list[float]) -> Iterator[tuple[float, av.VideoFrame]]:
+    key = file["output"]
+    if packages.is_package(key):
+        yield from _frames_of_package(store, key, file["duration"], times)
+    elif store.size(key) == file["bytes_out"]:
+        with store.open(key) as video:
+            yield from _frames_at(video, times)
+
+
+def _frames_of_package(
+    store: Store, key: str, duration: float, times: list[float]
+) -> Iterator[tuple[float, av.VideoFrame]]:
+    """From the segments of its largest rung. The last one ends at `duration`."""
+    header, segments = packages.largest_rung(store, key)
+    before_end = itertools.accumulate(seconds for _, seconds in reversed(segments[1:]))
+    seams = sorted(duration - seconds - _SLACK for seconds in before_end)
+    for at, within in itertools.groupby(times, lambda time: bisect.bisect_right(seams, time)):
+        with store.open(header) as first, store.open(segments[at][0]) as second:
+            yield from _frames_at(io.BytesIO(first.read() + second.read()), within)
 
 
 def upright(frame: av.VideoFrame, sample_aspect: Fraction | int = 1) -> Image.Image:

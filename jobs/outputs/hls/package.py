@@ -34,7 +34,7 @@ class Package(NamedTuple):
 
 def package(plan: Plan, spec: JobSpec, rungs: Sequence[RungShards], pieces: stitch.Sound, put: Put) -> Package:
     findings = recording_tags.timecode_left_out(plan.recording)
-    if plan.chapters:
+    if len(plan.chapters) > 1:
         findings.append(finding("chapters-left-out", "the chapters are left out: --container mp4 would keep them"))
     with stitch.writing(spec):
         pictures = [_write_rung(rung, plan, spec, put) for rung in rungs]

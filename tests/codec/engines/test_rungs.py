@@ -28,7 +28,7 @@ def test_ffmpeg_decodes_every_rung_to_our_reconstruction(source):
 
 
 def test_rungs_share_picture_types_and_key_frames(source):
-    top, *others = by_rung(run(*source, crf=24, rungs=RUNGS, gops=3))
+    top, *others = by_rung(run(*source, crf=24, rungs=RUNGS, key_interval=14))
     assert [frame.frame for frame in top if frame.key] == [0, 14, 28]
     for frames in others:
         assert [frame[1:4] for frame in frames] == [frame[1:4] for frame in top]

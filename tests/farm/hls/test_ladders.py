@@ -82,7 +82,7 @@ def test_a_ladder_has_one_spelling():
 
 
 def test_auto_gives_a_hard_title_more_rungs_and_higher_rates(tmp_path):
-    graphs = {"easy": "smptebars=s=480x360:d=1", "hard": "testsrc2=s=480x360:d=1,noise=alls=20:allf=t"}
+    graphs = {"easy": "smptebars=s=480x360:d=0.4", "hard": "testsrc2=s=480x360:d=0.4,noise=alls=20:allf=t"}
     easy, hard = (rows(submit(generated(tmp_path / f"{n}.ts", g))[0], "rungs", "place") for n, g in graphs.items())
     assert [rung["rung"] for rung in hard] == ["360p", "240p", "144p"] and len(easy) < 3
     assert hard[0]["bitrate"] > 5 * easy[0]["bitrate"]
@@ -90,12 +90,12 @@ def test_auto_gives_a_hard_title_more_rungs_and_higher_rates(tmp_path):
 
 
 def test_a_burst_is_held_to_twice_the_mean(tmp_path):
-    graph = "testsrc2=s=96x64:d=36,noise=alls=60:allf=t:enable='between(t,12,18)'"
-    out, master = submit(generated(tmp_path / "a.ts", graph), ladder="64p:100k,32p:40k")
+    graph = "testsrc2=s=96x64:r=10:d=36,noise=alls=60:allf=t:enable='between(t,12,18)'"
+    out, master = submit(generated(tmp_path / "a.ts", graph), ladder="64p:40k,32p:16k")
     for variant in streaming.playlist(master).playlists:
         peak, mean = streaming.rates(streaming.media(master, variant.uri))
         assert 1.5 * mean < peak <= 2 * mean
-    assert [rung["bitrate"] for rung in rows(out, "rungs", "place")] == pytest.approx([100_000, 40_000], rel=0.01)
+    assert [rung["bitrate"] for rung in rows(out, "rungs", "place")] == pytest.approx([40_000, 16_000], rel=0.01)
 
 
 def test_rates_that_cannot_be_met(tmp_path):
@@ -174,9 +174,10 @@ def test_captions_are_declared_kept_in_every_rung_and_offered_as_subtitles(tmp_p
 def test_rungs_have_the_frames_that_the_scan_gives(tmp_path, rate, fields, options, frames):
     graph = f"testsrc2=s=96x64:r={rate}:d=14,scroll=h=0.02,{fields},setfield=tff"
     source = generated(tmp_path / "a.ts", graph, *MPEG2, "-flags", "+ildct+ilme")
-    _, master = submit(source, ladder="64p:100k,32p:40k", **options)
+    _, master = submit(source, ladder="64p:100k", **options)
     for variant in streaming.playlist(master).playlists:
         listing = streaming.media(master, variant.uri)
         assert variant.stream_info.frame_rate == round(frames, 3) and len(listing.segments) == 3
+        assert len(streaming.media(master, variant.uri.replace("index", "iframes")).segments) == 3
         counts = [len(streaming.packets(listing, [segment])) for segment in listing.segments]
         assert counts == pytest.approx([segment.duration * frames for segment in listing.segments], abs=0.01)

@@ -4,10 +4,12 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy
 import pytest
 
 import farm
 from jobs.run.ladder.units import LadderUnit
+from jobs.search import stills
 from jobs.storage.local_store import LocalStore
 from tests.support import s3
 from tests.support.clips import clip
@@ -42,6 +44,12 @@ def test_the_manifests_name_the_rung(out, master):
         for table in (quality, shards):
             size = sum(row["bytes"] for row in table if row["rung"] == rung["rung"])
             assert 8 * size / 20 == pytest.approx(rung["bitrate"], abs=1)
+
+
+def test_stills_come_from_the_largest_rung(out):
+    times = [0.0, 12.96, 13.0, 13.16, 13.2, 19.96]
+    found = stills.of_output(LocalStore(str(out)), rows(out, "files")[0], times, (32, 18))
+    assert [numpy.mean(found[time]) > 240 for time in times] == [False, False, True, True, False, False]
 
 
 def test_verify_names_a_missing_and_an_altered_file(out, master, tmp_path):
@@ -138,8 +146,8 @@ def test_workers_make_the_same_package(archive, tmp_path):
     assert media(tmp_path / "0") == media(tmp_path / "None")
 
 
-def test_a_package_and_a_file_take_each_others_place(archive, tmp_path):
-    source, out = archive / "a.ts", tmp_path / "out"
+def test_a_package_and_a_file_take_each_others_place(tmp_path):
+    source, out = clip(tmp_path / "a.ts", size="96x64", seconds=1), tmp_path / "out"
     farm.submit(source, out, workers=0)
     farm.submit(source, out, redo=True, **OPTIONS)
     assert [path.name for path in (out / "media").iterdir()] == ["a.hls"]
