@@ -25,6 +25,7 @@ typedef struct {
     int64_t frame;    /* display number in the source */
     bool repeated;    /* `picture` stands in for one that the source did not give */
     gf_effort effort;
+    bool unsplit; /* spares the search for partitions */
 } gf_assignment;
 
 typedef struct {

@@ -125,7 +125,7 @@ static void try_whole(gf_h264_slice *slice, trial *best, gf_h264_motion motion, 
 static void try_splits(gf_h264_slice *slice, trial *best, const trial *skip, gf_h264_starts *starts,
                        gf_h264_motion whole, uint8_t predictions[3][256])
 {
-    if (best->cost - best->chroma < gf_h264_price(slice, BIT * slice->effort->split_bits))
+    if (slice->unsplit || best->cost - best->chroma < gf_h264_price(slice, BIT * slice->effort->split_bits))
         return;
     gf_h264_split splits[3];
     const int count = gf_h264_find_splits(slice, splits, starts, whole, &skip->inter, skip->ssd);

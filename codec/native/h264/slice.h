@@ -63,6 +63,7 @@ typedef struct {
     /* The picture. */
     gf_picture_type type;
     const gf_h264_effort *effort;
+    bool unsplit;
     const gf_picture *converted; /* the source, if its intra blocks are taken as coefficients */
     gf_h264_frame *frame;
     const gf_h264_frame *references[2];

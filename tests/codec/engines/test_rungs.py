@@ -27,6 +27,13 @@ def test_ffmpeg_decodes_every_rung_to_our_reconstruction(source):
         assert shown == [pictures[number, rung.width * rung.height * 3 // 2] for number in source[2]]
 
 
+def test_a_large_rung_decodes_too(source):
+    video, packets, _ = source
+    pictures = {}
+    coded = run(video, packets, range(7), pictures.__setitem__, width=854, height=480, rungs=(Rung(854, 480, 23),))
+    assert [frame.tobytes() for frame in decoded(coded, 854, 480)] == [pictures[number] for number in range(7)]
+
+
 def test_rungs_share_picture_types_and_key_frames(source):
     top, *others = by_rung(run(*source, crf=24, rungs=RUNGS, key_interval=14))
     assert [frame.frame for frame in top if frame.key] == [0, 14, 28]
@@ -36,7 +43,7 @@ def test_rungs_share_picture_types_and_key_frames(source):
 
 def test_a_rung_does_not_depend_on_the_others(source):
     coded = by_rung(run(*source, crf=24, rungs=RUNGS))
-    assert stream_of(coded[0]) == stream_of(run(*source, crf=24))
+    assert stream_of(coded[0]) == stream_of(run(*source, crf=24, rungs=RUNGS[:1]))
     assert stream_of(coded[1]) == stream_of(run(*source, crf=24, rungs=RUNGS[1:2]))
 
 
