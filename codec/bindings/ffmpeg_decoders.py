@@ -122,19 +122,27 @@ def _decoded(video: Video, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]
 
 
 def _numbered(images: Iterable[av.VideoFrame], window: int) -> Iterator[Picture]:
-    """The decoder knows the display order best, so its pictures take their numbers in rising order."""
+    """The decoder knows the display order best, so its pictures take their numbers in rising order.
+
+    Pictures are large, so they wait only while the next number is missing, and at most `window` of them.
+    """
     waiting: deque[av.VideoFrame] = deque()
     numbers: list[int] = []
+    following = None
 
     def first() -> Picture:
         image = waiting.popleft()
         return Picture(image, heapq.heappop(numbers), image.is_corrupt)
 
     for image in images:
-        if image.pts is not None and image.pts != HIDDEN:
-            waiting.append(image)
-            heapq.heappush(numbers, image.pts)
-        if len(waiting) > window:
+        if image.pts is None or image.pts == HIDDEN:
+            continue
+        if window == MAX_REORDER and following is None and not waiting and image.key_frame:
+            following = image.pts  # the numbers follow the coded order, so none is lower
+        waiting.append(image)
+        heapq.heappush(numbers, image.pts)
+        while len(waiting) > window or (waiting and following is not None and numbers[0] <= following):
+            following = numbers[0] + 1
             yield first()
     while waiting:
         yield first()
