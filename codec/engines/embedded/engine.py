@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy
 
-from codec.chain import fields, outlet, sources
+from codec.chain import fields, kept_packets, outlet, sources
 from codec.contract import CodedFrame, Packet, Settings, Video
 from codec.engines import cascade
 from codec.engines.embedded import allocation, sequence
@@ -28,8 +29,13 @@ class Frame(NamedTuple):
 def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
     """See `codec.contract`. A budget too small even for empty pictures gives those."""
     check_size(settings.width, settings.height)
-    if settings.deinterlace:  # bytes are shared among the pictures, so their number must be known first
-        packets = list(packets)
+    # Bytes are shared among the pictures, so a first pass finds their number, and others find what fits a budget.
+    is_reread = settings.deinterlace or settings.target_bytes is not None
+    with kept_packets.kept(packets) if is_reread else nullcontext(packets) as readable:
+        yield from _coded(video, readable, frames, settings)
+
+
+def _coded(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
     count = len(
         fields.Places(frames, settings.fps_divisor, sources.scan_log(video, packets, frames, settings)).numbers()
     )
@@ -43,8 +49,7 @@ def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: 
         levels = (level_of(settings.crf + offset) for offset in offsets)
         records = sequence.at_levels(run, (frame.pixels for frame in ahead), levels, settings.base_share)
     else:
-        kept = list(packets)
-        again = replayed(run, lambda: read(video, kept, frames, settings))
+        again = replayed(run, lambda: read(video, packets, frames, settings))
         budget = max(0, settings.target_bytes - count * ENTRY.itemsize)
         base = max(0, int(settings.target_bytes * settings.base_share) - count * ENTRY.itemsize - _FRAMING)
         given, records = again(), sequence.to_size(run, lambda: (frame.pixels for frame in again()), budget, base)

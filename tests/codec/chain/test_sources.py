@@ -2,14 +2,18 @@
 
 import ctypes
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import av
 import numpy
 import pytest
 
+import farm
+from codec.bindings import ffmpeg_decoders
 from codec.bindings.adapter import Adapter
 from codec.chain import outlet
+from codec.engines.embedded import engine as embedded
 from jobs.model import engines
 from jobs.sources import demux
 from jobs.spec.options import JobSpec
@@ -173,6 +177,42 @@ def test_mpeg2_without_sequence_headers(tmp_path):
     coding = "-c:v", "mpeg2video", "-vtag", "VCR2", "-bsf:v", "filter_units=remove_types=0xb3"
     path = clip(tmp_path / "a.avi", *coding, seconds=0.4)
     assert worst(given(path), ffmpeg_planes(SIZE, "-i", path)) > 60
+
+
+@pytest.mark.parametrize("suffix, b_pictures", [("h264", 2), ("avi", 2), ("h264", 16)])
+def test_pictures_without_timestamps_wait_only_for_their_own_group(tmp_path, suffix, b_pictures):
+    """Seventeen decoded pictures of 1080 lines would take a quarter of a worker's memory."""
+    coding = "-c:v", "libx264", "-x264-params", f"bframes={b_pictures}:b-adapt=0:scenecut=0"
+    path = clip(tmp_path / f"a.{suffix}", *coding, seconds=2)
+    plan, read = media.plan(path), []
+    (shard,) = plan.shards
+    packets = (read.append(packet) or packet for packet in demux.read_shard(Source.from_path(path), shard))
+    pictures = ffmpeg_decoders.pictures(plan.video, packets, shard.span)
+    for number, (picture, luma) in enumerate(zip(pictures, clips.lumas(path), strict=True)):
+        assert (picture.frame, picture.damaged) == (number, False)
+        assert (picture.image.to_ndarray()[: SIZE[1]] == luma).all()
+        assert len(read) <= number + b_pictures + 4
+
+
+def test_a_bitrate_is_met_on_ffmpegs_pictures_through_the_filters(tmp_path):
+    path = clip(tmp_path / "a.avi", "-c:v", "rawvideo", "-pix_fmt", "uyvy422", seconds=2)
+    result = farm.submit(path, tmp_path / "out", workers=0, bitrate=200_000, scale="160x120", shard_seconds=1)
+    (output,) = (tmp_path / "out" / "media").iterdir()
+    assert (result.files[0].engine, result.files[0].frames_out) == ("hybrid", 50)
+    assert output.stat().st_size == pytest.approx(2 * 200_000 / 8, rel=0.06)
+
+
+def test_the_embedded_engine_codes_what_the_chain_gives(tmp_path):
+    fields = "tinterlace=interleave_top,setfield=tff"
+    path = clip(tmp_path / "a.mkv", "-vf", fields, "-c:v", "ffv1", "-pix_fmt", "yuv422p10le", rate=50, seconds=0.24)
+    spec = JobSpec(engine="embedded", scale="160x120", deinterlace="on")
+    plan = media.plan(path, scale=spec.scale, deinterlace="on")
+    (shard,) = plan.shards
+    settings = replace(engines.settings_for_shard(shard, spec, 23), target_bytes=30_000, keep_luma=True)
+    coded = list(embedded.transcode(plan.video, demux.read_shard(Source.from_path(path), shard), shard.span, settings))
+    assert b"".join(frame.lumas[0] for frame in coded) == given(path, scale=spec.scale, deinterlace="on")[0].tobytes()
+    assert sum(len(frame.data) for frame in coded) == pytest.approx(30_000, rel=0.02)
+    assert min(frame.psnr_y for frame in coded) > 35
 
 
 @contextmanager
