@@ -10,7 +10,9 @@ from codec.contract import CodecError, LimitError, UnsupportedError
 
 AVX2 = 1
 AVX512 = 2
-_CPU_LEVELS = {"c": 0, "avx2": AVX2, "avx512": AVX2 | AVX512}
+NEON = 4
+# Each level allows those before it, so that a cap meant for x86 workers does not slow a cluster's ARM ones.
+_CPU_LEVELS = {"c": 0, "neon": NEON, "avx2": NEON | AVX2, "avx512": NEON | AVX2 | AVX512}
 
 # Keyed by gf_status in native/common/api.h.
 _ERRORS: dict[int, tuple[type[Exception], str]] = {
@@ -45,7 +47,7 @@ def check(status: int, doing: str) -> int:
 
 
 def cpu_flags() -> int:
-    """The instruction sets to use: what the processor has, capped by FARM_SIMD (c, avx2 or avx512)."""
+    """The instruction sets to use: what the processor has, capped by FARM_SIMD (c, neon, avx2 or avx512)."""
     level = os.environ.get("FARM_SIMD") or "avx512"
     if level not in _CPU_LEVELS:
         raise ValueError(f"FARM_SIMD is {level!r}; use one of {', '.join(_CPU_LEVELS)}")

@@ -44,6 +44,8 @@ static inline int for_each_simd_level(void (*test)(unsigned cpu_flags))
         test(GF_CPU_AVX2);
     if (flags & GF_CPU_AVX512)
         test(flags);
+    if (flags & GF_CPU_NEON)
+        test(GF_CPU_NEON);
     return flags ? 0 : 77;
 }
 

@@ -38,6 +38,6 @@ struct gf_tone_map {
 /* Fills in `greys` from the rest. */
 void gf_tone_find_greys(gf_tone_map *map);
 
-gf_tone_kernel gf_tone_kernel_c, gf_tone_kernel_avx2;
+gf_tone_kernel gf_tone_kernel_c, gf_tone_kernel_avx2, gf_tone_kernel_neon;
 
 #endif

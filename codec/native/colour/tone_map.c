@@ -54,6 +54,9 @@ gf_tone_map *gf_tone_map_open(const gf_hdr_format *format, unsigned cpu_flags)
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         map->kernel = gf_tone_kernel_avx2;
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        map->kernel = gf_tone_kernel_neon;
 #endif
     (void)cpu_flags;
 

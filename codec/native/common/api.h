@@ -21,7 +21,7 @@ typedef enum {
 
 enum { GF_MAX_DIMENSION = 4096 };
 
-enum { GF_CPU_AVX2 = 1, GF_CPU_AVX512 = 2 };
+enum { GF_CPU_AVX2 = 1, GF_CPU_AVX512 = 2, GF_CPU_NEON = 4 };
 
 /* The GF_CPU_* sets that this processor runs. Kernel tables take such flags as an argument. */
 GF_API unsigned gf_cpu_flags(void);

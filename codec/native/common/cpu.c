@@ -12,6 +12,8 @@ unsigned gf_cpu_flags(void)
         __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi") &&
         __builtin_cpu_supports("avx512vbmi2") && __builtin_cpu_supports("avx512vnni"))
         flags |= GF_CPU_AVX512;
+#elif GF_ARM
+    flags |= GF_CPU_NEON; /* every 64-bit ARM processor has it */
 #endif
     return flags;
 }

@@ -149,6 +149,9 @@ void gf_block_dsp_init(gf_block_dsp *dsp, unsigned cpu_flags)
         gf_block_dsp_init_avx2(dsp);
     if (cpu_flags & GF_CPU_AVX512)
         gf_block_dsp_init_avx512(dsp);
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        gf_block_dsp_init_neon(dsp);
 #else
     (void)cpu_flags;
 #endif

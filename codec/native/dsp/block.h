@@ -55,5 +55,6 @@ typedef struct {
 void gf_block_dsp_init(gf_block_dsp *dsp, unsigned cpu_flags);
 void gf_block_dsp_init_avx2(gf_block_dsp *dsp);
 void gf_block_dsp_init_avx512(gf_block_dsp *dsp);
+void gf_block_dsp_init_neon(gf_block_dsp *dsp);
 
 #endif

@@ -25,6 +25,9 @@ void gf_halfpel_init(gf_halfpel_kernels *kernels, unsigned cpu_flags)
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_halfpel_init_avx2(kernels);
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        gf_halfpel_init_neon(kernels);
 #endif
     (void)cpu_flags;
 }

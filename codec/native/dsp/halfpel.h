@@ -21,6 +21,7 @@ typedef struct {
 
 void gf_halfpel_init(gf_halfpel_kernels *kernels, unsigned cpu_flags);
 void gf_halfpel_init_avx2(gf_halfpel_kernels *kernels);
+void gf_halfpel_init_neon(gf_halfpel_kernels *kernels);
 
 /* Defines the kernel `name` through the file's own `predict`. */
 #define GF_HALFPEL_KERNEL(name, rows, average)                                                                         \

@@ -28,6 +28,9 @@ void gf_halve_init(gf_halve_kernels *kernels, unsigned cpu_flags)
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_halve_init_avx2(kernels);
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        gf_halve_init_neon(kernels);
 #endif
     (void)cpu_flags;
 }

@@ -14,5 +14,6 @@ typedef struct {
 
 void gf_halve_init(gf_halve_kernels *kernels, unsigned cpu_flags);
 void gf_halve_init_avx2(gf_halve_kernels *kernels);
+void gf_halve_init_neon(gf_halve_kernels *kernels);
 
 #endif

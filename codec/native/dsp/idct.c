@@ -79,6 +79,9 @@ void gf_idct_init(gf_idct_kernels *kernels, unsigned cpu_flags)
         gf_idct_init_avx2(kernels);
     if (cpu_flags & GF_CPU_AVX512)
         gf_idct_init_avx512(kernels);
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        gf_idct_init_neon(kernels);
 #endif
     (void)cpu_flags;
 }

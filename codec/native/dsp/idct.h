@@ -22,6 +22,7 @@ typedef struct {
 void gf_idct_init(gf_idct_kernels *kernels, unsigned cpu_flags);
 void gf_idct_init_avx2(gf_idct_kernels *kernels);
 void gf_idct_init_avx512(gf_idct_kernels *kernels);
+void gf_idct_init_neon(gf_idct_kernels *kernels);
 
 /* The transform alone, in raster order. */
 void gf_idct_residual(int16_t residual[64], const int16_t block[64]);

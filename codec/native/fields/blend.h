@@ -20,11 +20,12 @@ typedef struct {
 } gf_blend_rows;
 
 /* In 64ths, by phase, term and class. The terms are means: of the kept rows at 1, 3 and 5 from the missing one, and
- * then of each upper row with the lower one opposite. The classes are those of filter/kernels.h. */
+ * then of each upper row with the lower one opposite. The classes are those of filter/kernels.h. The weights
+ * of one phase and class add up to 64. */
 extern const int8_t gf_blend_weights[GF_PHASES][GF_BLEND_TERMS][GF_MOTION_CLASSES];
 
 /* May read and write up to the next multiple of 32 samples. */
 typedef void gf_blend_kernel(uint8_t *to, const gf_blend_rows *rows, int samples);
-gf_blend_kernel gf_blend_row, gf_blend_row_avx2;
+gf_blend_kernel gf_blend_row, gf_blend_row_avx2, gf_blend_row_neon;
 
 #endif

@@ -60,6 +60,9 @@ void gf_compensate(const gf_picture *to, const gf_field_neighbours *fields, cons
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         blend = gf_blend_row_avx2;
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        blend = gf_blend_row_neon;
 #endif
     (void)cpu_flags;
     const gf_plane kept = gf_plane_of(fields->kept, false);

@@ -84,6 +84,9 @@ void gf_measure_fields(gf_field_measures *measures, const uint8_t *frame, const 
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         kernel = gf_comb_blocks_avx2;
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        kernel = gf_comb_blocks_neon;
 #endif
     (void)cpu_flags;
     /* The top and the bottom may hold VBI lines and the noise of a tape's head switch. */

@@ -27,7 +27,7 @@ enum { GF_ZIGZAG_FLOOR = 1 };
 /* Measures `count` blocks side by side. It reads 8 rows of each frame, from an even one. */
 typedef void gf_comb_kernel(gf_comb_block *blocks, const uint8_t *frame, const uint8_t *next, ptrdiff_t stride,
                             int count);
-gf_comb_kernel gf_comb_blocks, gf_comb_blocks_avx2;
+gf_comb_kernel gf_comb_blocks, gf_comb_blocks_avx2, gf_comb_blocks_neon;
 
 typedef struct {
     int32_t blocks;                       /* 0 if nothing was measured */

@@ -79,6 +79,9 @@ void gf_filter_kernels_init(gf_filter_kernels *kernels, unsigned cpu_flags)
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
         gf_filter_kernels_init_avx2(kernels);
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON)
+        gf_filter_kernels_init_neon(kernels);
 #endif
     (void)cpu_flags;
 }

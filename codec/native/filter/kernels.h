@@ -44,5 +44,6 @@ typedef struct {
 
 void gf_filter_kernels_init(gf_filter_kernels *kernels, unsigned cpu_flags);
 void gf_filter_kernels_init_avx2(gf_filter_kernels *kernels);
+void gf_filter_kernels_init_neon(gf_filter_kernels *kernels);
 
 #endif

@@ -23,5 +23,6 @@ typedef struct {
 
 void gf_motion_kernels_init(gf_motion_kernels *kernels, unsigned cpu_flags);
 void gf_motion_kernels_init_avx2(gf_motion_kernels *kernels);
+void gf_motion_kernels_init_neon(gf_motion_kernels *kernels);
 
 #endif

@@ -5,6 +5,8 @@
 #include <string.h>
 #if GF_X86
 #include <emmintrin.h>
+#elif GF_ARM
+#include <arm_neon.h>
 #endif
 
 #include "mpeg12/tables.h"
@@ -46,6 +48,24 @@ static inline size_t find_code(const uint8_t *data, size_t size, size_t at)
         for (int i = 0; i < 4; i++)
             hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(misses[i], _mm_setzero_si128())) << 16 * i;
         return at + (size_t)__builtin_ctzll(hits);
+    }
+#elif GF_ARM
+    for (const uint8x16_t one = vdupq_n_u8(1); at + 64 + 3 <= size; at += 64) {
+        uint8x16_t misses[4];
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++) {
+            const uint8_t *from = data + at + 16 * i;
+            misses[i] = vld1q_u8(from) | vld1q_u8(from + 1) | (vld1q_u8(from + 2) ^ one);
+        }
+        if (vminvq_u8(vminq_u8(vminq_u8(misses[0], misses[1]), vminq_u8(misses[2], misses[3]))))
+            continue;
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++) {
+            const uint8x8_t nibbles = vshrn_n_u16(vreinterpretq_u16_u8(vceqzq_u8(misses[i])), 4); /* one for a byte */
+            const uint64_t hits = vget_lane_u64(vreinterpret_u64_u8(nibbles), 0);
+            if (hits)
+                return at + (size_t)(16 * i + __builtin_ctzll(hits) / 4);
+        }
     }
 #endif
     for (; at + 4 <= size; at++)

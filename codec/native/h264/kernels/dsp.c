@@ -15,6 +15,14 @@ void gf_h264_dsp_init(gf_h264_dsp *dsp, unsigned cpu_flags)
         gf_h264_edge_filter_init_avx2(dsp);
         gf_h264_quadrants_init_avx2(dsp);
     }
+#elif GF_ARM
+    if (cpu_flags & GF_CPU_NEON) {
+        gf_h264_transform_init_neon(dsp);
+        gf_h264_interpolate_init_neon(dsp);
+        gf_h264_intra_predict_init_neon(dsp);
+        gf_h264_edge_filter_init_neon(dsp);
+        gf_h264_quadrants_init_neon(dsp);
+    }
 #else
     (void)cpu_flags;
 #endif

@@ -1,4 +1,4 @@
-/* The H.264 writer's kernels. Each coding tool has a file of portable C and one of AVX2 with equal results. */
+/* The H.264 writer's kernels. Each coding tool has a file of portable C, and AVX2 and NEON ones with equal results. */
 #ifndef GF_H264_DSP_H
 #define GF_H264_DSP_H
 
@@ -81,6 +81,11 @@ void gf_h264_interpolate_init_avx2(gf_h264_dsp *dsp);
 void gf_h264_intra_predict_init_avx2(gf_h264_dsp *dsp);
 void gf_h264_edge_filter_init_avx2(gf_h264_dsp *dsp);
 void gf_h264_quadrants_init_avx2(gf_h264_dsp *dsp);
+void gf_h264_transform_init_neon(gf_h264_dsp *dsp);
+void gf_h264_interpolate_init_neon(gf_h264_dsp *dsp);
+void gf_h264_intra_predict_init_neon(gf_h264_dsp *dsp);
+void gf_h264_edge_filter_init_neon(gf_h264_dsp *dsp);
+void gf_h264_quadrants_init_neon(gf_h264_dsp *dsp);
 
 extern gf_h264_scan gf_h264_luma_scan, gf_h264_chroma_scan;
 
