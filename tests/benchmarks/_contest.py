@@ -31,7 +31,8 @@ MOTION = {  # fast or uneven; with SD's crew and football, the set of the "fast"
 }
 FITTED = ("masters/table_tennis_480i.m2v",)  # with SD: among the clips that the engine's constants were fitted on
 HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/mpeg1_cif_highway.mpg", "wild/mpeg1_236x172_mp2.mpg")
-BY_NUMBER = "settb=1/25,setpts=N"
+# With one tag on both, FFmpeg does not convert between an output that names its matrix and a source that does not.
+BY_NUMBER = "settb=1/25,setpts=N,setparams=colorspace=bt709"
 HALF = "scale=iw/2:ih/2:flags=area"
 
 
