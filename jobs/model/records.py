@@ -27,6 +27,7 @@ class QualityRow(NamedTuple):
     psnr_y: float
     ssim: float | None = None
     vmaf: float | None = None
+    source_frame: int | None = None
     rung: str | None = None
 
 

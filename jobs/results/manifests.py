@@ -103,6 +103,7 @@ _COLUMNS = {
         "psnr_y": _REAL,
         "ssim": _REAL,
         "vmaf": _REAL,
+        "source_frame": _COUNT,
         "rung": _TEXT,
     },
     "scenes": {

@@ -1,6 +1,8 @@
 """Checks a job's outputs against its manifests and its sources' lengths, by checksum and by decoding."""
 
 import hashlib
+import itertools
+import math
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -137,12 +139,28 @@ def _check_rows(store: Store, row: dict[str, Any], rungs: int = 1) -> Iterator[t
     for name, expected in (("quality", rungs * row["frames_out"]), ("shards", rungs * row["shards"]), ("index", None)):
         key = manifests.part_key(name, source_id(row["source"]))
         try:
-            count = manifests.read(store, key).num_rows
+            table = manifests.read(store, key)
         except (ValueError, OSError) as error:
             yield key, f"the {name} rows of {row['source']} cannot be read: {error}"
         else:
-            if expected not in (count, None):
-                yield key, f"it has {count:,} rows for {row['source']}, not {expected:,}"
+            if expected not in (table.num_rows, None):
+                yield key, f"it has {table.num_rows:,} rows for {row['source']}, not {expected:,}"
+            elif name == "quality" and "source_frame" in table.column_names:
+                shown = table["source_frame"].to_pylist()[: row["frames_out"]]
+                if None not in shown and (fault := _unaccounted(shown, row)):  # the first release did not record them
+                    yield key, f"{row['source']}: {fault}"
+
+
+def _unaccounted(shown: list[int], row: dict[str, Any]) -> str | None:
+    """`shown` has the source frame of each output frame. Only pulldown and `--fps-divisor` may leave any out."""
+    # Twice the spacing that the frame rates give, for where one cadence gives way to another.
+    longest = 2 * math.ceil(max(row["frame_rate"] / row["out_frame_rate"], row["frames_in"] / len(shown)) * 1.25)
+    for before, frame in itertools.pairwise([-1, *shown, row["frames_in"]]):
+        if frame < before:
+            return f"source frame {frame} is shown after frame {before}"
+        if frame - before > longest:
+            return f"source frames {before + 1} to {frame - 1} are not accounted for"
+    return None
 
 
 def _decode(file: BinaryIO) -> _Decoded:

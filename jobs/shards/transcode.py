@@ -85,7 +85,8 @@ class _Output:
         self._key_frame = self._key_frame or coded.data
         self._numbers.append(number)
         place, origin = number // self._spec.fps_divisor, self._places.origin(number).frame
-        self._rows.append(QualityRow(place, shard.time(origin), coded.type, len(coded.data), coded.qp, coded.psnr_y))
+        row = QualityRow(place, shard.time(origin), coded.type, len(coded.data), coded.qp, coded.psnr_y)
+        self._rows.append(row._replace(source_frame=origin))
         if self._meter:
             assert coded.lumas, f"the {shard.engine} engine kept no luma"
             self._meter.add(kept.index(number), *coded.lumas)

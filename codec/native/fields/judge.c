@@ -8,11 +8,12 @@ enum { VIDEO, SHIFTED, STANDARD, ADVANCED = STANDARD + GF_CYCLE, PER_ORDER = ADV
 _Static_assert(GF_CADENCES == 1 + 2 * PER_ORDER, "every cadence has a cost");
 
 /* A frame that plainly contradicts a cadence costs about 1. So does a flash on one field, which must not change it. */
-static const float CHANGE_COST = 1.7f, RULED_OUT = 100;
+static const float CHANGE_COST = 1.2f, RULED_OUT = 100;
 /* For each frame, where a cadence is not the prior's. Rarer ones cost more. */
 static const float KIND_COSTS[] = {
     [GF_SCAN_PROGRESSIVE] = 0.08f, [GF_SCAN_VIDEO] = 0.19f, [GF_SCAN_FILM] = 0.09f, [GF_SCAN_SHIFTED] = 0.19f};
 static const float OTHER_PHASE_COST = 0.02f, OTHER_ORDER_COST = 0.01f, ADVANCED_COST = 0.03f;
+static const float CHANGE_WITHOUT_CUT_COST = 0.9f;
 static const float MARKED_VIDEO_COST = 0.11f;
 static const float SURE_WHOLENESS = 0.15f;
 
@@ -67,6 +68,7 @@ typedef struct {
     bool bottom_first;
     float whole;     /* both mixed weaves are more combed than the frame, and equally so */
     float mended;    /* the better mixed weave is less combed than the frame */
+    float spoilt;    /* the better mixed weave is in places more combed than the frame */
     float lingering; /* from -1, if only the first field changes, to 1, if only the second does */
     float scattered; /* all three weaves are torn alike, as by motion too fast to compare */
     float torn;      /* the frame is torn at all, which is all that can be told before a cut */
@@ -103,10 +105,11 @@ static traits traits_of(const gf_field_measures *m)
     const float alike = lesser(torn, mixed_torn) / (magnitude(torn - mixed_torn) + torn + 20 * blocks + noise);
     return (traits){
         .lopsided = lopsided / (lopsided + 0.15f * even + noise),
-        .combed = combed / (combed + 0.15f * even + noise),
+        .combed = combed / (combed + 0.15f * (even + lopsided) + noise),
         .bottom_first = first,
         .whole = whole * whole,
         .mended = mending(m, first, 0.04f * lopsided + noise),
+        .spoilt = ramp((float)m->excess[first][GF_OWN] / ((float)m->excess[GF_OWN][first] + noise), 0.03f, 0.2f),
         .lingering = (float)(m->change[!first] - m->change[first]) / ((float)(m->change[0] + m->change[1]) + noise),
         .scattered = ramp(alike, 0.4f, 0.8f),
         .torn = torn / (torn + 8 * blocks + noise),
@@ -122,7 +125,7 @@ static void weigh_roles(float costs[GF_ROLES], const traits *t)
     costs[GF_ROLE_LINGERS] = t->combed * lesser(mended + ramp(t->lingering, 0.3f, 0), 1);
     costs[GF_ROLE_STRADDLE] = t->combed * lesser(0.7f * unmended + 0.4f * repeats, 1);
     costs[GF_ROLE_SURPLUS] = t->combed * lesser(0.3f * unmended + 0.8f * ramp(t->lingering, -0.3f, 0), 1);
-    costs[GF_ROLE_FIELDS] = t->combed * lesser(0.7f * mended + 0.7f * repeats, 0.9f);
+    costs[GF_ROLE_FIELDS] = t->combed * lesser(0.7f * mended * (1 - t->spoilt) + 0.7f * repeats, 0.9f);
     /* A repeated first field leaves no combs, but it is no less a sign of pulldown. */
     const float lingers = t->lopsided * ramp(t->lingering, 0.3f, 0.8f);
     for (int role = 0; role < GF_ROLES; role++)
@@ -136,12 +139,11 @@ GF_INLINE float picture_cost(gf_verdict says, const traits *t, const float roles
         says.role == GF_ROLE_WHOLE || says.bottom_first == t->bottom_first ? roles[says.role] : 1.2f * t->lopsided;
     if (says.role != GF_ROLE_FIELDS)
         cost += t->scattered;
-    if (says.kind != GF_SCAN_FILM)
-        return says.kind == GF_SCAN_PROGRESSIVE ? cost + 0.2f * t->torn : cost + t->whole;
-    /* Before a cut every frame looks whole. Whether it is torn then keeps the cadence from changing a frame early. */
-    if (clean)
-        return cost + t->torn * t->whole + (says.role == GF_ROLE_LINGERS ? 0.8f * t->whole : 0);
-    return cost + t->whole * (1 - 0.8f * t->torn);
+    /* Video in which some things move only at every other field must not pass for shifted frames. */
+    if (says.kind == GF_SCAN_SHIFTED)
+        cost += 1.2f * t->combed * t->spoilt;
+    /* Before a cut, this keeps the cadence from changing a frame early. */
+    return clean ? cost + 0.5f * t->whole * t->torn : cost;
 }
 
 void gf_weigh_evidence(gf_evidence *evidence, const gf_field_measures *measures, int64_t frame, bool soft,
@@ -151,11 +153,14 @@ void gf_weigh_evidence(gf_evidence *evidence, const gf_field_measures *measures,
     float roles[GF_ROLES];
     weigh_roles(roles, &t);
     evidence->wholeness = t.whole;
+    evidence->apart = (float)gf_min(measures->torn[GF_NEXT_TOP], measures->torn[GF_NEXT_BOTTOM]);
 #pragma GCC unroll 25
     for (int cadence = 0; cadence < GF_CADENCES; cadence++) {
         const gf_verdict says = cadence_at(cadence, frame);
         const float cost = picture_cost(says, &t, roles) + prior_cost(cadence, says, prior);
-        evidence->costs[cadence] = !soft ? cost : cadence ? RULED_OUT : 0;
+        const float if_no_cut = says.role == GF_ROLE_WHOLE ? 0 : t.whole;
+        evidence->costs[cadence] = !soft ? cost + if_no_cut : cadence ? RULED_OUT : 0;
+        evidence->last_costs[cadence] = soft ? evidence->costs[cadence] : cost;
     }
 }
 
@@ -179,27 +184,46 @@ static int cheapest(const float costs[GF_CADENCES])
     return best;
 }
 
-/* For each cadence, the least that the frames from `from` to just short of `to` cost if it is the one at `to`. */
-static void approach(float costs[GF_CADENCES], const gf_evidence *const *from, const gf_evidence *const *to)
+/* For each cadence, the least that the frames before `at` cost if it is the one at `at`. */
+static void cost_before(float costs[GF_CADENCES], const gf_evidence *const *window, const float *changes, int at)
 {
-    for (int cadence = 0; cadence < GF_CADENCES; cadence++)
-        costs[cadence] = 0;
-    for (; from != to; from += from < to ? 1 : -1) {
+    memset(costs, 0, GF_CADENCES * sizeof *costs);
+    for (int i = 0; i < at; i++) {
+        float ended[GF_CADENCES];
         for (int cadence = 0; cadence < GF_CADENCES; cadence++)
-            costs[cadence] += (*from)->costs[cadence];
-        const float changed = least(costs) + CHANGE_COST;
+            ended[cadence] = costs[cadence] + window[i]->last_costs[cadence];
+        const float changed = least(ended) + changes[i];
         for (int cadence = 0; cadence < GF_CADENCES; cadence++)
-            costs[cadence] = lesser(costs[cadence], changed);
+            costs[cadence] = lesser(costs[cadence] + window[i]->costs[cadence], changed);
+    }
+}
+
+/* The same for the frames from `at` on. */
+static void cost_from(float costs[GF_CADENCES], const gf_evidence *const *window, const float *changes, int count,
+                      int at)
+{
+    memset(costs, 0, GF_CADENCES * sizeof *costs);
+    for (int i = count - 1; i >= at; i--) {
+        const float changed = least(costs) + changes[i];
+        for (int cadence = 0; cadence < GF_CADENCES; cadence++)
+            costs[cadence] =
+                lesser(costs[cadence] + window[i]->costs[cadence], changed + window[i]->last_costs[cadence]);
     }
 }
 
 gf_verdict gf_judge(const gf_evidence *const *window, int count, int at, int64_t frame)
 {
     float costs[GF_CADENCES], after[GF_CADENCES], wholeness = 0;
-    approach(costs, window, window + at);
-    approach(after, window + count - 1, window + at);
+    /* A cadence is likeliest to change where two frames are least alike. */
+    float changes[2 * GF_JUDGE_REACH + 1], furthest = 1;
+    for (int i = 0; i < count; i++)
+        furthest = window[i]->apart > furthest ? window[i]->apart : furthest;
+    for (int i = 0; i < count; i++)
+        changes[i] = CHANGE_COST + CHANGE_WITHOUT_CUT_COST * (1 - window[i]->apart / furthest);
+    cost_before(costs, window, changes, at);
+    cost_from(after, window, changes, count, at);
     for (int cadence = 0; cadence < GF_CADENCES; cadence++)
-        costs[cadence] += after[cadence] + window[at]->costs[cadence];
+        costs[cadence] += after[cadence];
     for (int i = 0; i < count; i++)
         wholeness += window[i]->wholeness;
     gf_verdict verdict = cadence_at(cheapest(costs), frame);

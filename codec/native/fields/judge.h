@@ -37,6 +37,9 @@ typedef struct {
 /* What one frame holds against each cadence. All zeros is a frame of which nothing is known. */
 typedef struct {
     float costs[GF_CADENCES];
+    /* The same if the cadence ends with this frame. A cut follows then, across which any frame looks whole. */
+    float last_costs[GF_CADENCES];
+    float apart;     /* how unlike the next frame it is */
     float wholeness; /* from 0 to 1: how clearly it is one picture and the next frame another */
 } gf_evidence;
 

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import av
 import numpy as np
+import pyarrow as pa
 import pytest
+from pyarrow import feather
 
 import farm
 from tests.support import clips, media, results, scans
@@ -116,8 +118,19 @@ def test_every_film_frame_comes_back_once_at_its_own_time(tmp_path, kind, order,
     assert stated_rates(output) == {FILM_RATE} and file.out_frame_rate == float(FILM_RATE)
     quality = sorted(rows(output, "quality"), key=lambda row: row["frame"])
     assert [row["frame"] for row in quality] == list(range(48))
+    assert len({row["source_frame"] for row in quality}) == 48
     assert [row["time"] for row in quality] == pytest.approx(clips.frame_times(output))
     assert farm.verify(str(output.parents[1])).ok
+
+
+def test_verify_misses_source_frames_that_no_output_frame_shows(tmp_path):
+    _, output = submit(source(tmp_path, scans.fields_of("film", range(24))))
+    [part] = (each for each in (output.parents[1] / "manifests" / "quality").iterdir() if each.stem != "empty")
+    table = feather.read_table(part, memory_map=False)
+    shown = pa.array([min(frame, 20) for frame in table["source_frame"].to_pylist()])
+    feather.write_feather(table.set_column(table.column_names.index("source_frame"), "source_frame", shown), part)
+    [(_, problem)] = farm.verify(str(output.parents[1])).problems
+    assert "source frames 21 to 29 are not accounted for" in problem
 
 
 def test_a_still_scene_in_film_keeps_its_pace(tmp_path):

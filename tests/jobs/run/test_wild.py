@@ -20,7 +20,8 @@ def test_every_wild_file_comes_through_whole(corpus, tmp_path, engine, shard_sec
         plan, output = media.plan(path), tmp_path / file.output
         video = plan.shards[0].track.number
         with av.open(str(path), metadata_errors="replace") as source:
-            assert file.frames_out == len(clips.decodable(source, source.streams[video], id)), path.name
+            assert file.frames_in == len(clips.decodable(source, source.streams[video], id)), path.name
+        assert file.frames_out == (13 if path.name == "dvd_lpcm.vob" else file.frames_in), path.name  # hard pulldown
         tracks = plan_source(Source.from_path(path), JobSpec(), False, media.Memory().put).sound
         assert {track.routes[0].stream for track in tracks} == set(plan.audio), path.name
         with av.open(str(output)) as container:
