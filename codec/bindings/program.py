@@ -15,12 +15,16 @@ _IDS, _LEAST_BYTES, _PACKET_RECORD = 512, 8, 24
 _BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
 _PACK = 2048  # a DVD's
 _PACK_START, _TAIL = b"\0\0\1\xba", 1 << 16
-# Subpictures, the sound of private stream 1, MPEG audio and video. FFmpeg makes no stream of other ids.
-_MEDIA_IDS = frozenset((*range(0x20, 0x40), *range(0x80, 0xD0), *range(0x1C0, 0x1F0)))
+SUBPICTURE_IDS = range(0x20, 0x40)
+# Those, the sound of private stream 1, MPEG audio and video. FFmpeg makes no stream of other ids.
+_MEDIA_IDS = frozenset((*SUBPICTURE_IDS, *range(0x80, 0xD0), *range(0x1C0, 0x1F0)))
 
 
 class NewStream(Exception):
     """One that the start of the file did not show."""
+
+    def __init__(self, only_subpictures: bool) -> None:
+        self.only_subpictures = only_subpictures
 
 
 class _State(ctypes.Structure):  # gf_ps_reader
@@ -85,8 +89,8 @@ class Reader:
                     raise Irregular
                 if seen != (seen := bytes(state.seen)):
                     self._ids = {id for id in _MEDIA_IDS if seen[id]} - {self._id}
-                    if any(id not in known for id in self._ids):
-                        raise NewStream
+                    if new := [id for id in self._ids if id not in known]:
+                        raise NewStream(all(id in SUBPICTURE_IDS for id in new))
                 yield from unpacked(frames, count, video, position)
                 if held < size:
                     return

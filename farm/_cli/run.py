@@ -46,7 +46,9 @@ Output = Annotated[
     typer.Option("-o", "--output", metavar="OUT", help="The folder for the results.", rich_help_panel=COMMON),
 ]
 Job = Annotated[str | None, _option("A TOML file with the same options. Flags override it.", "FILE", panel=COMMON)]
-Workers = Annotated[int | None, _option("Ray workers; 0 runs in this process.", "N", "one for each core", _WHERE)]
+Workers = Annotated[
+    int | None, _option("Run on N Ray workers; 0 runs in this process.", "N", "all cores, without Ray", _WHERE)
+]
 Program = Annotated[int | None, _option("Which program of a transport stream to take.", "N", "the lowest")]
 Scenes = Annotated[bool | None, _switch("Find the cuts between shots.", _EXTRAS)]
 Qc = Annotated[bool | None, _switch("Find colour bars, black, freezes and silence.", _EXTRAS)]

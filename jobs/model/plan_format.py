@@ -39,6 +39,7 @@ class Track(NamedTuple):
     id: int
     deep: bool = False  # some streams are found only by a deep probe
     splices: tuple[Splice, ...] = ()
+    primed: bool = False  # opened with all subpicture streams that a program stream can have
 
 
 class Entry(NamedTuple):
@@ -133,6 +134,8 @@ class Plan:
     sound: tuple[SoundTrack, ...] = ()  # the output's tracks
     source_seconds: float | None = None  # from the first picture to the last, by the source's own account
     out_rate: Fraction | None = None  # set with the shards' `out_times`
+    subtitle_packets: tuple[Stored, ...] = ()
+    overheard: tuple[SoundTrack, ...] = ()  # tracks that --qc listens to, when the output is to have no sound
 
     def frame_rate_out(self, fps_divisor: int) -> Fraction:
         return self.out_rate or self.video.frame_rate / fps_divisor

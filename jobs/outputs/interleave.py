@@ -8,12 +8,11 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Disposition, Stream
 from av.subtitles.stream import SubtitleStream
 
-from jobs.model import languages
+from jobs.model import languages, subtitle_packets
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
 from jobs.outputs.sound import replay
 from jobs.outputs.subtitle_track import Subtitles
-from jobs.sources import demux
 from jobs.sources.streams import label
 
 Timed = tuple[float, "av.Packet[Any]"]
@@ -24,11 +23,13 @@ def carry(
     output: OutputContainer,
     plan: Plan,
     sound: Mapping[int, Iterable[bytes]],
+    set_aside: Iterable[bytes],
     findings: list[Finding],
 ) -> list[Iterator[Timed]]:
     """Adds the plan's tracks to `output` now, and returns runs of their packets, each in about the order of its times.
 
-    Only subtitles and copied sound need the source's `container`.
+    Only subtitles and copied sound need the source's `container`, and only to describe their streams.
+    `set_aside` holds the plan's `subtitle_packets`.
     """
     runs = []
     for at, track in enumerate(plan.sound):
@@ -44,7 +45,7 @@ def carry(
             subtitles[number] = carried = Subtitles(source, output, plan)
             title = source.metadata.get("title", "")
             carried.findings += _describe(carried.output, source.disposition, title, source.language or "")
-        runs.append(_packets(container, subtitles, findings))
+        runs.append(_packets(set_aside, subtitles, findings))
     return runs
 
 
@@ -61,9 +62,11 @@ def _describe(stream: Stream, disposition: Disposition, title: str, language: st
     return []
 
 
-def _packets(container: InputContainer, tracks: dict[int, Subtitles], findings: list[Finding]) -> Iterator[Timed]:
-    for packet in demux.packets(container, [track.source for track in tracks.values()], {}):
-        yield from tracks[packet.stream_index].take(packet)
+def _packets(set_aside: Iterable[bytes], tracks: dict[int, Subtitles], findings: list[Finding]) -> Iterator[Timed]:
+    streams = {number: track.source for number, track in tracks.items()}
+    for data in set_aside:
+        for packet, position in subtitle_packets.unpacked(data, streams):
+            yield from tracks[packet.stream_index].take(packet, position)
     for track in tracks.values():
         yield from track.take(None)
         findings.extend(each.about(label(track.source)) for each in track.findings)

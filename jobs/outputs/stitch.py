@@ -42,10 +42,11 @@ def stitch(
     path: str,
     sound: Sound | None = None,
     level: int = 0,
+    subtitles: Iterable[bytes] = (),
 ) -> StitchResult:
     """`shards` are in order, each read whole before the next is asked for. A failure may leave part of `path`.
 
-    `level` is the highest H.264 level that any of them needs.
+    `level` is the highest H.264 level that any of them needs. `subtitles` are the plan's `subtitle_packets`.
     """
     stored = checked(shards, plan, spec)
     if spec.container == EZD:
@@ -65,7 +66,7 @@ def stitch(
     ):
         stream = add_video(output, read(first[0]), plan, spec, findings)
         packets = _video_packets(itertools.chain([first], stored), read, stream, plan, spec)
-        mux(output, packets, source, plan, spec, findings, sound)
+        mux(output, packets, source, plan, spec, findings, sound, subtitles)
     return StitchResult(plan.frames_out, tuple(findings))
 
 
@@ -86,7 +87,8 @@ def mux(
     plan: Plan,
     spec: JobSpec,
     findings: list[Finding],
-    sound: Sound | None = None,
+    sound: Sound | None,
+    subtitles: Iterable[bytes],
 ) -> None:
     """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
     with ExitStack() as stack:
@@ -95,7 +97,7 @@ def mux(
             container = stack.enter_context(demux.open_planned(source, track))
         tags.carry(container, output, plan, findings)
         findings += recording_tags.write(output, plan.recording, plan.video.frame_rate)
-        others = interleave.carry(container, output, plan, sound or {}, findings)
+        others = interleave.carry(container, output, plan, sound or {}, subtitles, findings)
         for _, packet in heapq.merge(packets, *others, cue_track.carry(output, plan), key=itemgetter(0)):
             output.mux_one(packet)
 

@@ -56,7 +56,9 @@ class Subtitles:
             header = f"size: {plan.video.width}x{plan.video.height}\n".encode() + header
         self.output.codec_context.extradata = header
 
-    def take(self, packet: "av.Packet[Any] | None") -> Iterator[tuple[float, "av.Packet[Any]"]]:
+    def take(
+        self, packet: "av.Packet[Any] | None", position: int | None = None
+    ) -> Iterator[tuple[float, "av.Packet[Any]"]]:
         if packet is None:
             yield from self._release(None)
             if self._lost:
@@ -65,7 +67,7 @@ class Subtitles:
             return
         unit = float(self.source.time_base or 0)
         length = round((packet.duration or 0) * unit * 1000)
-        start = None if packet.pts is None else round(1000 * self._clock.place(packet.pts * unit, packet.pos))
+        start = None if packet.pts is None else round(1000 * self._clock.place(packet.pts * unit, position))
         if start is None and self._held:  # a further segment of the same display
             start = self._held[0]
         if start is None or start > self._end + _OPEN_ENDED or (length and start + length <= 0):

@@ -31,9 +31,11 @@ from jobs.planning.frame_table import Order, Table
 from jobs.planning.picture import facts as picture_facts
 from jobs.planning.picture import scan
 from jobs.planning.sound.pieces import Sound
+from jobs.planning.subtitles_aside import SubtitlesAside
 from jobs.planning.transcripts import Gatherer
 from jobs.sources import damaged_start, demux, framing, placed, streams
 from jobs.sources.coded import Coded
+from jobs.sources.discs import priming
 from jobs.sources.recording.reader import RecordingReader
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
@@ -43,19 +45,27 @@ _MAX_SOUND_LEAD = 0.035  # seconds
 
 
 def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Put | None = None) -> Plan:
-    """The sound is set aside with `put`; without it, the plan has no sound tracks. Raises NotVideo or SourceError."""
+    """Sound and subtitles are set aside with `put`; without it, there is no sound. Raises NotVideo or SourceError."""
     try:
-        try:
-            return _plan(source, spec, index_only, put, False, ())
-        except stream_choice.LateStreams as late:
-            splices = stream_choice.find_splices(source, spec) if late.format == "mpegts" else ()
-        return _plan(demux.spliced(source, splices), spec, index_only, put, True, splices)
+        primed = priming.lists_subtitles(source) and priming.is_possible(source)
+        return _plan_with_late_streams(source, spec, index_only, put, primed)
     except NotVideo as error:
         raise damaged_start.refusal(source, error) from error.__cause__
     except (av.FFmpegError, OSError) as error:
         raise SourceError(f"cannot read the file: {error.strerror or error}") from error
     except CodecError as error:
         raise SourceError(str(error)) from error
+
+
+def _plan_with_late_streams(source: Source, spec: JobSpec, index_only: bool, put: Put | None, primed: bool) -> Plan:
+    try:
+        return _plan(source, spec, index_only, put, primed=primed)
+    except stream_choice.LateStreams as late:
+        format, priming_helps = late.format, late.only_subpictures and not primed
+    if priming_helps and priming.is_possible(source):
+        return _plan_with_late_streams(source, spec, index_only, put, True)
+    splices = stream_choice.find_splices(source, spec) if format == "mpegts" else ()
+    return _plan(demux.spliced(source, splices), spec, index_only, put, True, splices)
 
 
 def _plan(
@@ -65,31 +75,35 @@ def _plan(
     put: Put | None,
     deep: bool = False,
     splices: tuple[Splice, ...] = (),
+    primed: bool = False,
 ) -> Plan:
     with ExitStack() as stack:
         found_further_in = None
         try:
-            container = stack.enter_context(demux.open_media(source, deep=deep))
+            container = stack.enter_context(demux.open_media(source, deep=deep, primed=primed))
         except av.FFmpegError as error:
             if not (found_further_in := damaged_start.format_further_in(source)):
                 raise streams.unopenable(source, error) from error
             container = stack.enter_context(demux.open_media(source, found_further_in, deep=deep))
         if streams.is_motion_jpeg(container):
             container = stack.enter_context(demux.open_media(source, "mjpeg"))
-        chosen = stream_choice.select(source, container, spec, deep, splices)
+        chosen = stream_choice.select(source, container, spec, deep, splices, primed)
         stream, track, video = chosen.video, chosen.track, streams.describe(chosen.video)
         if not video.width:
             streams.check_declared_size(source, track.format, track.number)
         errors: dict[str, int] = {}
         met: set[int] = set()
         words = Gatherer(source, track, video, chosen.doubtful)
-        sound = Sound(chosen.audio, spec, put)
+        sound = Sound(chosen.audio or chosen.overheard, spec, put)
+        set_aside = SubtitlesAside([] if index_only else chosen.doubtful, spec.extension, put)
         read = sound.aside.sift(demux.packets(container, [stream, *sound.aside.streams, *chosen.doubtful], errors))
-        packets = demux.coded(words.packets(read), stream, met)
+        packets = demux.coded(words.packets(set_aside.watching(read)), stream, met)
         recording = RecordingReader(source, stream, video)
         tabulate = partial(_tabulate, video=video, track=track, spec=spec, words=words)
         if placed.may_be_regular(track, video):
-            table = transport_table.scan(source, container, chosen, packets, met, tabulate, sound.aside, words.tap)
+            table = transport_table.scan(
+                source, container, chosen, packets, met, tabulate, sound.aside, set_aside, words.tap
+            )
         else:
             table = tabulate(recording.watching(packets))
         stream_choice.confirm(chosen, container, met)
@@ -121,7 +135,7 @@ def _plan(
         video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order)
         audio_numbers = tuple(each.index for each in chosen.audio)
     if audio_numbers and _is_slide_show(line):
-        with demux.open_media(source, track.format, deep=deep) as container:
+        with demux.open_media(source, track.format, deep=deep, primed=primed) as container:
             _hold_last_picture(line, streams.sound_end(container, audio_numbers))
     if video.pixel_format == "pal8":
         with demux.open_media(source, track.format) as container:
@@ -149,12 +163,15 @@ def _plan(
         audio=audio_numbers,
         clocks=line.clocks,
         subtitles=subtitles,
+        subtitle_packets=set_aside.end(),
         recording=recording.result(),
         source_seconds=source_seconds,
     )
     plan = disc_facts.added_to(plan, source, table, order, line)
     with_sound = sound.added_to(plan)
-    if index_only:  # --qc only listens, so nothing happens to the sound
+    if chosen.overheard:
+        with_sound = replace(plan, overheard=with_sound.sound)
+    elif index_only:  # --qc only listens, so nothing happens to the sound
         with_sound = replace(with_sound, findings=plan.findings)
     return words.added_to(with_sound, order)
 

@@ -22,10 +22,11 @@ _EMPTY = "it is empty"
 
 
 class LateStreams(Exception):
-    """The start of the file does not show all that it holds, so it needs a deep probe."""
+    """The start of the file does not show all that it holds, so it must be primed or probed deeply."""
 
-    def __init__(self, format: str) -> None:
+    def __init__(self, format: str, only_subtitles: bool = False) -> None:
         self.format = format
+        self.only_subpictures = only_subtitles and format == "mpeg"
 
 
 class Selection(NamedTuple):
@@ -34,10 +35,11 @@ class Selection(NamedTuple):
     audio: list[Stream]
     doubtful: list[Stream]  # subtitles, and sound of unknown kind: only their packets show that they are there
     findings: list[Finding]
+    overheard: list[Stream]  # sound that is only for --qc to listen to
 
 
 def select(
-    source: Source, container: InputContainer, spec: JobSpec, deep: bool, splices: tuple[Splice, ...]
+    source: Source, container: InputContainer, spec: JobSpec, deep: bool, splices: tuple[Splice, ...], primed: bool
 ) -> Selection:
     """Raises LateStreams, unless the container was opened `deep`."""
     format = container.format.name.split(",")[0]
@@ -56,12 +58,14 @@ def select(
         others = labels.in_order(source, others)
     findings += tags.left_out(container, spec.extension)
     findings += streams.view_left_out(video)
-    others = [each for each in others if each.type != "audio" or spec.audio != "none"]
+    others = [each for each in others if each.type != "audio" or spec.audio != "none" or spec.qc]
     audio = [each for each in others if streams.is_known(each)]
-    track = Track(format, video.index, video.id, deep, splices)
+    track = Track(format, video.index, video.id, deep, splices, primed)
     doubtful = [each for each in others if each not in audio]
+    if spec.audio == "none":
+        return Selection(video, track, [], doubtful, findings, audio)
     audio, passed_over = tracks.wanted(audio, spec.audio_tracks)
-    return Selection(video, track, audio, doubtful, findings + passed_over)
+    return Selection(video, track, audio, doubtful, findings + passed_over, [])
 
 
 def find_splices(source: Source, spec: JobSpec, limit: int | None = None) -> tuple[Splice, ...]:
@@ -74,7 +78,7 @@ def confirm(selection: Selection, container: InputContainer, met: set[int]) -> N
     track = selection.track
     late_sound = any(each.type == "audio" and each.index in met for each in selection.doubtful)
     if track.format in _WITHOUT_STREAM_LIST and not track.deep and (late_sound or demux.has_new_streams(container)):
-        raise LateStreams(track.format)
+        raise LateStreams(track.format, not late_sound and not demux.has_new_streams(container, "Video|Audio"))
 
 
 def missed_sound(container: InputContainer, spec: JobSpec) -> list[Finding]:
@@ -88,6 +92,10 @@ def settle(selection: Selection, met: set[int], spec: JobSpec) -> tuple[tuple[in
     """The numbers of the subtitle tracks to carry, and findings for all that is left out."""
     by_obstacle: dict[str | None, list[Stream]] = {}
     for stream in selection.doubtful:
+        if stream.type == "audio" and spec.audio == "none":
+            continue
+        if stream.type == "subtitle" and selection.track.primed and stream.index not in met:
+            continue  # the source has no such stream
         obstacle: str | None = "no sound can be decoded"
         if isinstance(stream, SubtitleStream):
             obstacle = subtitle_formats.obstacle(stream, spec.extension) if stream.index in met else _EMPTY

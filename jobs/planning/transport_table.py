@@ -2,13 +2,12 @@
 
 import bisect
 import itertools
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from operator import itemgetter
-from typing import Any
 
-import av
 from av.container import InputContainer
 
 from codec.bindings import program, transport
@@ -17,6 +16,7 @@ from jobs.model.timeline import NO_STAMP
 from jobs.planning.frame_table import Table
 from jobs.planning.sound.aside import Aside
 from jobs.planning.stream_choice import LateStreams, Selection
+from jobs.planning.subtitles_aside import SubtitlesAside
 from jobs.sources import demux, framing
 from jobs.sources.coded import Coded
 from jobs.storage.shared_reads import shared
@@ -38,22 +38,23 @@ def scan(
     met: set[int],
     tabulate: Callable[[Iterable[Coded]], Table],
     aside: Aside,
+    subtitles: SubtitlesAside,
     watcher: Watcher | None = None,
 ) -> Table:
     """Does the work of `tabulate(packets)`, and reads all of FFmpeg's `packets` only if the stream is not regular.
 
-    Those also fill `aside`. In a regular stream, FFmpeg reads the sound alone, in step with our reader.
+    Those also fill `aside` and `subtitles`. In a regular stream, FFmpeg reads only these, in step with our reader.
     """
     head = list(itertools.islice(packets, _COMPARED))
-    sound, known = aside, {stream.id for stream in container.streams}
+    sound, words, known = aside, subtitles.anew(), {stream.id for stream in container.streams}
     try:
         with ExitStack() as stack:
-            sound_packets: Iterator[av.Packet[Any]] = iter(())
-            if aside.streams:
+            others: Iterator[int] | None = None
+            if aside.streams or words.numbers:
                 source = stack.enter_context(shared(source))
                 again = stack.enter_context(demux.open_planned(source, chosen.track))
                 sound = aside.anew(list(again.streams))
-                sound_packets = demux.packets(again, sound.streams, {})
+                others = _setting_aside(again, chosen.track.number, sound, words)
             file = stack.enter_context(source.open())
             reader: _Reader
             if chosen.track.format == "mpeg":
@@ -62,34 +63,49 @@ def scan(
             else:
                 reader = transport.Reader(file, chosen.track.id)
                 frames = _like(head, reader.outlines(watcher))
-            table = tabulate(_in_step(frames, sound_packets, sound) if aside.streams else frames)
+            table = tabulate(_in_step(frames, others) if others else frames)
             _fill_samples(table, reader)
         pids = reader.other_pids()
         if not pids <= known:
             raise Irregular
-    except program.NewStream:
-        raise LateStreams(chosen.track.format) from None
+    except program.NewStream as new:
+        raise LateStreams(chosen.track.format, new.only_subpictures) from None
     except Irregular:
         return tabulate(itertools.chain(head, packets))
     if table.skips:
         _stamp_leading_pictures(table)
-    awaited = {stream.index for stream in chosen.doubtful if stream.id in pids}
+    awaited = {stream.index for stream in chosen.doubtful if stream.type == "audio" and stream.id in pids}
     while not awaited <= met and next(packets, None):  # reading them adds to `met`
         pass
     aside.kept = sound.kept
+    subtitles.take_over(words)
+    met |= words.met
     return table
 
 
-def _in_step(frames: Iterable[Coded], packets: Iterator["av.Packet[Any]"], aside: Aside) -> Iterator[Coded]:
-    """Sets aside the sound up to each frame's place in the file, and the rest at the end."""
-    reached = 0
+def _setting_aside(container: InputContainer, video: int, sound: Aside, subtitles: SubtitlesAside) -> Iterator[int]:
+    """Gives the position of each packet as it is set aside, or 0.
+
+    Without sound the video is read too, or FFmpeg would run ahead to the next subtitle, beyond what is in memory.
+    """
+    numbers = [*(sound.kept or [video]), *subtitles.numbers]
+    for packet in demux.packets(container, [container.streams[number] for number in numbers], {}):
+        if kept := sound.kept.get(packet.stream_index):
+            kept.take(packet)
+        elif packet.stream_index != video:
+            subtitles.take(packet)
+        yield packet.pos or 0
+
+
+def _in_step(frames: Iterable[Coded], positions: Iterator[int]) -> Iterator[Coded]:
+    """Takes `positions` up to each frame's place in the file, and the rest at the end."""
+    reached: float = 0
     for frame in frames:
-        while reached < (frame.position or 0) and (packet := next(packets, None)):
-            aside.kept[packet.stream_index].take(packet)
-            reached = packet.pos or reached
+        while reached < (frame.position or 0):
+            reached = next(positions, math.inf)
         yield frame
-    for packet in packets:
-        aside.kept[packet.stream_index].take(packet)
+    for _ in positions:
+        pass
 
 
 def _like(head: list[Coded], frames: Iterator[Frame]) -> Iterator[Coded]:

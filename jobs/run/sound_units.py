@@ -127,7 +127,7 @@ def prepare_sound(
 ) -> Generator[Sequence[Unit], list[Success], tuple[list[Success], list[SoundUnit]]]:
     """The measuring rounds, if any. Returns their results, and the units that then make the sound."""
     heard = yield from listen(task, planned)
-    tracks = _tracks(planned) if task.spec.container != EZD else []
+    tracks = _tracks(planned) if task.spec.container != EZD and task.spec.audio != "none" else []
     pieces = [piece for track in tracks for piece in track]
     if not levels.are_needed(task.spec):
         return heard, [SoundUnit(task, piece, Level()) for piece in pieces]

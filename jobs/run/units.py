@@ -106,18 +106,18 @@ class PlanUnit(NamedTuple):
             "plan": task.store.put(f"{prefix}.plan", plan.to_bytes()),
             "shards": task.store.put(f"{prefix}.shards", memoryview(packed)),
         }
-        sound = [[list(piece) for piece in track.pieces] for track in plan.sound]
+        sound = [[list(piece) for piece in track.pieces] for track in plan.sound or plan.overheard]
         values = {"frames_in": plan.frames_in, "duration": float(plan.duration), "sound": sound}
         return Success(values | {"pixels": plan.video.width * plan.video.height, "shards": shards}, objects)
 
 
 def _plan(task: Task, prefix: str) -> tuple[Plan, dict[str, Stored]]:
-    """The plan, and the objects in which it has set the sound aside."""
+    """The plan, and the objects in which it has set sound and subtitles aside."""
     objects: dict[str, Stored] = {}
     refusals: list[OSError] = []
 
     def set_aside(data: bytes | memoryview) -> Stored:
-        role = f"sound-{len(objects)}"
+        role = f"aside-{len(objects)}"
         try:
             objects[role] = task.store.put(f"{prefix}.{role}", data)
         except OSError as error:
@@ -334,8 +334,9 @@ class FinishUnit(NamedTuple):
         shards = spool.each(task.store, (unit.objects["video"] for unit in self.coded))
         sound = coded_sound(task.store, self.sound)
         level = max(unit.values.get("level", 0) for unit in self.coded)
+        subtitles = map(task.store.get, plan.subtitle_packets)
         with task.store.staged(key, task.output) as path:
-            result = stitch(task.source, plan, task.spec, shards, path, sound, level)
+            result = stitch(task.source, plan, task.spec, shards, path, sound, level, subtitles)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             recording_tags.set_modified(path, plan.recording, task.source)
@@ -352,7 +353,7 @@ class FinishUnit(NamedTuple):
     def _event_rows(self, plan: Plan) -> bytes:
         notes = (self.task.store.get(unit.objects["events"]) for unit in self.indexed)
         events = picture_events.join(notes, plan.duration)
-        if plan.sound:
+        if plan.sound or plan.overheard:
             audible = (stretch for unit in self.sound for stretch in unit.values.get("audible", ()))
             events += silence.events(audible, plan.duration)
         return _encode_rows(self.task, "events", sorted(events, key=lambda event: event.start))

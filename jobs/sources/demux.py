@@ -18,6 +18,7 @@ from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, T
 from jobs.sources import framing, placed
 from jobs.sources.coded import Coded
 from jobs.sources.discs import labels
+from jobs.sources.discs.priming import Primed
 from jobs.sources.discs.title import Title
 from jobs.sources.splices import applied
 from jobs.storage.source import Source
@@ -69,24 +70,29 @@ class _Nameless:
 
 @contextmanager
 def open_media(
-    source: Source, format: str | None = None, quick: bool = False, deep: bool = False
+    source: Source, format: str | None = None, quick: bool = False, deep: bool = False, primed: bool = False
 ) -> Iterator[InputContainer]:
     """`quick` reads less, and so may miss streams and their parameters.
 
     `deep` first reads a whole TS or PS file, to find the streams that start part-way.
+    `primed` opens a PS with every subpicture stream that it could have, without reading it whole.
     """
-    options = _DEEP_PROBE if deep else _QUICK_PROBE if quick else {}
-    with source.open() as file, open_file(file, format, options) as container:
-        if deep:
-            container.seek(0, unsupported_byte_offset=True)
-        if isinstance(source, Title):
-            labels.describe(source, container)
-        yield container
+    options = _DEEP_PROBE if deep or primed else _QUICK_PROBE if quick else {}
+    with source.open() as file:
+        reader: Any = Primed(file) if primed else file
+        with open_file(reader, "mpeg" if primed else format, options) as container:
+            if primed:
+                reader.end_probe()
+            if deep or primed:
+                container.seek(0, unsupported_byte_offset=True)
+            if isinstance(source, Title):
+                labels.describe(source, container)
+            yield container
 
 
 def open_planned(source: Source, track: Track) -> AbstractContextManager[InputContainer]:
     """With all of its streams, numbered as the plan saw them."""
-    return open_media(spliced(source, track.splices), track.format, deep=track.deep)
+    return open_media(spliced(source, track.splices), track.format, deep=track.deep, primed=track.primed)
 
 
 def open_file(file: BinaryIO, format: str | None = None, options: dict[str, str] | None = None) -> InputContainer:

@@ -2,11 +2,13 @@
 
 import io
 
+import av
 import pytest
 
 import farm
 from jobs.sources import demux
 from jobs.storage import source as source_module
+from tests.jobs.outputs.test_tracks import shown, with_subpictures
 from tests.support.clips import clip
 from tests.support.oracle import ffmpeg
 from tests.support.results import media
@@ -61,6 +63,19 @@ def test_a_program_stream_that_is_cut_off_is_planned_in_one_pass(loop, tmp_path,
     path.write_bytes(path.read_bytes()[:-3000])
     assert farm.submit(path, tmp_path / "out", workers=0).done == 1
     assert sum(counts) / path.stat().st_size <= 2.5
+
+
+@pytest.mark.parametrize("container, sound", [("vob", True), ("ts", False)])
+def test_subtitles_cost_no_further_pass(loop, tmp_path, counts, container, sound):
+    times, path = [20, 130], tmp_path / f"a.{container}"
+    pictures = with_subpictures(tmp_path, "mkv", "copy", times, seconds=0.2)
+    inputs = ("-stream_loop", 27, "-i", loop, "-i", pictures, "-map", 0 if sound else "0:v", "-map", "1:s")
+    ffmpeg(*inputs, "-c", "copy", "-c:s", "dvbsub" if container == "ts" else "copy", path)
+    [result] = farm.submit(path, tmp_path / "out", workers=0, container="mkv").files
+    assert sum(counts) / path.stat().st_size <= 2.5
+    with av.open(str(output := tmp_path / "out" / result.output)) as made:
+        assert len(made.streams) == 2 + sound
+    assert shown(output)[-2:] == pytest.approx(times, abs=0.1)
 
 
 def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):

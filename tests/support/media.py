@@ -78,9 +78,8 @@ def run(path, folder=None, **options):
     files, results = transcode(path, planned, spec)
     planned = presentation.settled(planned, spec, [result.scan_log for result in results])
     output = (folder or path.parent) / f"out.{spec.container}"
-    stitched = stitch(
-        source, planned, spec, map(io.BytesIO, files), str(output), dict(enumerate(map(memory.coded, planned.sound)))
-    )
+    sound, subtitles = dict(enumerate(map(memory.coded, planned.sound))), map(memory.get, planned.subtitle_packets)
+    stitched = stitch(source, planned, spec, map(io.BytesIO, files), str(output), sound, subtitles=subtitles)
     findings = [finding for part in (planned, *results, stitched) for finding in part.findings]
     return Run(
         planned, output, [row for result in results for row in result.rows], list(as_warnings(findings)), findings

@@ -38,7 +38,9 @@ def test_the_index_finds_every_event(tape):
     assert events(out) == [(kind, pytest.approx(a, abs=0.2), pytest.approx(b, abs=0.2)) for kind, a, b in truth]
 
 
-@pytest.mark.parametrize("options", [{}, {"audio": "copy", "container": "mkv"}, {"engine": "embedded"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"audio": "copy", "container": "mkv"}, {"engine": "embedded"}, {"audio": "none"}]
+)
 def test_a_transcode_finds_the_same_in_small_shards_and_pieces(tape, tmp_path, monkeypatch, options):
     path, out, _ = tape
     monkeypatch.setattr(pieces, "PIECE_FRAMES", 60)
@@ -46,10 +48,11 @@ def test_a_transcode_finds_the_same_in_small_shards_and_pieces(tape, tmp_path, m
     assert events(tmp_path) == [(k, pytest.approx(a, abs=0.01), pytest.approx(b, abs=0.01)) for k, a, b in events(out)]
 
 
-def test_the_output_does_not_depend_on_qc(tmp_path):
+@pytest.mark.parametrize("audio", ["aac", "none"])
+def test_the_output_does_not_depend_on_qc(tmp_path, audio):
     path = clip(tmp_path / "a.avi", "-c:v", "mpeg4", "-c:a", "mp2", sound=1, seconds=1)
     for name, qc in (("with", True), ("without", False)):
-        farm.submit(path, tmp_path / name, qc=qc, workers=0)
+        farm.submit(path, tmp_path / name, qc=qc, audio=audio, workers=0)
     assert media(tmp_path / "with") == media(tmp_path / "without") != {}
 
 

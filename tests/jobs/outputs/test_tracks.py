@@ -60,6 +60,13 @@ def test_text_subtitles_are_carried(tmp_path, suffix, codec, container):
         assert stream.language == "swe" and stream.disposition & av.stream.Disposition.forced
 
 
+def test_a_webvtt_cue_keeps_its_name_and_place(tmp_path):
+    cue = "first\n00:00.400 --> 00:00.900 line:10%\none"
+    (tmp_path / "a.vtt").write_text(f"WEBVTT\n\n{cue}\n")
+    ffmpeg("-i", clip(tmp_path / "a.mkv"), "-i", tmp_path / "a.vtt", "-c", "copy", path := tmp_path / "b.mkv")
+    assert cue in ffmpeg("-i", media.run(path, container="mkv").output, "-c:s", "copy", "-f", "webvtt", "-").decode()
+
+
 @pytest.mark.parametrize("container", ["mp4", "mkv"])
 def test_a_dvds_subtitles_are_carried_across_a_reset(tmp_path, container):
     path = with_subpictures(tmp_path, "vob", "copy", [0.2, 1.2])
@@ -70,7 +77,7 @@ def test_a_dvds_subtitles_are_carried_across_a_reset(tmp_path, container):
 
 def test_subtitles_that_first_come_late_in_a_dvd_are_found(tmp_path):
     run = media.run(with_subpictures(tmp_path, "vob", "copy", [11], seconds=12), engine="hybrid", shard_seconds=4)
-    assert run.plan.shards[0].track.deep and run.plan.warnings == ()
+    assert not run.plan.shards[0].track.deep and run.plan.warnings == ()
     assert shown(run.output) == pytest.approx([11], abs=0.045)
 
 
