@@ -39,7 +39,12 @@ class Selection(NamedTuple):
 
 
 def select(
-    source: Source, container: InputContainer, spec: JobSpec, deep: bool, splices: tuple[Splice, ...], primed: bool
+    source: Source,
+    container: InputContainer,
+    spec: JobSpec,
+    deep: bool,
+    splices: tuple[Splice, ...],
+    primed: bool = False,
 ) -> Selection:
     """Raises LateStreams, unless the container was opened `deep`."""
     format = container.format.name.split(",")[0]
