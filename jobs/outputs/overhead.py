@@ -1,7 +1,7 @@
 """Weighs what an output will hold besides coded video, by writing it with a byte or two for each frame."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -19,14 +19,14 @@ _FRAME_BYTES = {"mp4": 7, "3gp": 0, "mkv": 1}
 _HEADER_BYTES = 120
 
 
-def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound) -> int:
+def overhead(source: Source, plan: Plan, spec: JobSpec, sound: stitch.Sound, subtitles: Iterable[bytes]) -> int:
     if spec.container == EZD:
         return ezd_file.overhead(plan, spec)
     sink = _Sink()
     with stitch.writing(spec), av.open(sink, "w", stitch.MUXERS[spec.extension]) as output:
         stream = output.add_mux_stream("mpeg4", plan.frame_rate_out(spec.fps_divisor), width=16, height=16)
         stream.time_base = Fraction(1, plan.shards[0].timescale)
-        stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [], sound)
+        stitch.mux(output, _stand_ins(plan, spec, stream), source, plan, spec, [], sound, subtitles)
     return sink.size + round((_FRAME_BYTES[spec.extension] - 1.5) * plan.frames_out) + _HEADER_BYTES
 
 

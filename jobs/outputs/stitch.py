@@ -87,8 +87,8 @@ def mux(
     plan: Plan,
     spec: JobSpec,
     findings: list[Finding],
-    sound: Sound | None = None,
-    subtitles: Iterable[bytes] = (),
+    sound: Sound | None,
+    subtitles: Iterable[bytes],
 ) -> None:
     """Writes the video's timed packets among the source's other tracks, with its chapters and tags."""
     with ExitStack() as stack:

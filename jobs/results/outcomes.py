@@ -1,7 +1,8 @@
 """How units and files end. These are the only records that travel from a worker to the driver and its ledger."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from jobs.storage.store import Stored
@@ -78,12 +79,19 @@ class FileResult:
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":
         """Columns that a later release added are left out."""
-        known: dict[str, Any] = {name: row[name] for name in cls.__dataclass_fields__ if name in row}
-        known |= {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
+        known = {name: value for name, value in row.items() if name in _COLUMNS}
+        for name in _LISTS:
+            if known.get(name) is not None:
+                known[name] = tuple(known[name])
         if isinstance(recorded := known.get("recorded"), datetime):  # as the manifest holds it
             known["recorded"] = recorded.isoformat()
         return cls(**known)
 
     def as_dict(self) -> dict[str, Any]:
-        row = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in row.items()}
+        row = dict(zip(_COLUMNS, _values(self), strict=True))
+        return row | {name: list(row[name]) for name in _LISTS if row[name] is not None}
+
+
+_COLUMNS = FileResult.__dataclass_fields__.keys()
+_LISTS = [field.name for field in fields(FileResult) if str(field.type).startswith("tuple")]
+_values = attrgetter(*_COLUMNS)

@@ -56,11 +56,9 @@ class SurveyUnit(NamedTuple):
         values = {"engine": plan.engine, "source_codec": plan.video.codec, "quantiser": quantiser, "shards": shards}
         whole_file = spec.size or plan.engine == EXACT_ENGINE  # an .ezd is all video
         sound = coded_sound(task.store, self.sound)
-        return Success(
-            values
-            | {"overhead": overhead(task.source, presentation.expected(plan, spec), spec, sound) if whole_file else 0},
-            {},
-        )
+        subtitles = map(task.store.get, plan.subtitle_packets)
+        extra = overhead(task.source, presentation.expected(plan, spec), spec, sound, subtitles) if whole_file else 0
+        return Success(values | {"overhead": extra}, {})
 
 
 class Recipe(NamedTuple):
