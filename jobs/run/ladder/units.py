@@ -135,21 +135,22 @@ class PackageUnit(NamedTuple):
             made = package(plan, self.task.spec, rungs, coded_sound(store, self.finish.sound), writer.put)
             stored, sha256 = writer.finish(made.playlist)
         rows = {
-            "rungs": [manifests.encode("rungs", list(self._rung_rows(plan, made.tracks)))],
+            "rungs": [manifests.encode("rungs", list(self._rung_rows(made.tracks)))],
             "shards": [manifests.encode("shards", list(self._lower_shard_rows()))],
             "quality": self._lower_quality_rows(plan),
         }
         return Made(stored, writer.size, sha256, made.findings, rows)
 
-    def _rung_rows(self, plan: Plan, tracks: Presentation) -> Iterator[dict[str, Any]]:
+    def _rung_rows(self, tracks: Presentation) -> Iterator[dict[str, Any]]:
         for place, ((step, shards), track) in enumerate(zip(self.rungs, tracks.video, strict=True)):
             size, frames = (sum(shard.values[name] for shard in shards) for name in ("bytes", "frames"))
             error = sum(shard.values["distortion"] * shard.values["frames"] for shard in shards) / frames
+            seconds = track.segments[-1].end - track.segments[0].start  # the pictures may start after the sound
             peak, mean = tracks.bandwidths(track)
             row = {"source": self.task.source.name, "rung": step.name, "place": place}
             row |= {"playlist": f"{packages.place(self.task.output or '')}/{track.folder}/{MEDIA}"}
             row |= {"width": step.width, "height": step.height, "codec": track.codec, "segments": len(track.segments)}
-            row |= {"target_bitrate": step.rate, "bitrate": round(8 * size / plan.duration)}
+            row |= {"target_bitrate": step.rate, "bitrate": round(8 * size / seconds)}
             yield row | {"bandwidth": peak, "average_bandwidth": mean, "psnr_y": 10 * math.log10(255**2 / error)}
 
     def _lower_quality_rows(self, plan: Plan) -> Iterator[bytes]:
