@@ -17,7 +17,7 @@ from jobs.results.recovery import open_ledger
 from jobs.run import control, earlier, vanished
 from jobs.run.discovery import discover, name_inputs, resolve_inputs
 from jobs.run.dvds import Found
-from jobs.run.intake import additions, identity, needs, refusals
+from jobs.run.intake import additions, identity, low_rates, needs, refusals
 from jobs.run.units import Task, Unit
 from jobs.search import catalogue
 from jobs.search.catalogue import MANY_SOURCES
@@ -64,6 +64,7 @@ def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
     roots = resolve_inputs(request.inputs, store)
     if is_new := not _has_ledger(store):  # before the lock, which makes the folder
         refusals.refuse_nothing_to_do(request, name_inputs(roots, {}), store)
+        low_rates.refuse(request, name_inputs(roots, {}), store)
     try:
         lock = store.lock()
     except OSError as error:
@@ -79,6 +80,8 @@ def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
             inputs = name_inputs(roots, ledger.inputs)
             if not is_new and not request.resumed:
                 refusals.refuse_nothing_to_do(request, inputs, store)
+                if request.redo:
+                    low_rates.refuse(request, inputs, store)
             choice = {"redo": request.redo, **request.selection._asdict()}
             ledger.start(release, dataclasses.asdict(request.spec), request.index_only, inputs, **choice)
             yield ledger, lock

@@ -34,6 +34,7 @@ class Request(NamedTuple):
     dry_run: bool = False
     sample: float | None = None  # seconds
     resumed: bool = False  # taken from the ledger, so that each source goes on as it was asked
+    doubtful_rate: str | None = None  # the option that may have been meant in kilobits
 
     def run_with(self, values: Mapping[str, Any]) -> "Request":
         """This request, to run where and how `values` say."""
@@ -77,9 +78,12 @@ def make_request(
     if not values.get("output"):
         raise UsageError("no output folder was given; name one with -o, or as `output` in the job file")
     keys = INDEX_KEYS if index_only else SPEC_KEYS
-    spec = _spec(spellings.settled({key: values[key] for key in keys if key in values}))
+    written = {key: values[key] for key in keys if key in values}
+    spec = _spec(spellings.settled(written))
     paths = tuple(map(location, values["inputs"]))
-    return _choosing(Request(paths, output_folder(values["output"]), spec, index_only).run_with(values), values)
+    output = output_folder(values["output"])
+    request = Request(paths, output, spec, index_only, doubtful_rate=spellings.doubtful_rate(written))
+    return _choosing(request.run_with(values), values)
 
 
 def _choosing(request: Request, values: Mapping[str, Any]) -> Request:

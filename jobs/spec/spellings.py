@@ -25,16 +25,21 @@ _ALIASES = {
 }
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9]{1,2}(?![0-9]))")  # before three digits it may group thousands
-_LEAST_BITRATE = 10_000  # 50 bytes a frame, at 25 frames a second
+_USUAL_BITRATE = 10_000  # 50 bytes a frame, at 25 frames a second
 _LEAST_SIZE = 1000  # a container's header takes as much
-_SMALL_PICTURE = 176 * 144
 
 
 def settled(values: Mapping[str, Any]) -> dict[str, Any]:
     """What cannot be understood is left as it is, for the option's own check to refuse."""
     plain = {name: _settled(name, value) for name, value in values.items()}
-    _check_units(values, plain)
+    if _is_bare_and_below("size", _LEAST_SIZE, values) and plain.get("engine") != "embedded":
+        raise UsageError(f"size is {plain['size']} bytes, which no video fits in; give a unit, as in {plain['size']}MB")
     return plain
+
+
+def doubtful_rate(values: Mapping[str, Any]) -> str | None:
+    """The option that may have been meant in kilobits. Only the sources can tell."""
+    return next((name for name in ("bitrate", "maxrate") if _is_bare_and_below(name, _USUAL_BITRATE, values)), None)
 
 
 def _settled(name: str, value: Any) -> Any:
@@ -69,24 +74,7 @@ def _amount(name: str, value: object) -> object:
     return amount
 
 
-def _check_units(written: Mapping[str, Any], plain: Mapping[str, Any]) -> None:
-    """Other tools count in kilobits and megabytes. A bare number too small for any video was meant that way."""
-
-    def is_bare_and_below(name: str, least: float) -> bool:
-        amount = plain.get(name)
-        return type(amount) is int and 0 < amount < least and not re.search("[A-Za-z]", str(written[name]))
-
-    divisor = plain.get("fps_divisor")
-    least = _LEAST_BITRATE / (divisor if type(divisor) is int and divisor > 0 else 1)
-    for name in ("bitrate", "maxrate"):
-        if is_bare_and_below(name, least) and not _is_small(plain):
-            cure = f"write {plain[name]}k for kilobits, or {plain[name]}bps if you mean it"
-            raise UsageError(f"{name} is {plain[name]} bits a second, which is too little for video; {cure}")
-    if is_bare_and_below("size", _LEAST_SIZE) and plain.get("engine") != "embedded":
-        raise UsageError(f"size is {plain['size']} bytes, which no video fits in; give a unit, as in {plain['size']}MB")
-
-
-def _is_small(values: Mapping[str, Any]) -> bool:
-    """Whether the pictures are so small that a few kilobits a second may do."""
-    sides = re.fullmatch("([0-9]{1,9})x([0-9]{1,9})", str(values.get("scale")))
-    return values.get("codec") == "h263" or bool(sides and int(sides[1]) * int(sides[2]) <= _SMALL_PICTURE)
+def _is_bare_and_below(name: str, least: int, written: Mapping[str, Any]) -> bool:
+    """Other tools count in kilobits and megabytes, so a small number with no unit may have been meant that way."""
+    amount = _amount(name, written.get(name))
+    return type(amount) is int and 0 < amount < least and not re.search("[A-Za-z]", str(written[name]))

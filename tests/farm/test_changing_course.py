@@ -10,6 +10,7 @@ from jobs.run import units
 from jobs.run.committer import record_job
 from jobs.spec.request import make_request
 from jobs.spec.selection import Selection
+from tests.support import s3, words
 from tests.support.results import rows
 
 
@@ -89,6 +90,26 @@ def test_extras_are_added_as_a_new_job_would_have_them(archive, out, tmp_path, e
         assert sorted(map(str, rows(out, manifest))) == sorted(map(str, rows(tmp_path / "fresh", manifest)))
     assert submit(archive, **extras).unchanged == submit(archive).unchanged == 2
     assert options_of(out) == options_of(tmp_path / "fresh") and farm.verify(out).ok
+
+
+def test_sidecars_are_added_beside_an_untouched_output(tmp_path):
+    source, out = tmp_path / "a.ts", tmp_path / "out"
+    words.with_teletext(source, {5: words.page(0x888, b"Hallo")}, (("deu", 2, 0x888),), seconds=1)
+    submit(source)
+    before = media(out)["a.mp4"]
+    assert submit(source, sidecars=True).ok and media(out)["a.mp4"] == before
+    assert "Hallo" in (out / "media/a.deu.vtt").read_text() and len(rows(out, "captions")) == 1
+    assert submit(source).unchanged == 1 and media(out).keys() == {"a.mp4", "a.deu.vtt"}
+
+
+def test_redo_replaces_outputs_in_s3(archive, bucket, tmp_path):
+    def run(**options):
+        return farm.submit(archive / "a.ts", f"{bucket}/out", workers=0, **options).files[0]
+
+    first, second = run(), run(crf=35, redo=True)
+    assert second.bytes_out < first.bytes_out and farm.verify(f"{bucket}/out").ok
+    assert run(crf=35, container="mkv", redo=True).error is None and farm.verify(f"{bucket}/out").ok
+    assert os.listdir(s3.download(f"{bucket}/out/media", tmp_path / "media")) == ["a.mkv"]
 
 
 def test_redo_changes_only_what_is_included(archive, out):

@@ -5,6 +5,7 @@ import pytest
 import farm
 from jobs.spec.options import JobSpec
 from jobs.spec.request import make_request
+from tests.support.clips import clip
 
 JOB = 'inputs = ["in"]\noutput = "out"\n'
 
@@ -47,7 +48,6 @@ def test_what_has_one_meaning_is_taken(written, meant):
         ({"output": r"D:\Videos\out"}, "Windows path.* /mnt/d/Videos/out"),
         ({"output": "D:Videosout"}, "Windows path"),
         ({"output": r"\\nas\videos"}, "mount the share"),
-        ({"bitrate": "1500"}, "write 1500k"),
         ({"bitrate": "1,500k"}, "such as 1500k"),
         ({"size": 700}, "700MB"),
     ],
@@ -56,6 +56,20 @@ def test_a_mistake_is_refused_before_anything_is_written(arguments, message):
     with pytest.raises(farm.UsageError, match=message):
         farm.submit(**{"inputs": "in", "output": "out", "workers": 0} | arguments)
     assert sorted(os.listdir()) == ["empty", "in", "job.toml"]
+
+
+@pytest.mark.parametrize("options", [{"bitrate": "1500"}, {"maxrate": 8000}, {"bitrate": 8000, "dry_run": True}])
+def test_a_rate_that_was_meant_in_kilobits_is_refused(tmp_path, options):
+    clip(tmp_path / "in/tape.ts", size="720x576", seconds=0.2)
+    with pytest.raises(farm.UsageError, match=r"write \d+k"):
+        farm.submit("in", "out", workers=0, **options)
+    assert not os.path.exists("out")
+
+
+def test_a_low_rate_stands_where_the_pictures_are_small(tmp_path):
+    clip(tmp_path / "in/tiny.ts", size="32x32", seconds=3)
+    assert farm.submit("in", "out", workers=0, bitrate=8000).done == 1
+    assert farm.submit("in", "out", workers=0, bitrate=8000).ok and farm.resume("out", workers=0).ok
 
 
 @pytest.mark.parametrize("name", ["a.mp4", r"D:\out"])
