@@ -77,12 +77,13 @@ class _Rung:
         """The CRF of each shard that is to be coded. There is none once the rate and the peak are met, or cannot be."""
         for part, seconds in zip(self.parts, self._lengths, strict=True):
             part.ceiling = min(part.ceiling, _AIMED_PEAK * self.step.rate * seconds / 8)
-        if squeezed := self._squeezed():
-            self._budget = Budget(equal=False, mends=False)  # the old one could go back to a coding that peaked
+        squeezed = self._squeezed()
         wanted = self.step.rate * sum(self._lengths) / 8
         low = wanted * (1 - self._window)
         high = max(wanted * (1 + self._window) - self._overhead, wanted * (1 - self._window / 3))
         orders = {at: order.crf for at, order in self._budget.next_round(self.parts, low, high).items()}
+        if squeezed:  # a budget that has had some rounds could go back to the coding that peaked
+            self._budget = Budget(equal=False, mends=False)
         return orders | {at: max(crf, orders.get(at, crf)) for at, crf in squeezed.items()}
 
     def _squeezed(self) -> dict[int, float]:
@@ -124,9 +125,8 @@ class _File:
         self.rungs = [_Rung(step, steps[0], survey.values, window) for step in steps]
         self.sound: list[Success] = []
         self._pieces = pieces  # they fill the first round, which has few shards
-        self._analyses: dict[
-            int, float
-        ] = {}  # CRFs, by shard. Waves are the same for all rungs, so the largest sets it
+        # CRFs, by shard. Waves are the same for all rungs, so the largest sets it.
+        self._analyses: dict[int, float] = {}
         self._cpu_seconds: dict[int, float] = {}
 
     def choose_rungs(self) -> Generator[Sequence[Unit], list[Success], None]:
