@@ -12,7 +12,7 @@ from jobs.model.findings import Finding, finding
 from jobs.model.ladder import Step
 from jobs.model.plan_format import Plan
 from jobs.outputs import recording_tags, stitch
-from jobs.outputs.hls import dash, labels, playlists, sound, subtitles, video
+from jobs.outputs.hls import dash, labels, padding, playlists, sound, subtitles, video
 from jobs.outputs.hls.renditions import Presentation, Put, VideoTrack, mean_rate, peak_rate
 from jobs.spec.options import JobSpec
 
@@ -24,6 +24,7 @@ class RungShards(NamedTuple):
     step: Step
     files: Iterable[BinaryIO]  # in order, each read whole before the next is asked for
     level: int  # the highest H.264 level that any of them needs
+    costs: Sequence[padding.ShardCost]
 
 
 class Package(NamedTuple):
@@ -37,7 +38,7 @@ def package(plan: Plan, spec: JobSpec, rungs: Sequence[RungShards], pieces: stit
     if len(plan.chapters) > 1:
         findings.append(finding("chapters-left-out", "the chapters are left out: --container mp4 would keep them"))
     with stitch.writing(spec):
-        pictures = [_write_rung(rung, plan, spec, put) for rung in rungs]
+        pictures = [_write_rung(rung, plan, spec, put, findings) for rung in rungs]
         spans = pictures[0].segments
         sounds = [
             sound.write(f"sound-{at + 1}", track, pieces[at], label, spans, put, findings)
@@ -54,13 +55,17 @@ def package(plan: Plan, spec: JobSpec, rungs: Sequence[RungShards], pieces: stit
     return Package(playlists.multivariant(presentation), presentation, (*findings, *_high_peaks(presentation)))
 
 
-def _write_rung(rung: RungShards, plan: Plan, spec: JobSpec, put: Put) -> VideoTrack:
+def _write_rung(rung: RungShards, plan: Plan, spec: JobSpec, put: Put, findings: list[Finding]) -> VideoTrack:
     def add_stream(output: OutputContainer, first: bytes) -> VideoStream:
         return stitch.add_video(output, first, plan, spec, [])
 
     last = plan.shards[-1]
     timing = video.Timing(last.timescale, plan.frame_rate_out(spec.fps_divisor), last.times[-1])
-    return video.write(rung.step, _frames(rung, plan, spec), timing, add_stream, put)
+    filling = padding.needed(plan.shards, rung.costs, rung.step.rate)
+    if filling.share:
+        text = f"the rung {rung.step.name} is padded to half its peak rate, as most of it is too easy to spend that"
+        findings.append(finding("peak-high", text))
+    return video.write(rung.step, _frames(rung, plan, spec), timing, filling, add_stream, put)
 
 
 def _frames(rung: RungShards, plan: Plan, spec: JobSpec) -> Iterator[video.Frame]:

@@ -11,6 +11,7 @@ from av.video.stream import VideoStream
 
 from jobs.model.ladder import LONGEST_SEGMENT, Step
 from jobs.outputs.hls import boxes
+from jobs.outputs.hls.padding import Padding
 from jobs.outputs.hls.renditions import HEADER, Put, Span, VideoTrack, segment_name
 
 _START_CODE = b"\0\0\0\1"  # our writer and the captions use no shorter one
@@ -47,6 +48,7 @@ def write(
     step: Step,
     frames: Iterator[Frame],
     timing: Timing,
+    padding: Padding,
     add_stream: Callable[[OutputContainer, bytes], VideoStream],
     put: Put,
 ) -> VideoTrack:
@@ -70,8 +72,10 @@ def write(
             key_frames.append(Span(name, fragment.start, fragment.end, fragment.key_bytes, size))
             size += len(fragment.data)
             has_captions |= fragment.has_captions
-        put(f"{step.name}/{name}", b"".join(fragment.data for fragment in fragments))
-        segments.append(Span(name, fragments[0].start, fragments[-1].end, size))
+        start, end = fragments[0].start, fragments[-1].end
+        data = b"".join([*(fragment.data for fragment in fragments), padding.box(size, end - start)])
+        put(f"{step.name}/{name}", data)
+        segments.append(Span(name, start, end, len(data)))
     sps = next(unit for unit in _units(first.data) if unit[0] & 31 == _SPS)
     codec, rate = f"avc1.{sps[1:4].hex()}", float(timing.frame_rate)
     return VideoTrack(step.name, segments, step, codec, timing.timescale, rate, key_frames, has_captions)

@@ -11,6 +11,7 @@ from jobs.model import ladder, presentation
 from jobs.model.ladder import Step
 from jobs.model.plan_format import Plan
 from jobs.outputs.hls.package import RungShards, package
+from jobs.outputs.hls.padding import ShardCost
 from jobs.outputs.hls.playlists import MEDIA
 from jobs.outputs.hls.renditions import Presentation
 from jobs.results import manifests, packages
@@ -99,7 +100,8 @@ class CodedRung(NamedTuple):
 
     def opened(self, store: Store) -> RungShards:
         files = spool.each(store, [shard.objects["video"] for shard in self.shards])
-        return RungShards(self.step, files, max(shard.values["level"] for shard in self.shards))
+        costs = [ShardCost(shard.values["bytes"], shard.values["peak"]) for shard in self.shards]
+        return RungShards(self.step, files, max(shard.values["level"] for shard in self.shards), costs)
 
 
 class PackageUnit(NamedTuple):

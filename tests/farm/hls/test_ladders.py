@@ -98,6 +98,29 @@ def test_a_burst_is_held_to_twice_the_mean(tmp_path):
     assert [rung["bitrate"] for rung in rows(out, "rungs", "place")] == pytest.approx([40_000, 16_000], rel=0.01)
 
 
+@pytest.mark.parametrize("options", [{}, {"ladder": "64p:60k", "shard_seconds": 18}], ids=["auto", "long shards"])
+def test_a_title_that_is_mostly_blank_keeps_to_twice_its_mean(tmp_path, options):
+    graph = "testsrc2=s=96x64:r=10:d=36,noise=alls=30:allf=t,drawbox=c=blue:t=fill:enable='not(between(t,12,17.9))'"
+    out, master = submit(generated(tmp_path / "a.ts", graph), deinterlace="off", **options)
+    [variant], [rung] = streaming.playlist(master).playlists, rows(out, "rungs")
+    peak, mean = streaming.rates(streaming.media(master, variant.uri))
+    assert 1.8 * mean < peak <= 2 * mean and rung["bitrate"] < mean / 1.5 and mean < 1.05 * rung["target_bitrate"]
+    assert (variant.stream_info.bandwidth, variant.stream_info.average_bandwidth) == pytest.approx((peak, mean), 0.01)
+    assert ["is padded" in row["message"] for row in rows(out, "findings") if row["code"] == "peak-high"] == [True]
+    assert len(ffmpeg("-i", master, "-f", "rawvideo", "-pix_fmt", "gray", "-")) == 360 * 96 * 64
+
+
+def test_each_rung_has_the_level_of_its_own_rate(tmp_path):
+    source = generated(tmp_path / "a.ts", "testsrc2=s=352x288:d=0.4,noise=alls=60:allf=t")
+    _, master = submit(source, ladder="288p:15M,48p:200k", deinterlace="off")
+    for variant, is_high in zip(streaming.playlist(master).playlists, (True, False), strict=True):
+        listing = streaming.media(master, variant.uri)
+        with streaming.opened(listing, listing.segments) as container:
+            level = container.streams.video[0].codec_context.extradata[3]
+        assert (level > 30) == is_high  # level 3 holds both sizes, but only 12.5 Mb/s
+        assert variant.stream_info.codecs == f"avc1.6400{level:02x}"
+
+
 def test_rates_that_cannot_be_met(tmp_path):
     source = clip(tmp_path / "a.ts", size="96x64", seconds=1)
     [result] = farm.submit(source, tmp_path / "low", workers=0, container="hls", ladder="64p:1k").files
