@@ -19,7 +19,7 @@ def timeline(reader: Reader) -> dict[str, Any]:
     neighbours are merged and name neither."""
     indexing = [f"index_{name}" for name in _COLUMNS]
     shards = reader.table("shards", "source", "shard", "node", "bytes", *_COLUMNS, *indexing)
-    shards = shards.filter(shards["started"].is_valid())  # one unit codes all rungs, and only one of them says so
+    shards = shards.filter(shards["index_started"].is_valid())  # of the rungs that one unit codes, only one has times
     if not shards:
         return {"lanes": [], "bars": [], "seconds": 0}
     indexed = shards.select(["source", "shard", "node", *indexing])

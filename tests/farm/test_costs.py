@@ -88,7 +88,7 @@ def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_serv
         [result] = farm.submit(f"{bucket}/in-{loops}", f"{bucket}/out-{loops}", workers=0).files
         shards.append(result.shards)
         requests = s3_server.requests()
-        timed = ("/leases", "/cancel", "/work/units/")
+        timed = ("/.farm/lock", "/leases", "/cancel", "/work/units/")
         counts.append(sum(not any(part in line for part in timed) for line, *_ in requests))
     ranges = [asked[6:].split("-") for line, asked, _ in requests if asked and "/in-" in line]
     assert sum(int(last) + 1 - int(first) for first, last in ranges) <= 2.5 * path.stat().st_size

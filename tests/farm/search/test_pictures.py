@@ -117,8 +117,8 @@ def test_s3_answers_as_a_folder_does(command, library, bucket, s3_server, tmp_pa
     with pytest.raises(farm.UsageError, match="holds no manifests"):
         farm.open(f"{bucket}/elsewhere")
 
-    assert command("report", out).endswith(f"{out}/report/index.html\n")
-    command("report", library)
+    assert command("report", out, "--no-sharp").endswith(f"{out}/report/index.html\n")
+    command("report", library, "--no-sharp")  # the bucket has no outputs to take sharp pictures from
     here, there = library / "report", download(f"{out}/report", tmp_path / "report")
     assert {path.relative_to(here): path.read_bytes() for path in here.rglob("*.*")} == {
         path.relative_to(there): path.read_bytes() for path in there.rglob("*.*")
