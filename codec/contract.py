@@ -153,7 +153,7 @@ H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
 
 @dataclass(frozen=True)
 class Methods:
-    """Which of the papers' methods the hybrid engine uses. See docs/papers.md."""
+    """Which of the papers' methods the hybrid engine uses. See docs/internals/papers.md."""
 
     resize: str = "pixel"
     intra: str = "pixel"

@@ -1,6 +1,6 @@
 """Turn a video archive into playable H.264 and a searchable picture index.
 
-The public API is what `__all__` lists; docs/usage.md describes it.
+The public API is what `__all__` lists; docs/reference/python.md describes it.
 """
 
 from farm import _packages

@@ -1,4 +1,4 @@
-"""The hybrid engine: our own look-ahead and writers, which reuse a source's vectors. See docs/hybrid.md."""
+"""The hybrid engine: our own look-ahead and writers, which reuse a source's vectors. See docs/internals/hybrid.md."""
 
 import ctypes
 import math

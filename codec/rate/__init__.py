@@ -1,1 +1,1 @@
-"""The rate controller's models and decisions, in NumPy. docs/rate-control.md explains them."""
+"""The rate controller's models and decisions, in NumPy. docs/internals/rate-control.md explains them."""

@@ -1,4 +1,4 @@
-"""How much memory a worker reserves. docs/scale.md has the measurements behind these figures."""
+"""How much memory a worker reserves. docs/internals/scale.md has the measurements behind these figures."""
 
 from jobs.spec.options import JobSpec
 

@@ -1,4 +1,4 @@
-"""Every kind of finding. A code is a public name that never changes, and has a row in docs/findings.md."""
+"""Every kind of finding. A code is a public name that never changes, and has a row in docs/reference/findings.md."""
 
 from typing import Literal, NamedTuple
 

@@ -1,4 +1,4 @@
-"""The append-only record of a job's runs and sources. docs/manifests.md gives the format."""
+"""The append-only record of a job's runs and sources. docs/reference/manifests.md gives the format."""
 
 import contextlib
 import dataclasses

@@ -1,4 +1,4 @@
-"""The Arrow manifests. docs/manifests.md describes their columns."""
+"""The Arrow manifests. docs/reference/manifests.md describes their columns."""
 
 import functools
 import os

@@ -1,4 +1,4 @@
-"""An output that is a folder: NAME.hls, with playlists and segments. docs/streaming.md gives its layout.
+"""An output that is a folder: NAME.hls, with playlists and segments. docs/guides/streaming.md gives its layout.
 
 Its key is that of the multivariant playlist. A list of contents has the size and SHA-256 of each other file, and the
 playlist ends with the list's SHA-256, so its own stands for the whole package.

@@ -1,4 +1,4 @@
-"""The path of a source through a job with a budget, a quality target or a peak rate. See docs/rate-control.md."""
+"""A source's path in a job with a budget, a quality target or a peak rate. See docs/internals/rate-control.md."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The options that a profile or a container brings with it. docs/profiles.md shows each profile in full."""
+"""The options that a profile or a container brings with it. docs/reference/profiles.md shows each profile in full."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A four-rung HLS ladder from 720p MPEG-2, against FFmpeg decoding once into x264 veryfast. See docs/streaming.md.
+"""A four-rung HLS ladder from 720p MPEG-2, against FFmpeg decoding once into x264 veryfast. See docs/internals/hls.md.
 
 FARM_CORPUS=... FARM_SIMD=avx2 python -m tests.benchmarks.ladder [rates|speed] [SECONDS]
 

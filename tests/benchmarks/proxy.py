@@ -1,4 +1,4 @@
-"""The tables of the three transcoding papers, each beside ours. docs/papers.md explains them.
+"""The tables of the three transcoding papers, each beside ours. docs/internals/papers.md explains them.
 
 FARM_CORPUS=... python -m tests.benchmarks.proxy
 """

@@ -1,4 +1,4 @@
-"""The limits that docs/media.md states, met through the command and under the operating system's caps."""
+"""The limits that docs/reference/limits.md states, met through the command and under the operating system's caps."""
 
 import json
 import resource

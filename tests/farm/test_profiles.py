@@ -94,7 +94,7 @@ def test_web_and_proxy_have_square_samples(tmp_path, profile, size):
 
 @pytest.mark.parametrize("name", PROFILES)
 def test_the_docs_show_each_profile_in_full(tmp_path, name):
-    shown = re.search(rf"## {name}\n.*?```toml\n(.*?)```", (DOCS / "profiles.md").read_text(), re.DOTALL)[1]
+    shown = re.search(rf"## {name}\n.*?```toml\n(.*?)```", (DOCS / "reference/profiles.md").read_text(), re.DOTALL)[1]
     (tmp_path / "shown.toml").write_text(shown)
     (tmp_path / "named.toml").write_text(f'profile = "{name}"')
     assert spec(tmp_path / "shown.toml") == spec(tmp_path / "named.toml") == spec(profile=name) != spec()

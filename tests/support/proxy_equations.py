@@ -1,4 +1,4 @@
-"""The equations of the three transcoding papers, which the C core is tested against. See docs/papers.md."""
+"""The equations of the three transcoding papers, which the C core is tested against. See docs/internals/papers.md."""
 
 from typing import Any
 

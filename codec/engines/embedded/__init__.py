@@ -1,1 +1,1 @@
-"""The embedded coder: encode once, and cut to any smaller size. docs/embedded.md describes it and its format."""
+"""The embedded coder: encode once, and cut to any smaller size. See docs/internals/embedded.md."""

@@ -1,4 +1,4 @@
-"""The .ezd file: a header, then chunks of pictures. docs/embedded.md defines it."""
+"""The .ezd file: a header, then chunks of pictures. docs/internals/embedded.md defines it."""
 
 import io
 import itertools

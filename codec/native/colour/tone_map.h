@@ -1,5 +1,5 @@
-/* Maps HDR pictures (PQ or HLG, ITU-R BT.2100) to 8-bit 4:2:0 BT.709 in limited range. docs/picture.md has the method,
- * and codec/bindings/tone_map.py mirrors this. */
+/* Maps HDR pictures (PQ or HLG, ITU-R BT.2100) to 8-bit 4:2:0 BT.709 in limited range. docs/reference/picture.md has
+ * the method, and codec/bindings/tone_map.py mirrors this. */
 #ifndef GF_COLOUR_TONE_MAP_H
 #define GF_COLOUR_TONE_MAP_H
 

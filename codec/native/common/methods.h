@@ -1,4 +1,4 @@
-/* Which of the papers' methods to use (docs/papers.md). codec/engines/hybrid.py mirrors this. */
+/* Which of the papers' methods to use (docs/internals/papers.md). codec/engines/hybrid.py mirrors this. */
 #ifndef GF_COMMON_METHODS_H
 #define GF_COMMON_METHODS_H
 

@@ -1,5 +1,6 @@
 /* The embedded coder: Cheong's zerotrees over motion-compensated DCT. Every prefix of a coded picture decodes.
- * docs/embedded.md defines the format. Stored streams depend on every result of the decoder, so none may change. */
+ * docs/internals/embedded.md defines the format. Stored streams depend on every result of the decoder, so none may
+ * change. */
 #ifndef GF_EMBEDDED_EZD_H
 #define GF_EMBEDDED_EZD_H
 

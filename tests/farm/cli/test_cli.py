@@ -98,9 +98,10 @@ def test_start_up_loads_only_what_is_needed(archive, tmp_path, arguments, unwant
 
 
 def test_every_option_and_public_name_is_offered_and_documented():
-    usage, help_text = (ROOT / "docs/usage.md").read_text(), run_farm("submit", "--help").stdout
+    usage, help_text = (ROOT / "docs/reference/options.md").read_text(), run_farm("submit", "--help").stdout
     for key in SPEC_KEYS:
         flag = f"--{key.replace('_', '-')}"
         assert flag in usage and flag in re.sub(r"\x1b\[[0-9;]*m", "", help_text)
-    assert all(f"`farm.{name}" in usage for name in farm.__all__)
+    python = (ROOT / "docs/reference/python.md").read_text()
+    assert all(f"`farm.{name}" in python for name in farm.__all__)
     assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == farm.__version__

@@ -13,7 +13,9 @@ def concealed(frames):
 
 
 def test_the_docs_table_has_each_code_with_its_severity():
-    table = re.findall(r"^\| `([a-z0-9-]+)` \| (\w+) \| .+ \|$", (ROOT / "docs/findings.md").read_text(), re.M)
+    table = re.findall(
+        r"^\| `([a-z0-9-]+)` \| (\w+) \| .+ \|$", (ROOT / "docs/reference/findings.md").read_text(), re.M
+    )
     assert sorted(table) == sorted((code, kind.severity) for code, kind in KINDS.items())
 
 
