@@ -201,7 +201,7 @@ GF_INLINE bool is_small(const gf_h264_slice *slice, int ssd, int inherited)
     return ssd < (slice->quantiser->lambda * effort->skip_bits >> 4) + (inherited * effort->skip_sixteenths >> 4);
 }
 
-const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
+GF_H264_HOT const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
 {
     predict_motion(slice);
     const gf_mv predicted = slice->predicted.mv[0];
@@ -253,12 +253,30 @@ GF_INLINE void infer_direct(const gf_h264_slice *slice, gf_h264_inter *inter, gf
     inter->direct = 0;
 }
 
+/* The mean of the lists' own matches, as they are. Its cost is that of the error alone. */
+GF_INLINE void average_matches(const gf_h264_slice *slice, gf_h264_match *both, const gf_h264_match alone[2])
+{
+    const uint8_t *first = alone[0].prediction, *second = alone[1].prediction;
+    int32_t ssd[4];
+    slice->block.predict_both(both->blocks[0], (gf_areas){first, first}, (gf_areas){second, second}, 16,
+                              slice->weights[1]);
+    both->prediction = both->blocks[0];
+    slice->block.ssd(ssd, slice->source.luma, both->prediction);
+    both->cost = gf_h264_error_bits(slice, ssd[0] + ssd[1] + ssd[2] + ssd[3]);
+}
+
 /* Refines the lists' own matches as a pair, the worse one first. Returns whichever of `passes` holds the result, with
  * the cost of both vectors. */
 GF_INLINE const gf_h264_match *match_pair(const gf_h264_slice *slice, gf_h264_match passes[2], gf_h264_motion *pair,
                                           const gf_h264_match alone[2])
 {
     const int steps = slice->effort->both_steps;
+    if (!steps) {
+        average_matches(slice, passes, alone);
+        passes->cost +=
+            (float)(vector_price(slice, *pair, 0) + vector_price(slice, *pair, 1) + SECOND_LIST_PRICE) / BIT;
+        return passes;
+    }
     int held = alone[1].cost < alone[0].cost;
     gf_h264_match *both = passes;
     gf_h264_match_from(slice, both, !held, pair->mv[!held], alone[held].prediction, steps);
@@ -274,7 +292,7 @@ GF_INLINE const gf_h264_match *match_pair(const gf_h264_slice *slice, gf_h264_ma
     return both;
 }
 
-const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
+GF_H264_HOT const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
 {
     const gf_h264_effort *effort = slice->effort;
     trial best;
@@ -292,7 +310,8 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     gf_h264_motion from;
     for (int list = 0; list < 2; list++)
         from.mv[list] = gf_h264_gather_starts(slice, &starts[list], list);
-    gf_h264_match_lists(slice, matches, from, effort->steps);
+    const bool fair = 16 * (int64_t)ssd < gf_h264_price(slice, BIT * effort->one_step_bits);
+    gf_h264_match_lists(slice, matches, from, fair ? 1 : effort->steps);
     const gf_h264_motion whole = {.mv = {matches[0].mv, matches[1].mv}};
     gf_h264_motion pair = whole;
     const gf_h264_match *both = match_pair(slice, passes, &pair, matches);
@@ -313,6 +332,7 @@ const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
         try_whole(slice, &best, pair, both->prediction,
                   B_TYPE_PRICE + SECOND_LIST_PRICE + vector_price(slice, pair, 0) + vector_price(slice, pair, 1));
     _Alignas(64) uint8_t predictions[3][256];
-    try_splits(slice, &best, &skip, starts, whole, predictions);
+    if (best.kind == GF_H264_INTER || effort->all_shapes)
+        try_splits(slice, &best, &skip, starts, whole, predictions);
     return commit_or_intra(slice, &best, B_INTRA_TYPE_PRICE);
 }

@@ -57,6 +57,10 @@ GF_H264_HOT gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_star
         count += (cell & ~seen) != 0;
         seen |= cell;
     }
+    if (count == 1) {
+        starts->count = 0;
+        return starts->mv[0] = gf_h264_clamp_vector(predicted, slice->allowed);
+    }
     starts->count = count;
     int best = INT32_MAX;
     for (int i = 0; i < count; i++) {

@@ -37,7 +37,8 @@ typedef struct {
     int32_t sads[GF_H264_MAX_STARTS][4];
 } gf_h264_starts;
 
-/* Tries the predicted vector, the hints, and the neighbours' vectors. Returns the one with the least SAD and bits. */
+/* Tries the predicted vector, the hints, and the neighbours' vectors. Returns the one with the least SAD and bits.
+ * Where they all agree, none is tried: the count is 0, and mv[0] is the vector. */
 gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, int list);
 /* Tries one more. */
 void gf_h264_add_start(const gf_h264_slice *slice, gf_h264_starts *starts, int list, gf_mv mv);

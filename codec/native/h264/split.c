@@ -261,6 +261,11 @@ GF_H264_HOT int gf_h264_find_splits(const gf_h264_slice *slice, gf_h264_split sp
     s.direct = direct;
     s.direct_errors = error_bits(slice, direct_ssd);
     const bool all = slice->effort->all_shapes;
+    if (!all && !starts[0].count && !starts[s.lists - 1].count)
+        return 0;
+    for (int list = 0; list < s.lists; list++)
+        if (!starts[list].count)
+            gf_h264_add_start(slice, &starts[list], list, starts[list].mv[0]);
     const int rows = least_sad(&s, GF_H264_ROWS), columns = least_sad(&s, GF_H264_COLUMNS);
     const int gain = least_sad(&s, GF_H264_WHOLE) - gf_min(rows, columns);
     if (16 * gain < slice->effort->split_gain * slice->quantiser->sad_lambda)
