@@ -80,7 +80,7 @@ def test_subtitles_cost_no_further_pass(loop, tmp_path, counts, container, sound
 
 def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):
     """From what more shards add to a short job. That leaves 300 for the requests that go by the clock."""
-    counts, shards = [], []
+    counts, small_reads, shards = [], [], []
     for loops in (5, 30):
         path = recording(loop, tmp_path / f"{loops}/a.ts", loops)
         upload(path.parent, f"{bucket}/in-{loops}")
@@ -88,10 +88,13 @@ def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_serv
         [result] = farm.submit(f"{bucket}/in-{loops}", f"{bucket}/out-{loops}", workers=0).files
         shards.append(result.shards)
         requests = s3_server.requests()
-        timed = ("/.farm/lock", "/leases", "/cancel", "/work/units/")
-        counts.append(sum(not any(part in line for part in timed) for line, *_ in requests))
-    ranges = [asked[6:].split("-") for line, asked, _ in requests if asked and "/in-" in line]
+        timed = ("/leases", "/cancel", "/work/units/")
+        ranges = [asked[6:].split("-") for line, asked, _ in requests if asked and "/in-" in line]
+        # Probes and the plan's few samples, which a longer file has no more of.
+        small_reads.append(sum(int(last) - int(first) < 2 << 20 for first, last in ranges))
+        counts.append(sum(not any(part in line for part in timed) for line, *_ in requests) - small_reads[-1])
     assert sum(int(last) + 1 - int(first) for first, last in ranges) <= 2.5 * path.stat().st_size
-    assert counts[0] + (360 - shards[0]) * (counts[1] - counts[0]) / (shards[1] - shards[0]) < 1700
+    assert max(small_reads) < 30
+    assert 30 + counts[0] + (360 - shards[0]) * (counts[1] - counts[0]) / (shards[1] - shards[0]) < 1700
     farm.submit(path, tmp_path / "local", workers=0)
     assert media(download(f"{bucket}/out-30", tmp_path / "remote")) == media(tmp_path / "local")

@@ -108,7 +108,7 @@ def test_a_shard_gets_the_sequence_header_that_its_gop_lacks(tmp_path):
 @pytest.mark.parametrize("suffix", ["ts", "vob", "m2v", "mxf", "mov", "mkv", "avi"])
 def test_a_worker_reads_only_its_own_part(tmp_path, suffix):
     path = clip(tmp_path / f"long.{suffix}", *MPEG2, "-vf", "noise=alls=30:allf=t", "-q:v", 2, seconds=24)
-    plan = media.plan(path, shard_seconds=1)
+    plan = media.plan(path, shard_seconds=1, deinterlace="off")  # judging the scan reads some frames on each side
     counts = []
 
     class Counting(io.FileIO):
