@@ -66,6 +66,9 @@ typedef struct {
     float lopsided;
     float combed; /* the same, counting only where the frame has combs */
     bool bottom_first;
+    /* The frame is nowhere more combed than a mixed weave, and beats both by more than they differ. Sharp graphics that
+     * move up or down are lopsided in this way, while a frame of video is as combed as its better mixed weave. */
+    float cleanest;
     float whole;     /* both mixed weaves are more combed than the frame, and equally so */
     float mended;    /* the better mixed weave is less combed than the frame */
     float spoilt;    /* the better mixed weave is in places more combed than the frame */
@@ -103,10 +106,12 @@ static traits traits_of(const gf_field_measures *m)
     const float whole = even / (even + 3 * combed + lopsided + 25 * blocks + noise);
     const float torn = (float)m->torn[GF_OWN], mixed_torn = (float)gf_min(m->torn[0], m->torn[1]);
     const float alike = lesser(torn, mixed_torn) / (magnitude(torn - mixed_torn) + torn + 20 * blocks + noise);
+    const float flaws = torn + (float)(m->excess[GF_OWN][GF_NEXT_TOP] + m->excess[GF_OWN][GF_NEXT_BOTTOM]);
     return (traits){
         .lopsided = lopsided / (lopsided + 0.15f * even + noise),
         .combed = combed / (combed + 0.15f * (even + lopsided) + noise),
         .bottom_first = first,
+        .cleanest = ramp((even - 64 * flaws) / (lopsided + noise), 0.1f, 0.8f),
         .whole = whole * whole,
         .mended = mending(m, first, 0.04f * lopsided + noise),
         .spoilt = ramp((float)m->excess[first][GF_OWN] / ((float)m->excess[GF_OWN][first] + noise), 0.03f, 0.2f),
@@ -146,12 +151,21 @@ GF_INLINE float picture_cost(gf_verdict says, const traits *t, const float roles
     return clean ? cost + 0.5f * t->whole * t->torn : cost;
 }
 
+/* Where neither flags nor samples speak of fields, combs count against them in a frame that is the cleanest weave. */
+static void doubt_fields(float costs[GF_ROLES], const traits *t)
+{
+    for (int role = 0; role < GF_ROLES; role++)
+        costs[role] += t->cleanest * t->combed * (role == GF_ROLE_WHOLE ? -1 : 1);
+}
+
 void gf_weigh_evidence(gf_evidence *evidence, const gf_field_measures *measures, int64_t frame, bool soft,
                        const gf_scan_prior *prior)
 {
     const traits t = traits_of(measures);
     float roles[GF_ROLES];
     weigh_roles(roles, &t);
+    if (prior->kind == GF_SCAN_PROGRESSIVE && !prior->marked_interlaced)
+        doubt_fields(roles, &t);
     evidence->wholeness = t.whole;
     evidence->apart = (float)gf_min(measures->torn[GF_NEXT_TOP], measures->torn[GF_NEXT_BOTTOM]);
 #pragma GCC unroll 25

@@ -13,6 +13,7 @@ from pyarrow import feather
 
 import farm
 from tests.support import clips, media, results, scans
+from tests.support.oracle import ffmpeg
 
 SIZE = 176, 144
 FILM_RATE = Fraction(24000, 1001)
@@ -99,6 +100,22 @@ def test_whole_pictures_pass_untouched_though_flagged_interlaced(tmp_path, frame
         for options in ({"field_rate": True}, {"deinterlace": "off"})
     ]
     assert made[0] == made[1]
+
+
+@pytest.mark.parametrize(
+    "graph, codec",
+    [
+        ("testsrc2=s=96x64:r=25", "mpeg2video"),
+        ("testsrc2=s=96x64:r=25", "mpeg4"),
+        ("testsrc2=s=128x96:r=30", "mpeg2video"),
+        ("testsrc2=s=176x144:r=25,noise=alls=25:allf=t", "mpeg2video"),
+    ],
+)
+def test_sharp_graphics_that_move_are_not_taken_for_fields(tmp_path, graph, codec):
+    path = tmp_path / "in.mkv"
+    ffmpeg("-f", "lavfi", "-i", graph, "-t", 3, "-threads", 1, "-c:v", codec, "-g", 12, "-bf", 2, "-q:v", 4, path)
+    file, output = submit(path)
+    assert file.scan == "progressive" and not rows(output, "findings")
 
 
 @pytest.mark.parametrize(
