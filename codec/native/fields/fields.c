@@ -58,7 +58,7 @@ static const gf_evidence *evidence_of(fields *f, int64_t frame)
         const gf_picture *now = s->picture, *next = now ? neighbour(f, frame + 1, now) : NULL;
         const bool soft = marks_of(f, frame) & GF_MARK_SOFT;
         gf_field_measures measures = {0};
-        if (next && !soft)
+        if (next && !soft && f->settings.end_marked > 2) /* one pair is too little to overrule a file's flags */
             gf_measure_fields(&measures, now->luma, next->luma, now->stride, now->width, now->height, f->cpu_flags);
         gf_weigh_evidence(&s->evidence, &measures, frame, soft, &f->settings.prior);
         s->weighed = true;

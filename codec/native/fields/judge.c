@@ -94,6 +94,13 @@ static float mending(const gf_field_measures *m, int first, float margin)
                   lesser(ramp(zigzag_left, 0.8f, 0.5f), ramp(torn_left, 0.7f, 0.3f)));
 }
 
+/* How surely the frame zigzags no more where the mixed weaves differ than it does elsewhere, as with noise. */
+static float only_grain(const gf_field_measures *m)
+{
+    const float grain = (float)m->grain * (float)m->uneven_blocks / (float)(m->blocks - m->uneven_blocks + 1);
+    return ramp((float)m->zigzag[GF_OWN] / (grain + 1), 2, 1.3f);
+}
+
 static traits traits_of(const gf_field_measures *m)
 {
     const float blocks = (float)m->blocks, noise = 0.4f * blocks + 40;
@@ -111,7 +118,7 @@ static traits traits_of(const gf_field_measures *m)
         .lopsided = lopsided / (lopsided + 0.15f * even + noise),
         .combed = combed / (combed + 0.15f * (even + lopsided) + noise),
         .bottom_first = first,
-        .cleanest = ramp((even - 64 * flaws) / (lopsided + noise), 0.1f, 0.8f),
+        .cleanest = ramp((even - 64 * flaws) / (lopsided + noise) + only_grain(m) * even / (even + noise), 0.1f, 0.8f),
         .whole = whole * whole,
         .mended = mending(m, first, 0.04f * lopsided + noise),
         .spoilt = ramp((float)m->excess[first][GF_OWN] / ((float)m->excess[GF_OWN][first] + noise), 0.03f, 0.2f),

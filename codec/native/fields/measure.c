@@ -1,5 +1,6 @@
 #include "fields/measure.h"
 
+#include <stdbool.h>
 #include <stdlib.h>
 
 enum {
@@ -73,8 +74,11 @@ GF_INLINE void add_block(gf_field_measures *measures, const gf_comb_block *block
         measures->change[field] += differences ? block->change[field] : 0;
         measures->combed_excess[field] += gf_min(excess[field][!field], COMB_WORTH * block->zigzag[GF_OWN]);
     }
+    const bool uneven = excess[0][1] | excess[1][0];
     for (int weave = 0; weave < GF_WEAVES; weave++)
-        measures->zigzag[weave] += excess[0][1] | excess[1][0] ? block->zigzag[weave] : 0;
+        measures->zigzag[weave] += uneven ? block->zigzag[weave] : 0;
+    measures->uneven_blocks += uneven;
+    measures->grain += uneven ? 0 : block->zigzag[GF_OWN];
 }
 
 void gf_measure_fields(gf_field_measures *measures, const uint8_t *frame, const uint8_t *next, ptrdiff_t stride,

@@ -38,6 +38,8 @@ typedef struct {
      * make such an excess too, but no combs. */
     int32_t combed_excess[2];
     int32_t zigzag[GF_WEAVES]; /* where the mixed weaves differ */
+    int32_t uneven_blocks;     /* in which they do */
+    int32_t grain;             /* the frame's zigzag in the other blocks */
 } gf_field_measures;
 
 /* Of two luma planes. Only some bands of rows are read. */

@@ -242,6 +242,11 @@ def test_every_caption_is_carried_once_and_in_order(tmp_path, kind, count):
     assert len(carried(output)) == count and b"".join(carried(output)) == b"".join(carried(path)) != b""
 
 
+def test_a_file_of_two_frames_follows_its_flags(tmp_path):
+    file, _ = submit(source(tmp_path, scans.fields_of("shifted", range(0, 30, 10)), flag="tff", rate=25))
+    assert (file.frames_in, file.scan) == (2, "tff")
+
+
 def test_an_index_gives_the_scan_of_its_samples(tmp_path):
     path = source(tmp_path, scans.fields_of("film", range(24)))
     assert farm.index(str(path), str(tmp_path / "out"), workers=0).files[0].scan == "telecine"
