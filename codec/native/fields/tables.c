@@ -1,5 +1,6 @@
 /* A least-squares fit to progressive pictures whose fields were taken apart, both as they were and coded as MPEG-2.
- * docs/scan.md names the clips. Each column sums to 64, and the first weaves, so that a still picture stays exact. */
+ * docs/internals/scan.md names the clips. Each column sums to 64, and the first weaves, so that a still picture
+ * stays exact. */
 #include "fields/blend.h"
 
 const int8_t gf_blend_weights[GF_PHASES][GF_BLEND_TERMS][GF_MOTION_CLASSES] = {
