@@ -7,18 +7,8 @@ from farm import _packages
 
 _packages.claim("codec", "jobs")
 
-from farm._api import (
-    cancel,
-    index,
-    resume,
-    status,
-    submit,
-    verify,
-)
-from farm._results import (
-    Results,
-    open,
-)
+from farm._api import cancel, index, resume, status, submit, verify
+from farm._results import Results, open
 from farm._version import __version__
 from jobs.errors import UsageError
 from jobs.results.outcomes import FileResult

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from codec.contract import Colour, Crop, Marks, Scan, Video
 from jobs.errors import SourceError
-from jobs.model.cues import Cue, Transcript
 from jobs.model.findings import Finding, Run, as_warnings
 from jobs.model.recording import NOTHING_KNOWN, Recording
-from jobs.model.sound import Coding, Extent, Feed, Route, SoundTrack
+from jobs.model.tracks.cues import Cue, Transcript
+from jobs.model.tracks.sound import Coding, Extent, Feed, Route, SoundTrack
 from jobs.storage.store import Stored
 
 VERSION = 1

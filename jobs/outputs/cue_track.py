@@ -12,8 +12,8 @@ from av.container import OutputContainer
 from av.stream import Disposition
 from av.subtitles.stream import SubtitleStream
 
-from jobs.model.cues import Transcript
 from jobs.model.plan_format import Plan
+from jobs.model.tracks.cues import Transcript
 
 _MILLISECOND = Fraction(1, 1000)
 _HEADER = b"[Script Info]\nScriptType: v4.00+\n"  # FFmpeg's text encoders open only with one; their defaults serve

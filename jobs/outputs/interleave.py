@@ -8,9 +8,9 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Disposition, Stream
 from av.subtitles.stream import SubtitleStream
 
-from jobs.model import languages, subtitle_packets
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
+from jobs.model.tracks import languages, subtitle_packets
 from jobs.outputs.sound import replay
 from jobs.outputs.subtitle_track import Subtitles
 from jobs.sources.streams import label

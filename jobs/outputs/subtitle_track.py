@@ -12,7 +12,7 @@ from av.subtitles.stream import SubtitleStream
 from jobs.model.clock import VideoClock
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan
-from jobs.model.subtitle_formats import COPIED, codec_of
+from jobs.model.tracks.subtitle_formats import COPIED, codec_of
 from jobs.sources.discs import subpictures
 
 _TEXT_ENCODERS = {"mp4": "mov_text", "mkv": "subrip"}

@@ -16,8 +16,8 @@ from jobs.model import engines, timeline
 from jobs.model.cells import Cell
 from jobs.model.findings import finding
 from jobs.model.plan_format import Plan, Splice, Track
-from jobs.model.sound import Put
 from jobs.model.timeline import Timeline
+from jobs.model.tracks.sound import Put
 from jobs.planning import (
     disc_facts,
     frame_table,

@@ -7,9 +7,9 @@ from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 from av.video.stream import VideoStream
 
-from jobs.model import subtitle_formats
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Splice, Track
+from jobs.model.tracks import subtitle_formats
 from jobs.planning.sound import tracks
 from jobs.sources import demux, programs, splices, streams, tags
 from jobs.sources.discs import encryption, labels

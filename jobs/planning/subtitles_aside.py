@@ -8,8 +8,8 @@ import av
 from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 
-from jobs.model import subtitle_formats, subtitle_packets
-from jobs.model.sound import Put
+from jobs.model.tracks import subtitle_formats, subtitle_packets
+from jobs.model.tracks.sound import Put
 from jobs.storage.store import Stored
 
 _OBJECT_BYTES = 16 << 20

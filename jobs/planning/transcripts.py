@@ -11,12 +11,12 @@ from av.stream import Disposition, Stream
 from av.subtitles.stream import SubtitleStream
 
 from codec.contract import Video
-from jobs.model import cues, languages, subtitle_formats
 from jobs.model.clock import VideoClock
-from jobs.model.cues import UNKNOWN_LANGUAGE, Cue, Transcript
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import SECOND_FIELD, Plan, Track
 from jobs.model.timeline import MAX_GAP_SECONDS
+from jobs.model.tracks import cues, languages, subtitle_formats
+from jobs.model.tracks.cues import UNKNOWN_LANGUAGE, Cue, Transcript
 from jobs.planning.frame_table import Order
 from jobs.sources import captions, programs
 from jobs.sources.coded import Coded

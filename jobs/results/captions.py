@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from jobs.model.cues import Transcript, webvtt
+from jobs.model.tracks.cues import Transcript, webvtt
 from jobs.results import manifests, packages
 from jobs.storage.store import Store, Stored
 

@@ -99,7 +99,7 @@ def walk(inputs: Mapping[str, str], store: Store) -> Iterator[Found]:
 
 def _objects(root: str, name: str, own: set[str], seen: set[str]) -> Iterator[Found]:
     """A listing that fails ends the run: nobody could tell which sources it left out."""
-    from jobs.storage import s3
+    from jobs.storage.cloud import s3
 
     single = s3.stat(root)
     for url, size, modified_ns in [single] if single else s3.walk(root):
@@ -117,7 +117,7 @@ def _objects(root: str, name: str, own: set[str], seen: set[str]) -> Iterator[Fo
 def _is_folder(path: str) -> bool:
     if not path.startswith(S3):
         return stat.S_ISDIR(os.stat(path).st_mode)
-    from jobs.storage import s3
+    from jobs.storage.cloud import s3
 
     if s3.is_prefix(path):
         return True

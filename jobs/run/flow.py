@@ -3,8 +3,9 @@
 from collections.abc import Generator, Sequence
 
 from jobs.results.outcomes import Outcome, Success
+from jobs.run.finish_unit import FinishUnit
 from jobs.run.sound_units import listen, prepare_sound
-from jobs.run.units import FinishUnit, IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, index_of, shards_of
+from jobs.run.units import IndexUnit, PlanUnit, Task, TranscodeUnit, Unit, index_of, shards_of
 
 # Yields units that may run side by side, is sent their results in the same order, and returns the last result.
 # A flow does no I/O and decides only from results, so a resumed job asks for the same units again.

@@ -11,10 +11,11 @@ from codec.rate.rounds import Budget, Order
 from jobs.model.findings import Finding, finding, restored
 from jobs.results.ledger import Ledger
 from jobs.results.outcomes import Failure, Outcome, Success
+from jobs.run.finish_unit import FinishUnit
 from jobs.run.flow import Barrier, Flow, prepare
 from jobs.run.rate_units import EXACT_ENGINE, VMAF_TOP, NoteUnit, RateUnit, Recipe, SurveyUnit
 from jobs.run.sound_units import prepare_sound
-from jobs.run.units import FinishUnit, Task, Unit, shards_of
+from jobs.run.units import Task, Unit, shards_of
 from jobs.spec.amounts import show
 from jobs.spec.options import JobSpec
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from jobs.model.cues import timestamp
+from jobs.model.tracks.cues import timestamp
 
 Shots = Iterable[tuple[float, float]]  # start and end
 

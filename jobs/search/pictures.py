@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from codec.contract import NO_CROP
 from jobs.errors import UsageError
-from jobs.model.cues import timestamp
+from jobs.model.tracks.cues import timestamp
 from jobs.search.reader import File, Reader, column
 from jobs.spec.geometry import parse_crop
 

@@ -38,7 +38,7 @@ class Source:
 
     def exists(self) -> bool:
         if self.location.startswith(S3):
-            from jobs.storage import s3
+            from jobs.storage.cloud import s3
 
             return s3.stat(self.location) is not None
         return os.path.lexists(self.location)
@@ -49,7 +49,7 @@ class Source:
 
 def open_location(location: str, size: int | None = None, needed: range = range(0)) -> BinaryIO:
     if location.startswith(S3):
-        from jobs.storage import s3_reader
+        from jobs.storage.cloud import s3_reader
 
         return s3_reader.reader(location, size, needed)
     return open(location, "rb")
@@ -58,7 +58,7 @@ def open_location(location: str, size: int | None = None, needed: range = range(
 def stat_location(location: str) -> tuple[int, int]:
     """The size, and the time of the last change in nanoseconds."""
     if location.startswith(S3):
-        from jobs.storage import s3
+        from jobs.storage.cloud import s3
 
         if (listed := s3.stat(location)) is None:
             raise s3.missing(location)

@@ -6,7 +6,7 @@ import os
 import pytest
 
 import farm
-from jobs.run import units
+from jobs.run import finish_unit, units
 from jobs.run.committer import record_job
 from jobs.spec.request import make_request
 from jobs.spec.selection import Selection
@@ -29,14 +29,14 @@ def options_of(out):
 
 
 def stop_at(monkeypatch, name, error=KeyboardInterrupt):
-    finish = units.FinishUnit.run
+    finish = finish_unit.FinishUnit.run
 
     def run(unit, prefix):
         if unit.task.source.name == name:
             raise error
         return finish(unit, prefix)
 
-    monkeypatch.setattr(units.FinishUnit, "run", run)
+    monkeypatch.setattr(finish_unit.FinishUnit, "run", run)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import farm
 from farm._loop.driver import run_job
 from farm._loop.progress import Progress
 from jobs.model.records import StitchResult
-from jobs.run import units
+from jobs.run import finish_unit
 from jobs.spec.request import make_request
 from tests.support.oracle import ffmpeg
 from tests.support.results import manifest, media, rows
@@ -185,7 +185,7 @@ def test_a_full_disk_stops_the_job_and_fails_no_file(archive, out, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"a\.ts: finish: .*No space"):
-        patch.setattr(units.FinishUnit, "run", full)
+        patch.setattr(finish_unit.FinishUnit, "run", full)
         submit(archive, out)
     assert (farm.status(out).failed, farm.status(out).pending) == (0, 2)
     assert submit(archive, out).ok
@@ -209,6 +209,8 @@ def test_a_damaged_shard_or_a_changing_source_fails_only_its_file(archive, out, 
 def test_an_output_that_lacks_a_frame_is_not_published(archive, out, monkeypatch):
     from jobs.outputs.stitch import stitch
 
-    monkeypatch.setattr("jobs.run.units.stitch", lambda *arguments: StitchResult(stitch(*arguments).frames_out - 1))
+    monkeypatch.setattr(
+        "jobs.run.finish_unit.stitch", lambda *arguments: StitchResult(stitch(*arguments).frames_out - 1)
+    )
     [file] = submit(archive / "a.ts", out).files
     assert file.error == "the output has 74 frames where the plan has 75" and not media(out)

@@ -79,7 +79,7 @@ def serve(bound):
 
 
 def upload(folder, url):
-    from jobs.storage import s3
+    from jobs.storage.cloud import s3
 
     for path in Path(folder).rglob("*"):
         if path.is_file():
@@ -88,7 +88,7 @@ def upload(folder, url):
 
 
 def download(url, folder):
-    from jobs.storage import s3
+    from jobs.storage.cloud import s3
 
     for item in s3.walk(url):
         path = Path(folder, item.url[len(url) + 1 :])

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from av.stream import Disposition
 
-from jobs.model import languages
-from jobs.model.cues import Transcript
-from jobs.model.sound import SoundTrack
+from jobs.model.tracks import languages
+from jobs.model.tracks.cues import Transcript
+from jobs.model.tracks.sound import SoundTrack
 from jobs.outputs.hls.renditions import Label
 
 _LONGEST_NAME = 200  # characters

@@ -7,10 +7,10 @@ from typing import Any
 import av
 from av.container import OutputContainer
 
-from jobs.model import sound
 from jobs.model.findings import Finding
 from jobs.model.ladder import LONGEST_SEGMENT, SEGMENT_SECONDS
-from jobs.model.sound import AAC_FRAME
+from jobs.model.tracks import sound
+from jobs.model.tracks.sound import AAC_FRAME
 from jobs.outputs.hls import boxes
 from jobs.outputs.hls.renditions import HEADER, Label, Put, SoundTrack, Span, segment_name
 from jobs.outputs.sound import replay

@@ -4,7 +4,7 @@ import html
 import itertools
 from collections.abc import Iterator, Sequence
 
-from jobs.model.cues import Cue, webvtt
+from jobs.model.tracks.cues import Cue, webvtt
 from jobs.outputs.hls import boxes
 from jobs.outputs.hls.renditions import HEADER, TEXT_TIMESCALE, Label, Put, Span, TextTrack, segment_name
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import av
 
 from jobs.model.plan_format import SoundPiece
-from jobs.model.sound import AAC_FRAME, Get
+from jobs.model.tracks.sound import AAC_FRAME, Get
 from jobs.outputs.sound.levels import Level
 from jobs.outputs.sound.render import Samples, Trouble, as_frame, packets, render
 

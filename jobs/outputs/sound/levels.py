@@ -11,10 +11,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from jobs.model import speakers
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import SoundPiece
-from jobs.model.sound import Get, SoundTrack
+from jobs.model.tracks import speakers
+from jobs.model.tracks.sound import Get, SoundTrack
 from jobs.outputs.sound.render import Samples, as_frame, as_samples, render, resampled
 from jobs.spec.options import JobSpec
 

@@ -12,9 +12,9 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from jobs.model import speakers
 from jobs.model.plan_format import SoundPiece
-from jobs.model.sound import Coding, Feed, Get
+from jobs.model.tracks import speakers
+from jobs.model.tracks.sound import Coding, Feed, Get
 
 Samples = NDArray[np.float32]  # a row for each channel; full scale is 1
 

@@ -12,8 +12,8 @@ from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from jobs.model.finding_codes import Severity
 from jobs.model.findings import Finding, finding
-from jobs.model.sound import SoundTrack, places
-from jobs.model.sound_copy import add_copy
+from jobs.model.tracks.sound import SoundTrack, places
+from jobs.model.tracks.sound_copy import add_copy
 from jobs.outputs.sound.coded import CodedPiece, set_up
 from jobs.outputs.sound.render import Trouble
 

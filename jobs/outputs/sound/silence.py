@@ -7,7 +7,7 @@ import numpy as np
 
 from jobs.model.events import LEAST_SECONDS, Event, long_enough
 from jobs.model.plan_format import SoundPiece
-from jobs.model.sound import Feed, Get
+from jobs.model.tracks.sound import Feed, Get
 from jobs.outputs.sound.render import as_samples, packets, runs
 
 _QUIET = 10 ** (-60 / 20)

@@ -11,8 +11,8 @@ import numpy as np
 from av.audio.stream import AudioStream
 from numpy.typing import NDArray
 
-from jobs.model import speakers
-from jobs.model.sound import Coding, Extent, Put
+from jobs.model.tracks import speakers
+from jobs.model.tracks.sound import Coding, Extent, Put
 
 _OBJECT_BYTES = 16 << 20
 _GRAIN = 1 << 16  # bytes; a range of an object can be read and checked from any multiple of this

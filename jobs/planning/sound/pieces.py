@@ -13,7 +13,7 @@ from av.stream import Stream
 from jobs.model.clock import SoundClock
 from jobs.model.findings import Finding, finding
 from jobs.model.plan_format import Plan, SoundPiece
-from jobs.model.sound import AAC_FRAME, Feed, Put, Route, SoundTrack, places
+from jobs.model.tracks.sound import AAC_FRAME, Feed, Put, Route, SoundTrack, places
 from jobs.planning import source_lengths
 from jobs.planning.sound import timing
 from jobs.planning.sound.aside import Aside, Kept

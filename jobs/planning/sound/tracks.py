@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from av.audio.stream import AudioStream
 from av.stream import Disposition, Stream
 
-from jobs.model import languages, speakers
 from jobs.model.findings import Finding, finding
-from jobs.model.sound import Route, SoundTrack
-from jobs.model.sound_copy import can_copy
+from jobs.model.tracks import languages, speakers
+from jobs.model.tracks.sound import Route, SoundTrack
+from jobs.model.tracks.sound_copy import can_copy
 from jobs.sources.streams import label
 from jobs.spec.options import AAC_RATES, JobSpec
 

@@ -13,10 +13,11 @@ from jobs.model import ladder
 from jobs.model.findings import Finding, finding, restored
 from jobs.model.ladder import Step
 from jobs.results.outcomes import Failure, Success
+from jobs.run.finish_unit import FinishUnit
 from jobs.run.flow import Flow, prepare
 from jobs.run.ladder.units import CodedRung, LadderSurveyUnit, LadderUnit, PackageUnit, rung_of
 from jobs.run.sound_units import prepare_sound
-from jobs.run.units import FinishUnit, Task, Unit, shards_of
+from jobs.run.units import Task, Unit, shards_of
 from jobs.spec import amounts, ladders
 
 _PROMISE = 0.01  # how near a listed rate the result is, unless a finding says otherwise

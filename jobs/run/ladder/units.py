@@ -17,8 +17,9 @@ from jobs.outputs.hls.renditions import Presentation
 from jobs.results import manifests, packages
 from jobs.results.outcomes import Success
 from jobs.run import quality_rows
+from jobs.run.finish_unit import FinishUnit, Made
 from jobs.run.rate_units import SurveyUnit
-from jobs.run.units import FinishUnit, Made, ShardRef, Task, coded_sound, store_shard
+from jobs.run.units import ShardRef, Task, coded_sound, store_shard
 from jobs.shards.rungs import transcode_rungs
 from jobs.storage import spool
 from jobs.storage.store import Store, Stored

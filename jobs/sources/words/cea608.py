@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from jobs.model.cues import Cue, tidy
+from jobs.model.tracks.cues import Cue, tidy
 
 _ROWS, _COLUMNS = 15, 32
 _PAIR_SECONDS = 1001 / 30000  # a field carries one pair of bytes for each NTSC frame

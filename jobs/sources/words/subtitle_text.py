@@ -5,7 +5,7 @@ import html
 import re
 from collections.abc import Callable
 
-from jobs.model.cues import tidy
+from jobs.model.tracks.cues import tidy
 
 _SUBRIP_MARKUP = re.compile(r"</?(?:[bius]|font(?:\s[^<>]{0,200})?)>|\{\\[^{}]{0,200}\}", re.IGNORECASE)
 _ASS_PIECES = re.compile(r"(?<!\\)(\{[^{}]*\})")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jobs.model.cues import UNKNOWN_LANGUAGE, Cue, tidy
+from jobs.model.tracks.cues import UNKNOWN_LANGUAGE, Cue, tidy
 from jobs.sources.words import teletext_characters as characters
 
 _UNIT = 46  # bytes: data_unit_id, length, line, framing code, two of address, and 40 of data

@@ -3,7 +3,7 @@
 import av
 import pytest
 
-from jobs.model.languages import three_letters
+from jobs.model.tracks.languages import three_letters
 from tests.support import clips, media
 from tests.support.clips import BEEP_AT, MPEG2, clip
 from tests.support.oracle import ffmpeg

@@ -6,7 +6,7 @@ import pytest
 
 import farm
 from jobs.results.ledger import Ledger
-from jobs.storage import s3, s3_reader, s3_store
+from jobs.storage.cloud import s3, s3_reader, s3_store
 from jobs.storage.opening import open_store
 from jobs.storage.source import Source
 from tests.support.results import FARM, media, rows

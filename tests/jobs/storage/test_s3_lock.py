@@ -4,7 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import farm
-from jobs.storage import process, s3, s3_lock
+from jobs.storage import process
+from jobs.storage.cloud import s3, s3_lock
 from jobs.storage.opening import open_store
 
 CONDITIONAL = {"match": "^PUT", "detail": "if-(none-)?match"}

@@ -9,9 +9,9 @@ import pytest
 import trustme
 
 import farm
-from jobs.storage import s3, s3_client
+from jobs.storage.cloud import s3, s3_client
+from jobs.storage.cloud.s3_client import on_object
 from jobs.storage.opening import open_store
-from jobs.storage.s3_client import on_object
 from tests.support.s3 import upload
 
 

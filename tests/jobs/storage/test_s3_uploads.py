@@ -6,9 +6,9 @@ import time
 import pytest
 
 import farm
-from jobs.storage import s3, s3_client, s3_upload
+from jobs.storage.cloud import s3, s3_client, s3_upload
+from jobs.storage.cloud.s3_client import on_bucket, on_object
 from jobs.storage.opening import open_store
-from jobs.storage.s3_client import on_bucket, on_object
 
 STAGED, FINAL = ".farm/work/id/finish.mp4", "media/a.mp4"
 

@@ -5,7 +5,7 @@ import io
 import os
 from typing import Any, BinaryIO, NamedTuple
 
-from jobs.storage import s3
+from jobs.storage.cloud import s3
 
 _FIRST_READ, _LARGEST_READ = 256 << 10, 32 << 20
 _OPENING_READ = 32 << 10  # in place of a HEAD, where the size is not known

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, NoReturn
 import pyarrow as pa
 from pyarrow import fs
 
-from jobs.storage import s3, s3_reader
+from jobs.storage.cloud import s3, s3_reader
 from jobs.storage.locations import S3
 
 _QUIET_SECONDS = 0.25

@@ -7,9 +7,9 @@ import os
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from jobs.storage.cloud.s3_client import content_md5, is_denied, is_unsupported, on_bucket, on_object, split, status
+from jobs.storage.cloud.s3_client import missing as missing
 from jobs.storage.locations import S3
-from jobs.storage.s3_client import content_md5, is_denied, is_unsupported, on_bucket, on_object, split, status
-from jobs.storage.s3_client import missing as missing
 
 _DELETES_IN_A_REQUEST = 1000
 # Those on which machines' own tables are silent or disagree.

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from jobs.storage import s3
-from jobs.storage.s3_client import content_md5, on_object, split
+from jobs.storage.cloud import s3
+from jobs.storage.cloud.s3_client import content_md5, on_object, split
 
 TICKET = ".upload"  # the suffix of a ticket's key
 PART_BYTES = 16 << 20

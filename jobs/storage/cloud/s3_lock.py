@@ -13,8 +13,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from jobs.storage import process, s3
-from jobs.storage.s3_client import is_unsupported, status
+from jobs.storage import process
+from jobs.storage.cloud import s3
+from jobs.storage.cloud.s3_client import is_unsupported, status
 
 LEASE_SECONDS = 30.0
 

@@ -8,9 +8,9 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
 
-from jobs.storage import s3, s3_ahead, s3_lock, s3_reader, s3_upload
+from jobs.storage.cloud import s3, s3_ahead, s3_lock, s3_reader, s3_upload
+from jobs.storage.cloud.s3_upload import TICKET
 from jobs.storage.locations import STATE, WORK
-from jobs.storage.s3_upload import TICKET
 from jobs.storage.store import Lock, Log, Store, Stored, checked
 
 _SEGMENT_BYTES = 256 << 10
@@ -20,7 +20,7 @@ class S3Store(Store):
     remote = True
 
     def filesystem(self) -> tuple[Any, str]:
-        from jobs.storage.s3_filesystem import filesystem  # which loads pyarrow's
+        from jobs.storage.cloud.s3_filesystem import filesystem  # which loads pyarrow's
 
         return filesystem(self.root)
 

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from jobs.storage import s3
+from jobs.storage.cloud import s3
 from jobs.storage.store import Stored
 
 _BLOCK, _BLOCKS_KEPT = 256 << 10, 32

@@ -1,0 +1,1 @@
+"""The data of sound and subtitle tracks."""
