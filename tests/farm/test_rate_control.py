@@ -235,7 +235,14 @@ def spec_of(job=None, **options):
 
 
 def test_amounts_and_job_files(tmp_path):
-    sizes = {"700MB": 700 * 10**6, "4.7 gb": 47 * 10**8, "2GiB": 2 << 30, "650M": 650 * 10**6, "9": 9, 1e9: 10**9}
+    sizes = {
+        "700MB": 700 * 10**6,
+        "4.7 gb": 47 * 10**8,
+        "2GiB": 2 << 30,
+        "650M": 650 * 10**6,
+        "90000": 90000,
+        1e9: 10**9,
+    }
     assert {text: spec_of(size=text).size for text in sizes} == sizes
     assert {spec_of(bitrate=text).bitrate for text in ("1500k", "1.5M", "1500 kb/s", "1.5Mbps")} == {1_500_000}
     (tmp_path / "job.toml").write_text('crf = 20\nmetrics = ["vmaf", "ssim"]\n')

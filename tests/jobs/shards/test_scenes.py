@@ -69,4 +69,4 @@ def test_only_the_flag_finds_scenes(film, tmp_path):
     farm.index(source, tmp_path / "without", workers=0)
     assert rows(tmp_path / "without", "scenes") == []
     with pytest.raises(farm.UsageError, match="true or false"):
-        farm.index(source, tmp_path / "bad", scenes="no")
+        farm.index(source, tmp_path / "bad", scenes="perhaps")
