@@ -53,9 +53,9 @@ def sanitized():
     return folder
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def cluster():
-    """One embedded Ray cluster for all tests; `farm.submit` uses it instead of starting its own."""
+    """One embedded Ray cluster for a file's tests; `farm.submit` uses it instead of starting its own."""
     from farm._ray.local_cluster import cluster
 
     with cluster(2):
