@@ -1,5 +1,7 @@
 """Reads what a source says of how its pictures are to be shown."""
 
+import contextlib
+import itertools
 import re
 
 import av
@@ -7,6 +9,8 @@ from av.container import InputContainer
 
 from codec.contract import Crop
 from jobs.sources.demux import listing
+
+_MOST_PACKETS = 2000  # that are tried for a first picture
 
 
 def clean_aperture(container: InputContainer, number: int) -> Crop:
@@ -23,7 +27,10 @@ def first_picture(container: InputContainer, number: int) -> av.VideoFrame | Non
     stream = container.streams[number]
     if stream.codec_context is not None and not stream.codec_context.is_open:
         stream.codec_context.thread_count = 1
-    try:
-        return next((image for image in container.decode(stream) if isinstance(image, av.VideoFrame)), None)
-    except av.FFmpegError:
-        return None
+    with contextlib.suppress(av.FFmpegError):
+        for packet in itertools.islice(container.demux(stream), _MOST_PACKETS):
+            with contextlib.suppress(av.FFmpegError):  # the pictures after a damaged one tell the same
+                for image in packet.decode():
+                    if isinstance(image, av.VideoFrame):
+                        return image
+    return None

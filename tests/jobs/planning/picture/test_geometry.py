@@ -183,6 +183,19 @@ def test_all_eight_orientations(tmp_path, degrees, mirror):
     assert red_corner(shown.on_screen(png)) == red_corner(shown.on_screen(tmp_path / "decoded.mp4")) == wanted
 
 
+def test_a_damaged_first_packet_does_not_lose_the_orientation(tmp_path):
+    plain, path = tmp_path / "plain.mp4", tmp_path / "a.mp4"
+    ffmpeg("-f", "lavfi", "-i", "testsrc2=s=96x64:d=1", "-c:v", "libx264", "-g", 10, plain)
+    ffmpeg("-display_rotation", 90, "-i", plain, "-c", "copy", path)
+    with av.open(str(path)) as source:
+        start = next(source.demux(video=0)).pos
+    data = bytearray(path.read_bytes())
+    data[start : start + 4] = b"\x7f\xff\xff\xff"  # the first NAL unit's length
+    path.write_bytes(data)
+    [file] = farm.submit(path, tmp_path / "out", workers=0).files
+    assert (file.status, file.rotation) == ("done", 90)
+
+
 @pytest.mark.parametrize("exif_orientation", range(1, 9))
 def test_all_eight_orientations_of_a_still(tmp_path, exif_orientation):
     exif = Image.Exif()
