@@ -114,10 +114,10 @@ def _is_anonymous() -> bool:
     """If so, the next request looks for credentials again: a machine's role can be out of reach for a moment."""
     with _creating:
         try:
-            anonymous = _session(_settings()).get_credentials() is None
+            signature = _new_client(_session(_settings()), _SILENCE_SECONDS).meta.config.signature_version
         except exceptions.BotoCoreError:
             return False
-        if anonymous:
+        if anonymous := signature is botocore.UNSIGNED:
             _session.cache_clear()
         return anonymous
 

@@ -124,3 +124,17 @@ def test_an_archived_source_fails_with_advice_and_the_others_go_on(recording, bu
     cold, warm = farm.index(bucket, tmp_path / "out", workers=0).files
     assert (cold.status, warm.status) == ("failed", "done")
     assert "cold.ts: the object is archived; restore it" in cold.error
+
+
+def test_credentials_that_come_late_are_used_after_a_refusal(bucket, s3_server, monkeypatch, tmp_path):
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "credentials"))
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    unsigned = s3_client._client(s3_client._SILENCE_SECONDS)
+    (tmp_path / "credentials").write_text("[default]\naws_access_key_id = late\naws_secret_access_key = late\n")
+    s3_server.inject({"match": "^PUT", "status": 403, "times": 1})
+    with pytest.raises(OSError, match="no AWS credentials were found"):
+        s3.write(f"{bucket}/a", b"")
+    assert s3_client._client(s3_client._SILENCE_SECONDS) is not unsigned
+    s3.write(f"{bucket}/a", b"")
