@@ -1,4 +1,4 @@
-/* The row kernel of the motion-compensated deinterlacer.
+/* The kernel of the motion-compensated deinterlacer.
  *
  * The fields before and after are moved by whole rows of a field, so the motion leaves their rows up to one row of the
  * frame off the missing one: one field above it, and the other as far below. That offset is the phase. At phase 0 they
@@ -10,22 +10,26 @@
 
 enum { GF_PHASES = 7, GF_BLEND_TERMS = 8 };
 
-/* The rows around a missing one. */
+/* A tile is two macroblocks side by side. */
+enum { GF_TILE_WIDTH = 32, GF_MISSING_ROWS = 8, GF_KEPT_ROWS = GF_MISSING_ROWS + 5 };
+
+/* The other fields, moved to one tile. Each array starts with the rows around the first missing one. */
 typedef struct {
-    const uint8_t *kept[6];  /* -5 to 5 */
-    const uint8_t *upper[5]; /* -4 to 4, of the moved field whose rows lie above their places */
-    const uint8_t *lower[5]; /* of the other */
-    const uint8_t *twin[2];  /* -1 and 1, of the moved field that has the kept one's rows */
-    const uint8_t *phases;   /* one for every 16 samples */
-} gf_blend_rows;
+    /* -4 to 4, of the field whose rows lie above their places, and of the other. */
+    _Alignas(32) uint8_t upper[GF_MISSING_ROWS + 4][GF_TILE_WIDTH];
+    uint8_t lower[GF_MISSING_ROWS + 4][GF_TILE_WIDTH];
+    uint8_t twin[GF_MISSING_ROWS + 1][GF_TILE_WIDTH]; /* -1 and 1, of the field that has the kept one's rows */
+    uint8_t phases[2];                                /* of each macroblock */
+} gf_tile;
 
 /* In 64ths, by phase, term and class. The terms are means: of the kept rows at 1, 3 and 5 from the missing one, and
  * then of each upper row with the lower one opposite. The classes are those of filter/kernels.h. The weights
  * of one phase and class add up to 64. */
 extern const int8_t gf_blend_weights[GF_PHASES][GF_BLEND_TERMS][GF_MOTION_CLASSES];
 
-/* May read and write up to the next multiple of 32 samples. */
-typedef void gf_blend_kernel(uint8_t *to, const gf_blend_rows *rows, int samples);
-gf_blend_kernel gf_blend_row, gf_blend_row_avx2, gf_blend_row_neon;
+/* Writes a tile's missing rows, from column `x` of `to`, which lie `stride` apart. `kept` starts with rows -5 to 5. */
+typedef void gf_blend_kernel(uint8_t *to, ptrdiff_t stride, const uint8_t *const kept[GF_KEPT_ROWS], int x,
+                             const gf_tile *tile);
+gf_blend_kernel gf_blend_tile, gf_blend_tile_avx2, gf_blend_tile_neon;
 
 #endif

@@ -11,11 +11,7 @@ typedef struct {
     int parity;             /* of the kept rows */
 } gf_field_neighbours;
 
-/* The bytes of scratch memory that it needs for pictures of this stride. */
-size_t gf_compensate_scratch(ptrdiff_t stride);
-
-/* Writes all luma rows of `to`. There must be a twin. `scratch` starts as zeros. */
-void gf_compensate(const gf_picture *to, const gf_field_neighbours *fields, const gf_track *tracks, uint8_t *scratch,
-                   unsigned cpu_flags);
+/* Writes all luma rows of `to`. There must be a twin. */
+void gf_compensate(const gf_picture *to, const gf_field_neighbours *fields, const gf_track *tracks, unsigned cpu_flags);
 
 #endif

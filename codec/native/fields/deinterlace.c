@@ -15,7 +15,6 @@ struct gf_deinterlacer {
     /* For that format; opened when first needed. */
     gf_picture_pool *pool;
     gf_tracker *tracker;
-    uint8_t *scratch;
 };
 
 static gf_field_neighbours neighbours_of(const gf_field_frames *frames, bool second)
@@ -61,9 +60,7 @@ static void forget_format(gf_deinterlacer *d)
 {
     gf_picture_pool_close(d->pool);
     gf_tracker_close(d->tracker);
-    free(d->scratch);
     d->tracker = NULL;
-    d->scratch = NULL;
 }
 
 static gf_picture *new_picture(gf_deinterlacer *d, const gf_picture *like)
@@ -82,12 +79,9 @@ static bool compensate(gf_deinterlacer *d, const gf_picture *result, const gf_fi
 {
     if (!d->tracker)
         d->tracker = gf_tracker_open(result->width, result->height, d->cpu_flags);
-    if (!d->scratch)
-        d->scratch = calloc(1, gf_compensate_scratch(result->stride));
-    if (!d->tracker || !d->scratch)
+    if (!d->tracker)
         return false;
-    gf_compensate(result, n, gf_track_fields(d->tracker, n->before, n->kept, n->after, !n->parity), d->scratch,
-                  d->cpu_flags);
+    gf_compensate(result, n, gf_track_fields(d->tracker, n->before, n->kept, n->after, !n->parity), d->cpu_flags);
     return true;
 }
 

@@ -18,7 +18,7 @@ gf_tracker *gf_tracker_open(int width, int height, unsigned cpu_flags);
 void gf_tracker_close(gf_tracker *tracker); /* takes NULL */
 
 /* The motion at each macroblock of the frame, in raster order, valid until the next call. It is found on the rows of
- * this parity, and depends on nothing but these three pictures. */
+ * this parity, and depends on nothing but these three pictures and an earlier call for the same `kept` frame. */
 const gf_track *gf_track_fields(gf_tracker *tracker, const gf_picture *before, const gf_picture *kept,
                                 const gf_picture *after, int parity);
 

@@ -9,7 +9,14 @@ GF_INLINE __m256i weight_of(int term, __m256i classes)
 static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
 {
     const gf_field_rows r = *rows;
+    const ptrdiff_t next = r.kept[3] - r.kept[2]; /* processors do not foresee the rows of so many fields */
     for (int x = 0; x < bytes; x += 32) {
+        __builtin_prefetch(r.kept[3] + next + x);
+        __builtin_prefetch(r.before[2] + next + x);
+        __builtin_prefetch(r.after[2] + next + x);
+        __builtin_prefetch(r.older[1] + next + x);
+        __builtin_prefetch(to + next + x);
+        __builtin_prefetch(to + next / 2 + x);
         const __m256i above = load(r.kept[1] + x), below = load(r.kept[2] + x);
         const __m256i before = load(r.before[1] + x), after = load(r.after[1] + x);
         const __m256i aged = _mm256_add_epi32(_mm256_sad_epu8(load(r.older[0] + x), above),
