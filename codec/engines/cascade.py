@@ -9,6 +9,7 @@ from typing import cast
 
 import av
 import numpy
+from av.codec.context import Flags
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
@@ -25,6 +26,7 @@ _AV1_PRESETS = {
     "medium": 7, "slow": 5, "slower": 4, "veryslow": 2, "placebo": 0,
 }  # fmt: skip
 _LAMBDA_PER_QP = 118  # FF_QP2LAMBDA
+_BATCH_FRAMES = 64  # that come out together, as Python is slow once coding has emptied the caches
 
 
 def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
@@ -41,9 +43,11 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
     sources: dict[int, tuple[int, bool]] = {}
     waiting: deque[tuple[int, CodedFrame]] = deque()
     errors: dict[int, int] = {}
+    packets: list[av.Packet] = []
+    batch = 1 if meter else _BATCH_FRAMES  # the meter keeps each picture until then
 
-    def collect(image: av.VideoFrame | None) -> Iterator[CodedFrame]:
-        for packet in encoder.encode(image):
+    def collect(ended: bool) -> Iterator[CodedFrame]:
+        for packet in packets:
             assert packet.pts is not None
             statistics = bytes(packet.get_sidedata("quality_stats"))
             quality, kind = struct.unpack_from("<IB", statistics)
@@ -58,7 +62,8 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
             letter = "I" if packet.is_keyframe else {1: "I", 3: "B"}.get(kind, "P")
             coded = CodedFrame(data, number, letter, packet.is_keyframe, quality / _LAMBDA_PER_QP, 0.0, damaged)
             waiting.append((packet.pts, coded))
-        if meter and image is None:
+        packets.clear()
+        if meter and ended:
             errors.update(meter.measure(None))
         while waiting and waiting[0][0] in errors:
             index, coded = waiting.popleft()
@@ -72,9 +77,12 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
         sources[index] = number, damaged
         if meter:
             meter.originals[index] = image
-        yield from collect(image)
+        packets += encoder.encode(image)
+        if len(packets) >= batch:
+            yield from collect(False)
     if sources or waiting:
-        yield from collect(None)
+        packets += encoder.encode(None)
+        yield from collect(True)
 
 
 def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
@@ -94,6 +102,7 @@ def _open_encoder(video: Video, settings: Settings) -> VideoCodecContext:
         svt_av1.open_encoder(encoder)
     else:
         encoder.open()
+    encoder.flags &= ~Flags.recon_frame  # x264 has taken note, and FFmpeg would only copy each picture for nobody
     return encoder
 
 
