@@ -45,6 +45,7 @@ class Colour:
     matrix: int = UNSPECIFIED
     full_range: bool = False
     peak_nits: int = 0  # of HDR, where the source tells
+    needs_dolby_vision: bool = False  # only its metadata tells what colours the samples stand for
 
     @property
     def is_hdr(self) -> bool:

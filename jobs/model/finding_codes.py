@@ -37,6 +37,7 @@ KINDS: dict[str, Kind] = {
     "aspect-changes": Kind("warning", "cut the source there if that part must keep its shape"),
     "aspect-left-out": Kind("warning", "use --container mp4"),
     "clock-jump": Kind("info"),
+    "dolby-vision-colours": Kind("error", "keep the source, and convert an HDR10, HLG or SDR version of it"),
     "edge-frames-left-out": Kind("info"),
     "hdr-tone-mapped": Kind("warning", "keep the source for its full range of light and colour"),
     "field-order-corrected": Kind("warning", "watch the motion there, and set --field-order if it jerks"),

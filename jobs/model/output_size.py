@@ -17,9 +17,10 @@ def of(video: Video, scale: Scale) -> tuple[int, int, Fraction]:
         return *_square(video.aspect, scale.width / video.aspect), Fraction(1)
     if scale.height:
         return *_square(video.aspect, scale.height), Fraction(1)
-    if video.sample_aspect == 1 and height <= scale.lines + 1:
+    if video.sample_aspect == 1 and min(width, height) <= scale.lines + 1:
         return _even_below(width), _even_below(height), Fraction(1)
-    return *_square(video.aspect, min(scale.lines, _even_below(height))), Fraction(1)
+    most = scale.lines / min(video.aspect, Fraction(1))  # they are counted along the shorter side
+    return *_square(video.aspect, min(most, Fraction(_even_below(height)))), Fraction(1)
 
 
 def _square(aspect: Fraction, lines: Fraction | int) -> tuple[int, int]:

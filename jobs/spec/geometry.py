@@ -13,7 +13,7 @@ _MIN_SIDE = 16
 
 
 class Scale(NamedTuple):
-    """A factor, or the most lines, or else one or both sides."""
+    """A factor, or the most lines along the shorter side, or else one or both sides."""
 
     factor: Fraction | None = None
     lines: int = 0
@@ -27,7 +27,7 @@ class Scale(NamedTuple):
 
     @property
     def bounds(self) -> tuple[int, int]:
-        """The most that the width and the height can be; 0 where the source decides."""
+        """The most that each of two sides can be; 0 where the source decides."""
         return self.width, self.height or self.lines
 
     def __str__(self) -> str:

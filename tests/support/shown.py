@@ -1,6 +1,7 @@
 """A job on one file, and its pictures as a viewer sees them."""
 
 import io
+import struct
 
 import av
 import numpy as np
@@ -17,6 +18,17 @@ def convert(path, out, **options):
     [file] = farm.submit(path, out, workers=0, **options).files
     assert file.status == "done", file.error
     return file, out / file.output
+
+
+def describe(path, entry, name, content):
+    """Adds a box to the sample entry of a QuickTime or MP4 file, whose header follows its pictures."""
+    box = struct.pack(">I4s", 8 + len(content), name) + content
+    head, found, tail = path.read_bytes().rpartition(b"\0\0\0\x10pasp")
+    grown = bytearray(head + box + found + tail)
+    for outer in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", entry):
+        at = head.rindex(outer) - 4
+        struct.pack_into(">I", grown, at, struct.unpack_from(">I", grown, at)[0] + len(box))
+    path.write_bytes(grown)
 
 
 def on_screen(path):

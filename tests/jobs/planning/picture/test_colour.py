@@ -147,3 +147,14 @@ def test_the_peak_is_the_lesser_of_the_contents_and_the_mastering_displays(tmp_p
     params = f"log-level=none:transfer=smpte2084:master-display={display}:max-cll={brightest},0"
     path = clips.clip(tmp_path / "a.ts", "-c:v", "libx265", "-x265-params", params, size="64x64", seconds=0.1)
     assert media.plan(path).video.colour == Colour(9, PQ, 9, peak_nits=peak)
+
+
+@pytest.mark.parametrize(("profile", "compatibility", "wrong"), [(5, 0, True), (8, 2, False), (7, 0, False)])
+def test_dolby_vision_without_an_ordinary_picture_is_reported(tmp_path, profile, compatibility, wrong):
+    path = clips.clip(
+        tmp_path / "a.mp4", "-c:v", "libx265", "-x265-params", "log-level=none", size="64x64", seconds=0.1
+    )
+    shown.describe(path, b"hev1", b"dvcC", bytes([1, 0, profile << 1, 0x0D, compatibility << 4]).ljust(24, b"\0"))
+    ffmpeg("-i", path, "-c", "copy", matroska := tmp_path / "a.mkv")
+    for each in (path, matroska):
+        assert [found.code for found in media.plan(each).findings] == ["dolby-vision-colours"] * wrong

@@ -1,3 +1,4 @@
+import re
 import struct
 from fractions import Fraction
 
@@ -38,6 +39,11 @@ def make(path, graph, *options, frames=3):
         ((720, 480, NARROW), "720p", (640, 480, 1)),
         ((720, 480, WIDE), "480p", (854, 480, 1)),
         ((323, 241, Fraction(323, 241)), "720p", (322, 240, 1)),
+        ((1080, 1920, 1 / WIDE), "720p", (720, 1280, 1)),
+        ((1080, 1920, 1 / WIDE), "1080p", (1080, 1920, 1)),
+        ((480, 854, Fraction(480, 854)), "720p", (480, 854, 1)),
+        ((576, 720, 1 / WIDE), "360p", (360, 640, 1)),
+        ((352, 480, NARROW), "360p", (480, 360, 1)),
         ((8000, 4000, Fraction(4)), "4320p", (8192, 2048, 1)),
         ((720, 576, WIDE), "1280x-1", (1280, 720, 1)),
         ((1920, 1080, WIDE), "-2:360", (640, 360, 1)),
@@ -114,19 +120,31 @@ def test_television_rasters(tmp_path, source, crop, removed, expected):
 
 def test_the_clean_aperture_is_all_that_shows(tmp_path):
     graph = "color=gray:s=112x64,pad=160:96:32:8:red"
-    data = make(tmp_path / "a.mov", graph, "-c:v", "libx264").read_bytes()
-    clap = struct.pack(">I4s8i", 40, b"clap", 112, 1, 64, 1, 8, 1, -8, 1)
-    head, found, tail = data.rpartition(b"\0\0\0\x10pasp")
-    grown = bytearray(head + clap + found + tail)  # the header follows the pictures, so none of them moves
-    for name in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"avc1"):
-        at = head.rindex(name) - 4
-        struct.pack_into(">I", grown, at, struct.unpack_from(">I", grown, at)[0] + len(clap))
-    (tmp_path / "b.mov").write_bytes(grown)
-    _, output = shown.convert(tmp_path / "b.mov", tmp_path / "out")
+    path = make(tmp_path / "b.mov", graph, "-c:v", "libx264")
+    shown.describe(path, b"avc1", b"clap", struct.pack(">8i", 112, 1, 64, 1, 8, 1, -8, 1))
+    _, output = shown.convert(path, tmp_path / "out")
     for picture, size in ((shown.on_screen(output), (64, 112)), (shown.stored_thumbnail(tmp_path / "out"), (8, 14))):
         assert picture.shape[:2] == size
         assert abs(picture - 128).max() < 12
     assert farm.Results(tmp_path / "out").thumbnail("b.mov", 0).shape == (8, 14, 3)
+
+
+def test_matroskas_pixel_crop_is_a_clean_aperture(tmp_path):
+    data = make(
+        tmp_path / "a.mkv", "color=gray:s=112x64,pad=160:96:32:8:red", *LOSSLESS, "-write_crc32", 0
+    ).read_bytes()
+    sizes = b"\xb0\x81\xa0\xba\x81\x60"  # PixelWidth and PixelHeight
+    crops = b"".join(bytes([0x54, name, 0x81, size]) for name, size in ((0xAA, 24), (0xBB, 8), (0xCC, 32), (0xDD, 16)))
+    head, found, tail = data.partition(sizes)
+    grown = bytearray(head + crops + found + tail)
+    for element in (rb"\x16\x54\xae\x6b(?=.{1,2}\xae)", rb"\xae(?=\x01\0\0)", rb"\xe0(?=.\Z)"):  # Tracks to Video
+        at = re.search(element, head, re.S).end()
+        length = 9 - grown[at].bit_length()
+        grown[at : at + length] = (int.from_bytes(grown[at : at + length]) + len(crops)).to_bytes(length)
+    (tmp_path / "b.mkv").write_bytes(grown)
+    file, output = shown.convert(tmp_path / "b.mkv", tmp_path / "out")
+    assert file.crop == "32:8:16:24"
+    assert abs(shown.on_screen(output) - 128).max() < 12
 
 
 LETTERBOX = "testsrc2=s=144x80,eq=brightness=0.2,pad=176:144:16:32,noise=c0s=6:allf=t"
@@ -181,6 +199,16 @@ def test_all_eight_orientations(tmp_path, degrees, mirror):
     png.write_bytes(export.png(header, pictures[0][0]))
     export.mp4(str(tmp_path / "decoded.mp4"), header, pictures)
     assert red_corner(shown.on_screen(png)) == red_corner(shown.on_screen(tmp_path / "decoded.mp4")) == wanted
+
+
+@pytest.mark.parametrize(("name", "message"), [("a.ts", "rotate=90"), ("a.flv", "rotate=180:flip=horizontal")])
+def test_the_streams_own_orientation_is_kept(tmp_path, name, message):
+    inserted = ("-bsf:v", f"h264_metadata=display_orientation=insert:{message}")
+    path = make(tmp_path / name, MARKED, "-c:v", "libx264", "-pix_fmt", "yuv420p", *inserted)
+    wanted = red_corner(shown.on_screen(path))
+    _, output = shown.convert(path, tmp_path / "out")
+    assert red_corner(shown.on_screen(output)) == red_corner(shown.stored_thumbnail(tmp_path / "out")) == wanted
+    assert wanted != (False, False, False)
 
 
 def test_a_damaged_first_packet_does_not_lose_the_orientation(tmp_path):
