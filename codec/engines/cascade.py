@@ -5,7 +5,7 @@ import math
 import struct
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import cast
+from typing import Any, cast
 
 import av
 import numpy
@@ -43,7 +43,7 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
     sources: dict[int, tuple[int, bool]] = {}
     waiting: deque[tuple[int, CodedFrame]] = deque()
     errors: dict[int, int] = {}
-    packets: list[av.Packet] = []
+    packets: list[av.Packet[Any]] = []
     batch = 1 if meter else _BATCH_FRAMES  # the meter keeps each picture until then
 
     def collect(ended: bool) -> Iterator[CodedFrame]:
