@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from ctypes import POINTER, c_char_p, c_float, c_int, c_uint64, c_void_p
+from ctypes import POINTER, c_char_p, c_float, c_int, c_uint, c_uint64, c_void_p
 from typing import NamedTuple
 
 import av
@@ -15,6 +15,7 @@ from codec.bindings import core, planar
 from codec.bindings.adapter import Adapter
 from codec.contract import BT601_SHARES, Video
 
+_PLANES = (c_char_p,) * 3
 _SIDE = 16  # of the grey image that is hashed
 _AREA = Interpolation.AREA | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
 
@@ -43,15 +44,16 @@ class Thumbnailer:
     def __init__(self, video: Video) -> None:
         self._video, self._adapter = video, Adapter(video.colour)
         self._to_jpeg = _to_jpeg(_Matrix(*self._adapter.colour.luma_shares), self._adapter.colour.full_range)
+        self._cpu_flags = core.cpu_flags()
 
     def from_planes(self, width: int, height: int, luma: bytes, cb: bytes, cr: bytes) -> Thumbnail:
         """From a DC image: 4:4:4 planes without padding, in the source's range."""
         video = self._video
         if not (any(video.crop) or video.rotation or video.mirrored):
-            return _describe(width, height, (luma, cb, cr), self._to_jpeg)
+            return _describe(width, height, (luma, cb, cr), self._to_jpeg, self._cpu_flags)
         shown = [_as_shown(np.frombuffer(plane, np.uint8).reshape(height, width), video) for plane in (luma, cb, cr)]
         height, width = shown[0].shape
-        return _describe(width, height, tuple(plane.tobytes() for plane in shown), self._to_jpeg)
+        return _describe(width, height, tuple(plane.tobytes() for plane in shown), self._to_jpeg, self._cpu_flags)
 
     def from_picture(self, image: av.VideoFrame) -> Thumbnail:
         """From a decoded picture at full size."""
@@ -80,13 +82,13 @@ def _inside(areas: int, side: int, before: int, after: int) -> slice:
     return slice(first, max((side - after) * areas // usual, first + 1) if after else areas)
 
 
-def _describe(width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]") -> Thumbnail:
-    if any(len(plane) != width * height for plane in planes):
+def _describe(width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]", cpu_flags: int) -> Thumbnail:
+    if set(map(len, planes)) != {width * height}:
         raise ValueError(f"a plane does not have {width}x{height} samples")
     made, pointer = _CThumbnail(), POINTER(_CThumbnail)
-    make = core.function("gf_thumbnail_make", c_int, c_char_p, c_char_p, c_char_p, c_int, c_int, c_void_p, pointer)
+    make = core.function("gf_thumbnail_make", c_int, c_uint, *_PLANES, c_int, c_int, c_void_p, pointer)
     try:
-        core.check(make(*planes, width, height, to_jpeg, made), "making a thumbnail")
+        core.check(make(cpu_flags, *planes, width, height, to_jpeg, made), "making a thumbnail")
         return Thumbnail(ctypes.string_at(made.jpeg, made.size), made.hash, made.mean_luma)
     finally:
         core.function("gf_thumbnail_release", None, pointer)(made)

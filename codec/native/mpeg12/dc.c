@@ -1,12 +1,12 @@
 #include "mpeg12/dc.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
 struct gf_dc_reader {
     gf_mpeg12_stream stream;
     gf_mpeg12_slice_reader *read_slice, *read_inter_slice;
-    uint8_t *mluts[3];        /* MPEG-1, B-14 and B-15; each is built when first needed */
     uint8_t *memory;          /* the planes, then a byte per macroblock for gf_mpeg12_read_slices */
     gf_dc_sample *anchors[2]; /* the last two I or P frames, the older first; NULL where there is none */
     int mb_width, mb_height;
@@ -40,6 +40,12 @@ gf_status gf_dc_open(unsigned cpu_flags, int lookup_bits, gf_dc_reader **result)
 gf_status gf_dc_use_marks(gf_dc_reader *reader, unsigned cpu_flags)
 {
     gf_dc_context *c = &reader->context;
+    for (int chroma = 0; chroma < 2; chroma++)
+        for (unsigned index = 0; index < 1 << GF_DC_INDEX_BITS; index++) {
+            const gf_vlc size = c->tables.dc_size[chroma][index / 2];
+            const unsigned start = index >> (GF_DC_SIZE_BITS - size.length), range = 1u << size.value;
+            c->dc_offsets[chroma][index] = (uint16_t)((start % 2 ? 0 : 1 - range) - start / 2 * range);
+        }
     if (c->lookup_bits && !c->marker && !(c->marker = gf_marker_open(cpu_flags, &c->tables, c->lookup_bits)))
         return GF_NO_MEMORY;
     return GF_OK;
@@ -59,8 +65,6 @@ void gf_dc_close(gf_dc_reader *reader)
     if (!reader)
         return;
     gf_mpeg12_free_stream(&reader->stream);
-    for (int i = 0; i < 3; i++)
-        free(reader->mluts[i]);
     drop_images(reader);
     gf_marker_close(reader->context.marker);
     free(reader);
@@ -68,14 +72,20 @@ void gf_dc_close(gf_dc_reader *reader)
 
 static bool choose_mlut(gf_dc_reader *reader, bool table, const uint8_t **chosen)
 {
+    /* For MPEG-1, B-14 and B-15. Each is built when first needed, and serves all readers from then on. */
+    static uint8_t *_Atomic mluts[GF_MLUT_MAX_BITS + 1][3];
     const gf_dc_context *c = &reader->context;
     if (!c->lookup_bits)
         return true;
     const bool mpeg2 = reader->stream.sequence.mpeg2;
-    uint8_t **mlut = &reader->mluts[mpeg2 + table];
-    if (!*mlut && (*mlut = malloc((size_t)1 << c->lookup_bits)))
-        gf_build_mlut(*mlut, c->lookup_bits, &c->tables.coefficients[table], mpeg2);
-    *chosen = *mlut;
+    uint8_t *_Atomic *shared = &mluts[c->lookup_bits][mpeg2 + (mpeg2 && table)];
+    uint8_t *built, *none = NULL;
+    if (!*shared && (built = malloc((size_t)1 << c->lookup_bits))) {
+        gf_build_mlut(built, c->lookup_bits, &c->tables.coefficients[mpeg2 && table], mpeg2);
+        if (!atomic_compare_exchange_strong(shared, &none, built))
+            free(built);
+    }
+    *chosen = *shared;
     return *chosen;
 }
 

@@ -42,6 +42,8 @@ void gf_build_mlut(uint8_t *mlut, int lookup_bits, const gf_coefficient_table *t
 /* Luma, Cb, Cr and a spare lane, so that one product weights all three. */
 typedef uint16_t gf_dc_sample __attribute__((vector_size(8)));
 
+enum { GF_DC_INDEX_BITS = GF_DC_SIZE_BITS + 1 }; /* a dct_dc_size, and the first bit of the differential */
+
 typedef struct {
     const gf_mpeg12_stream *stream;
     const uint8_t *mlut, *inter_mlut; /* NULL to read one code at a time */
@@ -51,6 +53,8 @@ typedef struct {
     const gf_dc_sample *references[2]; /* by direction; laid out as a plane, with a row and a sample to spare */
     int64_t macroblocks, quantiser_sum, lookups, predicted[2];
     gf_mpeg12_tables tables;
+    /* For luma and chroma: what turns all the bits of a DC, read as one number, into its difference, modulo 65536. */
+    uint16_t dc_offsets[2][1 << GF_DC_INDEX_BITS];
 } gf_dc_context;
 
 /* gf_mpeg12_slice_readers of a gf_dc_context: dc_slice_body.h and dc_inter_body.h, compiled for each instruction set.

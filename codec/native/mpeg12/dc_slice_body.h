@@ -80,12 +80,23 @@ typedef struct {
 
 enum { AC_1_0 = 8, HALF_MEAN = 928 }; /* 0.906 * 1024: the upper half's mean of that basis function, as a DC */
 
+/* Like skip_to, but first finds the block's slope. */
+GF_INLINE bool read_slope(const gf_dc_context *c, block_reader *r, gf_bits *bits, size_t end, bool chroma,
+                          int quantiser_scale, int *slope)
+{
+    int level;
+    if (!find_level(r, bits, end, c->stream->header.alternate_scan ? 1 : 2, &level))
+        return false;
+    const int coefficient = level * quantiser_scale * c->stream->sequence.matrices[chroma][0][AC_1_0] / 16;
+    *slope = gf_clamp(coefficient, -2048, 2047) * HALF_MEAN / 1024;
+    return true;
+}
+
 GF_INLINE bool read_blocks(const gf_dc_context *c, block_reader *r, gf_bits *bits, int predictors[3],
                            int quantiser_scale, int field_blocks, block_values *values)
 {
     const gf_mpeg12_sequence *sequence = &c->stream->sequence;
-    const gf_mpeg12_header *header = &c->stream->header;
-    const int dc_step = 8 >> header->intra_dc_precision;
+    const int dc_step = 8 >> c->stream->header.intra_dc_precision;
     /* Unrolled, each block's loop gets a branch history of its own. */
 #pragma GCC unroll 8
     for (int block = 0; block < GF_MB_BLOCKS; block++) {
@@ -105,16 +116,18 @@ GF_INLINE bool read_blocks(const gf_dc_context *c, block_reader *r, gf_bits *bit
                 return false;
             continue;
         }
-        int level;
-        if (!find_level(r, bits, end, header->alternate_scan ? 1 : 2, &level))
+        if (!read_slope(c, r, bits, end, chroma, quantiser_scale, &values->slope[block]))
             return false;
-        const int coefficient = level * quantiser_scale * sequence->matrices[chroma][0][AC_1_0] / 16;
-        values->slope[block] = gf_clamp(coefficient, -2048, 2047) * HALF_MEAN / 1024;
     }
     return true;
 }
 
-GF_INLINE uint8_t to_sample(int dc) { return (uint8_t)gf_clamp((dc + 4) >> 3, 0, 255); }
+/* In 16 bits throughout, for the sake of vectors. */
+GF_INLINE uint8_t to_sample(int dc)
+{
+    const int16_t mean = (int16_t)(dc + 4) >> 3, low = mean < 0 ? 0 : mean;
+    return (uint8_t)(low > 255 ? 255 : low);
+}
 
 /* The value in row `row` of a column of one block, or of the blocks `block` and `block` + 2. */
 GF_INLINE int column_value(const block_values *values, int block, bool two_blocks, bool field_picture, bool field_dct,
@@ -195,6 +208,119 @@ GF_INLINE bool read_macroblocks(gf_dc_context *c, block_reader *r, gf_bits *bits
     }
 }
 
+enum { MB_MARKS = 1 + 2 * 6, MAX_COLUMNS = GF_MAX_DIMENSION / 16 };
+enum { QUANT_HEADER_BITS = 8 }; /* an increment of 1, the longer macroblock_type and a quantiser_scale_code */
+
+/* The DCs of a row of 4:2:0 macroblocks, as they lie in the image. */
+typedef struct {
+    int16_t luma[2][2 * MAX_COLUMNS], chroma[2][MAX_COLUMNS];
+} row_values;
+
+/* Past an implausible DC the values may wrap. */
+GF_INLINE void read_marked_dcs(const gf_dc_context *c, const uint32_t *marks, int mb_width, row_values *restrict row)
+{
+    const uint8_t *data = c->stream->data;
+    const unsigned step = 8u >> c->stream->header.intra_dc_precision;
+    unsigned predictors[3] = {GF_DC_RESET, GF_DC_RESET, GF_DC_RESET};
+    for (ptrdiff_t x = 0; x < mb_width; x++, marks += MB_MARKS)
+#pragma GCC unroll 6
+        for (int block = 0; block < 6; block++) {
+            const int chroma = block >> 2;
+            const uint32_t start = marks[2 * block];
+            const uint64_t window = gf_bits_at(data, start).window;
+            const unsigned code = (unsigned)(window >> (start - marks[2 * block + 1]) % 64);
+            unsigned *predictor = &predictors[chroma + (chroma & block)];
+            *predictor += (code + c->dc_offsets[chroma][window >> (64 - GF_DC_INDEX_BITS)]) * step;
+            *(chroma ? &row->chroma[block & 1][x] : &row->luma[block / 2][2 * x + block % 2]) = (int16_t)*predictor;
+        }
+}
+
+GF_INLINE bool are_plausible(const row_values *row, int mb_width)
+{
+    int16_t least = GF_DC_RESET, most = GF_DC_RESET;
+    for (int i = 0; i < 2; i++)
+        for (int x = 0; x < mb_width; x++) {
+            const int16_t dcs[3] = {row->luma[i][x], row->luma[i][mb_width + x], row->chroma[i][x]};
+            for (int k = 0; k < 3; k++) {
+                least = dcs[k] < least ? dcs[k] : least;
+                most = dcs[k] > most ? dcs[k] : most;
+            }
+        }
+    return gf_is_plausible_dc(least) && gf_is_plausible_dc(most);
+}
+
+/* Turns the luma DCs of macroblock `x`, which has a field DCT, into the means of its upper and lower halves. */
+GF_INLINE bool weave_fields(const gf_dc_context *c, block_reader *r, int x, int quantiser_scale, row_values *row)
+{
+    block_values values;
+    for (int block = 0; block < 4; block++) {
+        const uint32_t *marks = r->marks.positions + MB_MARKS * x + 2 * block;
+        gf_bits bits = {.data = c->stream->data, .position = marks[1]};
+        values.dc[block] = row->luma[block / 2][2 * x + block % 2];
+        if (!read_slope(c, r, &bits, marks[2], false, quantiser_scale, &values.slope[block]))
+            return false;
+    }
+    for (int y = 0; y < 2; y++)
+        for (int i = 0; i < 2; i++)
+            row->luma[y][2 * x + i] = (int16_t)column_value(&values, i, true, false, true, y);
+    return true;
+}
+
+GF_INLINE void store_row(const gf_dc_context *c, const row_values *restrict row, int y, int mb_width)
+{
+    const ptrdiff_t stride = 2 * mb_width;
+    for (int i = 0; i < 2; i++) {
+        uint8_t *restrict luma = c->planes[0] + (2 * y + i) * stride, *restrict chroma =
+                                                                          c->planes[1 + i] + 2 * y * stride;
+        for (int x = 0; x < stride; x++)
+            luma[x] = to_sample(row->luma[i][x]);
+        for (int x = 0; x < mb_width; x++)
+            chroma[2 * x] = chroma[2 * x + 1] = to_sample(row->chroma[i][x]);
+        memcpy(chroma + stride, chroma, (size_t)stride);
+    }
+}
+
+/* Reads a slice that is a whole row of a 4:2:0 frame picture from its marks, where no block waits for the one before.
+ * False, with nothing stored, for any other slice or for one with damage. */
+GF_INLINE bool read_marked_row(gf_dc_context *c, block_reader *r, gf_mpeg12_slice *slice, int mb_width)
+{
+    const gf_mpeg12_stream *stream = c->stream;
+    const gf_mpeg12_header *header = &stream->header;
+    const uint32_t *marks = r->marks.positions;
+    if (header->structure != GF_BOTH_FIELDS || stream->sequence.chroma_format != GF_CHROMA_420 ||
+        r->marks.count != (size_t)(MB_MARKS * mb_width) || marks[0] - slice->position > QUANT_HEADER_BITS + 1)
+        return false;
+    const gf_bits end = gf_bits_at(stream->data, marks[r->marks.count - 1]);
+    row_values row;
+    read_marked_dcs(c, marks, mb_width, &row);
+    if (!gf_at_slice_end(&end) || !are_plausible(&row, mb_width))
+        return false;
+    int quantiser_scale = slice->quantiser_scale, sum = 0;
+    size_t position = slice->position;
+    for (int x = 0; x < mb_width; x++, marks += MB_MARKS) {
+        const bool quant = marks[0] - position >= QUANT_HEADER_BITS;
+        if (quant || !header->frame_pred_frame_dct) {
+            gf_bits bits = gf_bits_at(stream->data, position + 2 + quant);
+            const bool field_dct = gf_bits_take(&bits, !header->frame_pred_frame_dct);
+            if (quant)
+                quantiser_scale = gf_mpeg12_quantiser_scales[header->q_scale_type][gf_bits_take(&bits, 5)];
+            if (field_dct && !weave_fields(c, r, x, quantiser_scale, &row))
+                return false;
+        }
+        if (!quantiser_scale)
+            return false;
+        sum += quantiser_scale;
+        position = marks[MB_MARKS - 1];
+    }
+    store_row(c, &row, slice->row, mb_width);
+    c->macroblocks += mb_width;
+    c->quantiser_sum += sum;
+    r->lookups += 6 * mb_width;
+    slice->position = position;
+    slice->end += mb_width;
+    return true;
+}
+
 GF_INLINE bool read_slice(gf_dc_context *c, gf_mpeg12_slice *slice)
 {
     const gf_mpeg12_stream *stream = c->stream;
@@ -209,7 +335,8 @@ GF_INLINE bool read_slice(gf_dc_context *c, gf_mpeg12_slice *slice)
         .mpeg2 = stream->sequence.mpeg2,
         .marks = gf_marks_of_row(c->marker, slice->row),
     };
-    const bool whole = read_macroblocks(c, &r, &bits, slice, mb_width * rows);
+    const bool whole =
+        read_marked_row(c, &r, slice, mb_width) || read_macroblocks(c, &r, &bits, slice, mb_width * rows);
     c->lookups += r.lookups;
     return whole;
 }

@@ -14,6 +14,7 @@
 
 enum { PICTURE = 0, LAST_SLICE = 0xAF, USER_DATA = 0xB2, SEQUENCE = 0xB3, EXTENSION = 0xB5, END = 0xB7, GROUP = 0xB8 };
 enum { CODING_EXTENSION = 8, FRAME_PICTURE = 3, TALL = 2800, SLICE_OUTLINE = 5 };
+enum { TYPE_P = 2, TYPE_B = 3 }; /* picture_coding_type */
 
 /* The frame that is being gathered, at video[frame.start] to video[frame.end]. */
 typedef struct {
@@ -33,21 +34,25 @@ static inline size_t find_code(const uint8_t *data, size_t size, size_t at)
 {
 #if GF_X86
     for (const __m128i one = _mm_set1_epi8(1); at + 64 + 3 <= size; at += 64) {
-        __m128i misses[4];
+        /* Each code that starts here has 00 00 or 00 01 at an odd distance, which is quicker to rule out. */
+        __m128i pairs = _mm_setzero_si128();
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++) {
+            const __m128i words = _mm_loadu_si128((const void *)(data + at + 16 * i + 1));
+            pairs |= _mm_cmpeq_epi16(words | _mm_set1_epi16(0x100), _mm_set1_epi16(0x100));
+        }
+        if (GF_LIKELY(!_mm_movemask_epi8(pairs)))
+            continue;
+        uint64_t hits = 0;
 #pragma GCC unroll 4
         for (int i = 0; i < 4; i++) {
             const uint8_t *from = data + at + 16 * i;
             const __m128i zeros = _mm_loadu_si128((const void *)from) | _mm_loadu_si128((const void *)(from + 1));
-            misses[i] = zeros | (_mm_loadu_si128((const void *)(from + 2)) ^ one);
+            const __m128i misses = zeros | (_mm_loadu_si128((const void *)(from + 2)) ^ one);
+            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(misses, _mm_setzero_si128())) << 16 * i;
         }
-        const __m128i least = _mm_min_epu8(_mm_min_epu8(misses[0], misses[1]), _mm_min_epu8(misses[2], misses[3]));
-        if (!_mm_movemask_epi8(_mm_cmpeq_epi8(least, _mm_setzero_si128())))
-            continue;
-        uint64_t hits = 0;
-#pragma GCC unroll 4
-        for (int i = 0; i < 4; i++)
-            hits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(misses[i], _mm_setzero_si128())) << 16 * i;
-        return at + (size_t)__builtin_ctzll(hits);
+        if (hits)
+            return at + (size_t)__builtin_ctzll(hits);
     }
 #elif GF_ARM
     for (const uint8x16_t one = vdupq_n_u8(1); at + 64 + 3 <= size; at += 64) {
@@ -94,7 +99,9 @@ static inline bool take_unit(gathering *g, const uint8_t *unit, size_t size, boo
         const bool in_first_pes = !g->first_pes || g->read + 4 <= g->first_pes;
         if (size < 8 || !(g->pictures ? second_field : in_first_pes))
             return false;
-        g->frame.intra |= !g->pictures++ && (unit[5] >> 3 & 7) == 1;
+        const int type = unit[5] >> 3 & 7;
+        g->frame.plain = !g->read && (type == TYPE_P || type == TYPE_B) ? GF_PLAIN | (type == TYPE_B) * GF_PLAIN_B : 0;
+        g->pictures++;
         g->slices = 0;
         g->extended = false;
         return true;
@@ -107,8 +114,12 @@ static inline bool take_unit(gathering *g, const uint8_t *unit, size_t size, boo
         g->extended = true;
         g->fields += (unit[6] & 3) != FRAME_PICTURE;
         g->q_scale_type = unit[7] & 16;
+        const int flags = (unit[7] & 2 ? GF_PLAIN_REPEAT_FIRST_FIELD : 0) |
+                          (unit[7] & 128 ? GF_PLAIN_TOP_FIELD_FIRST : 0) | (unit[8] & 128 ? 0 : GF_PLAIN_INTERLACED);
+        g->frame.plain = g->frame.plain && !g->fields ? g->frame.plain | flags : 0;
         return true;
     }
+    g->frame.plain = 0;
     if (code == SEQUENCE)
         return !g->pictures && size >= 12 && ((unit[5] & 15) << 8 | unit[6]) <= TALL;
     return code == GROUP ? !g->pictures && size >= 8 : code == EXTENSION || code == USER_DATA;

@@ -20,14 +20,24 @@ typedef struct {
     uint32_t table_hashes[GF_TS_PIDS];
 } gf_ts_census;
 
+/* A plain frame is a P or B frame picture with no headers but its own and its coding extension, so these flags tell all
+ * that its outline would. */
+enum {
+    GF_PLAIN_B = 1,
+    GF_PLAIN_REPEAT_FIRST_FIELD = 2,
+    GF_PLAIN_TOP_FIELD_FIRST = 4,
+    GF_PLAIN_INTERLACED = 8,
+    GF_PLAIN = 16
+};
+
 typedef struct {
     int64_t position; /* of its first packet, in the data */
     int64_t pts;      /* -1 if it has none, or one before its DTS */
     int64_t size;
     int64_t start, end; /* in `video` */
-    int64_t intra;
-    int64_t skip;     /* in a program stream: the bytes of video before it in its first packet */
-    double quantiser; /* as gf_mpeg12_mean_quantiser gives it */
+    int64_t plain;      /* 0, or GF_PLAIN and its flags */
+    int64_t skip;       /* in a program stream: the bytes of video before it in its first packet */
+    double quantiser;   /* as gf_mpeg12_mean_quantiser gives it */
 } gf_ts_frame;
 
 typedef struct {
