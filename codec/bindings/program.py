@@ -48,26 +48,28 @@ class Reader:
         self._file: Any = file
         self._id = id
         self._ids: set[int] = set()
+        self._gatherer, self._video, self._address = _State(id), memoryview(b""), 0
 
     def frames(self, position: int, skip: int, sizes: Iterable[int]) -> Iterator[bytes]:
         """Frames that follow each other, from the one that starts after `skip` bytes of the packet at `position`."""
-        state, video, unused = _State(self._id), bytearray(), b""
+        state, video, unused = self._gatherer, memoryview(b""), b""
         self._file.seek(position)
         for size in sizes:
             while (missing := skip + size - len(video)) > 0:
                 more = self._file.read(missing + missing // 16 + _PACK)
-                data = unused + more
-                room = _room(len(data) + 1)
-                state.video = address(room)
+                data, held = unused + more, len(video)
+                if held + len(data) >= len(self._video):
+                    self._video = _room(2 * (held + len(data)) + 1)
+                    self._address = address(self._video)
+                self._video[:held] = video
+                state.video = self._address + held
                 if not more or _gather(state, data) < 0:
                     raise Irregular
-                video += room[: state.gathered]
-                unused = data[state.used :]
-            if not video.startswith(b"\0\0\1", skip):
+                video, unused = self._video[: held + state.gathered], data[state.used :]
+            if not (frame := video[skip : skip + size].tobytes()).startswith(b"\0\0\1"):
                 raise Irregular
-            yield bytes(memoryview(video)[skip : skip + size])
-            del video[: skip + size]
-            skip = 0
+            yield frame
+            video, skip = video[skip + size :], 0
 
     def outlines(self, known: Container[int]) -> Iterator[Frame]:
         """All frames, as `transport.Reader.outlines` gives them. Raises NewStream at an id that is not `known`."""
@@ -78,20 +80,20 @@ class Reader:
         while size <= _MAX_BLOCK:
             records = size // _LEAST_BYTES
             data, video, packets, frames = map(_room, (size, size, records * _PACKET_RECORD, records * FRAME.size))
-            state.video, state.packets, state.frames = map(address, (video, packets, frames))
+            start, state.video, state.packets, state.frames = map(address, (data, video, packets, frames))
             while 2 * len(rest) < size:  # or much would be split twice
                 held = len(rest)
                 data[:held] = rest
                 while held < size and (count := self._file.readinto(data[held:])):
                     held += count
-                count = outline(state, address(data), held, held < size)
+                count = outline(state, start, held, held < size)
                 if count < 0:
                     raise Irregular
                 if seen != (seen := bytes(state.seen)):
                     self._ids = {id for id in _MEDIA_IDS if seen[id]} - {self._id}
                     if new := [id for id in self._ids if id not in known]:
                         raise NewStream(all(id in SUBPICTURE_IDS for id in new))
-                yield from unpacked(frames, count, video, position)
+                yield from unpacked(frames, count, video, position, True)
                 if held < size:
                     return
                 position, rest = position + state.used, data[state.used : held]

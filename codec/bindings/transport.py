@@ -1,10 +1,11 @@
 """The MPEG-1/2 frames of a transport stream that is regular, as native/transport/split.h defines it."""
 
 import ctypes
+import itertools
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from ctypes import c_bool, c_int, c_size_t, c_uint8, c_void_p
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from codec.bindings import core
 
@@ -15,9 +16,23 @@ _STEP = 1 << 16  # of the room for a short range
 _EARLY = 4 << 20  # FFmpeg finds the program maps of so many bytes as it opens a file
 FRAME = struct.Struct("7qd")  # gf_ts_frame
 
-# Its bytes, position, PTS (or -1), size, whether it is an I picture, its mean quantiser, and the bytes of video
-# before it in its first packet.
-Frame = tuple[bytes, int, int, int, int, float, int]
+PLAIN_B, PLAIN_REPEAT_FIRST_FIELD, PLAIN_TOP_FIELD_FIRST, PLAIN_INTERLACED = 1, 2, 4, 8  # GF_PLAIN_*
+
+
+class Plain(NamedTuple):
+    """Frames in a row that are plain, as split.h defines it, by columns. Their `flags` stand for their outlines."""
+
+    positions: Sequence[int]
+    pts: Sequence[int]
+    sizes: Sequence[int]
+    quantisers: Sequence[float]
+    skips: Sequence[int]
+    flags: bytes
+
+
+# Its bytes, position, PTS (or -1), size, its mean quantiser, the bytes of video before it in its first packet, and
+# the plain frames that follow an outline.
+Frame = tuple[bytes, int, int, int, float, int, Plain | None]
 # Is shown each transport packet once, in runs: their bytes, stride and position, and whether they are the last.
 Watcher = Callable[[memoryview, int, int, bool], None]
 
@@ -49,7 +64,7 @@ class Reader:
         self._file: Any = file
         self._splitter = _Splitter(pid)
         self._census = _Census()
-        self._room = 0
+        self._room = self._data_address = 0
 
     def frames(self, start: int, stop: int | None = None) -> Iterator[Frame]:
         """From the frame at `start`, to the one at `stop`."""
@@ -60,7 +75,7 @@ class Reader:
         return self._split(start + lead, None if stop is None else stop + lead)
 
     def outlines(self, watcher: Watcher | None = None) -> Iterator[Frame]:
-        """All frames, with their headers but only the first five bytes of each picture's slices."""
+        """All frames, with their headers but only the first five bytes of each picture's slices, or as followers."""
         self._splitter.outline, self._splitter.census = True, ctypes.addressof(self._census)
         early = b""
         for frame in self._split(self._synchronise(0), None, watcher):
@@ -72,7 +87,7 @@ class Reader:
 
     def other_pids(self) -> set[int]:
         """Those on which `outlines` met PES packets."""
-        return {pid for pid, met in enumerate(bytes(self._census.has_pes)) if met}
+        return set(itertools.compress(range(_PIDS), bytes(self._census.has_pes)))
 
     def _synchronise(self, start: int) -> int:
         """Learns the stride, and returns the first sync byte."""
@@ -92,7 +107,7 @@ class Reader:
             sizes = size, size, (size // _PACKET + 1) * FRAME.size
             self._data, self._video, self._frames = (memoryview(bytearray(each)) for each in sizes)
             self._splitter.video, self._splitter.frames = address(self._video), address(self._frames)
-            self._room = size
+            self._room, self._data_address = size, address(self._data)
 
     def _split(self, position: int, stop: int | None, watcher: Watcher | None = None) -> Iterator[Frame]:
         split = core.function("gf_ts_split", c_int, ctypes.POINTER(_Splitter), c_void_p, c_size_t, c_bool)
@@ -106,11 +121,11 @@ class Reader:
             while held < end and (count := self._file.readinto(data[held:end])):
                 held += count
             last = held < room
-            count = split(splitter, address(data), held, last)
+            count = split(splitter, self._data_address, held, last)
             if count < 0:
                 raise Irregular
             origin = position + _PACKET - stride
-            yield from unpacked(self._frames, count, video, origin)
+            yield from unpacked(self._frames, count, video, origin, splitter.outline)
             used = splitter.used
             if watcher:
                 watcher(data[: held if last else used], stride, origin, last)
@@ -122,11 +137,26 @@ class Reader:
             position, held = position + used, held - used
 
 
-def unpacked(frames: memoryview, count: int, video: memoryview, origin: int) -> list[Frame]:
-    return [
-        (video[first:end].tobytes(), origin + at, pts, size, intra, quantiser, skip)
-        for at, pts, size, first, end, intra, skip, quantiser in FRAME.iter_unpack(frames[: count * FRAME.size])
-    ]
+def unpacked(frames: memoryview, count: int, video: memoryview, origin: int, outlines: bool) -> list[Frame]:
+    records = FRAME.iter_unpack(frames[: count * FRAME.size])
+    if not outlines or count < 2:
+        return [
+            (video[first:end].tobytes(), origin + at, pts, size, quantiser, skip, None)
+            for at, pts, size, first, end, _, skip, quantiser in records
+        ]
+    offsets, stamps, sizes, firsts, ends, plain, skips, quantisers = zip(*records, strict=True)
+    positions, flags = [origin + offset for offset in offsets], bytes(plain)
+    found: list[Frame] = []
+    at = 0
+    while at < count:
+        stop = flags.find(0, at + 1) % (count + 1)
+        run, followers = slice(at + 1, stop), None
+        if stop > at + 1:
+            followers = Plain(positions[run], stamps[run], sizes[run], quantisers[run], skips[run], flags[run])
+        data = video[firsts[at] : ends[at]].tobytes()
+        found.append((data, positions[at], stamps[at], sizes[at], quantisers[at], skips[at], followers))
+        at = stop
+    return found
 
 
 def address(buffer: memoryview) -> int:

@@ -29,7 +29,7 @@ class _CImage(ctypes.Structure):
     """gf_dc_image in native/mpeg12/dc.h."""
 
     _fields_ = (
-        ("planes", ctypes.c_void_p * 3),
+        ("planes", ctypes.POINTER(ctypes.c_char) * 3),
         ("width", ctypes.c_int),
         ("height", ctypes.c_int),
         ("picture_width", ctypes.c_int),
@@ -81,19 +81,19 @@ class DcReader:
             return None
         self.blocks += image.blocks
         self.lookups += image.lookups
-        luma, cb, cr = (ctypes.string_at(plane, image.width * image.height) for plane in image.planes)
+        planes, size = image.planes, image.width * image.height
         return DcImage(
-            width=image.width,
-            height=image.height,
-            luma=luma,
-            cb=cb,
-            cr=cr,
-            picture_width=image.picture_width,
-            picture_height=image.picture_height,
-            quantiser=image.quantiser,
-            damaged=image.damaged,
-            forward=image.predicted[0],
-            backward=image.predicted[1],
+            image.width,
+            image.height,
+            planes[0][:size],
+            planes[1][:size],
+            planes[2][:size],
+            image.picture_width,
+            image.picture_height,
+            image.quantiser,
+            image.damaged,
+            image.predicted[0],
+            image.predicted[1],
         )
 
 

@@ -82,7 +82,9 @@ def _inside(areas: int, side: int, before: int, after: int) -> slice:
     return slice(first, max((side - after) * areas // usual, first + 1) if after else areas)
 
 
-def _describe(width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]", cpu_flags: int) -> Thumbnail:
+def _describe(
+    width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]", cpu_flags: int
+) -> Thumbnail:
     if set(map(len, planes)) != {width * height}:
         raise ValueError(f"a plane does not have {width}x{height} samples")
     made, pointer = _CThumbnail(), POINTER(_CThumbnail)

@@ -3,11 +3,12 @@
 import json
 import struct
 import sys
-import zlib
 from array import array
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import Any, NamedTuple
+
+from zlib_ng import zlib_ng
 
 from codec.contract import Colour, Crop, Marks, Scan, Video
 from jobs.errors import SourceError
@@ -178,26 +179,30 @@ _RECORDS |= {kind.__name__: kind for kind in (Scan, Marks)}
 _RECORDS |= {kind.__name__: kind for kind in (Crop, SoundPiece, SoundTrack, Route, Feed, Coding, Extent, Stored)}
 
 
+_KEYS = {kind: getattr(kind, "_fields", None) or [field.name for field in fields(kind)] for kind in _RECORDS.values()}
+_PLAIN = frozenset((int, float, bool, str, type(None)))
+
+
 def _pack(tag: bytes, record: object) -> bytes:
     blobs = bytearray()
 
     def encode(value: Any) -> Any:
-        name = type(value).__name__
-        if name in _RECORDS:
-            keys = getattr(value, "_fields", None) or [field.name for field in fields(value)]
-            return {"$": name} | {key: encode(getattr(value, key)) for key in keys}
+        if keys := _KEYS.get(type(value)):
+            encoded = {"$": type(value).__name__}
+            for key in keys:
+                item = getattr(value, key)
+                encoded[key] = item if type(item) in _PLAIN else encode(item)
+            return encoded
         if isinstance(value, tuple):
             return [encode(item) for item in value]
-        if isinstance(value, Fraction):
-            return {"$": "fraction", "value": str(value)}
         if isinstance(value, bytes | array):
             start = len(blobs)
             blobs.extend(value if isinstance(value, bytes) else _little_endian(value).tobytes())
             return {"$": "blob", "type": getattr(value, "typecode", ""), "start": start, "end": len(blobs)}
-        return value
+        return {"$": "fraction", "value": str(value)} if isinstance(value, Fraction) else value
 
-    text = json.dumps(encode(record), separators=(",", ":")).encode()
-    return _HEADER.pack(tag, VERSION) + zlib.compress(text + b"\n" + blobs, 1)
+    text = json.dumps(encode(record), separators=(",", ":"), check_circular=False).encode()
+    return _HEADER.pack(tag, VERSION) + zlib_ng.compress(text + b"\n" + blobs, 1)
 
 
 def _unpack(tag: bytes, data: bytes) -> Any:
@@ -216,9 +221,9 @@ def _unpack(tag: bytes, data: bytes) -> Any:
             raise SourceError(f"the stored plan has version {version}; a newer gopfarm wrote it")
         if found != tag:
             raise ValueError("it has the wrong tag")
-        text, _, blobs = zlib.decompress(data[_HEADER.size :]).partition(b"\n")
+        text, _, blobs = zlib_ng.decompress(data[_HEADER.size :]).partition(b"\n")
         return json.loads(text, object_hook=decode)
-    except (struct.error, zlib.error, ValueError) as error:
+    except (struct.error, zlib_ng.error, ValueError) as error:
         raise SourceError(f"the stored plan is damaged: {error}") from error
 
 

@@ -1,12 +1,14 @@
 """One timeline for a file: a time for each frame, in ticks, that always rises."""
 
 import bisect
-import itertools
 from array import array
 from collections.abc import Sequence
 from fractions import Fraction
 from operator import attrgetter
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from jobs.model.cells import Cell
 from jobs.model.plan_format import Clock
@@ -16,6 +18,7 @@ BROADCAST = ("mpegts", "mpeg", "pva", "wtv")  # whose clocks may jump, and whose
 MAX_GAP_SECONDS = 10
 _PRIMING_SECONDS = 0.05  # so little sound before the first picture is an encoder's delay
 _MIN_TIMESCALE = 48000
+_MOST_TICKS = 1 << 60
 _LOOK_AHEAD = 8  # timestamps
 _LEAST_SOUND_RATE = 4000  # bytes a second
 
@@ -45,13 +48,14 @@ def build(
     """
     multiple = -(-_MIN_TIMESCALE // (2 * frame_rate.numerator))
     timescale, field = 2 * frame_rate.numerator * multiple, frame_rate.denominator * multiple
-    times = array("q", map(round, itertools.accumulate((count * field for count in fields), initial=0.0)))
+    steady = np.rint(np.append(0, np.cumsum(np.asarray(fields, float) * field))).astype(np.int64)
+    times = array("q", steady.tobytes())
     least = min(2 * field, -(-timescale // 500))  # Matroska counts milliseconds
     tolerance = field // 2 if broadcast else min(field // 2, least)
-    numerator, denominator = (time_base * timescale).as_integer_ratio()
-    stamped = array("i", (frame for frame, stamp in enumerate(stamps) if stamp != NO_STAMP))
+    known = np.flatnonzero(np.asarray(stamps) != NO_STAMP)
     # How far the source's clock is ahead of a steady rate. It is level in a regular file.
-    leads = array("q", (_clamp(stamps[frame] * numerator // denominator - times[frame]) for frame in stamped))
+    ahead = _leads(np.asarray(stamps, np.int64)[known], time_base * timescale, steady[known])
+    stamped, leads = array("q", known.astype(np.int64).tobytes()), array("q", ahead.tobytes())
 
     def recurs(lead: int, at: int) -> bool:
         return any(abs(other - lead) <= tolerance for other in leads[at + 1 : at + 1 + _LOOK_AHEAD])
@@ -68,7 +72,10 @@ def build(
     clocks = [Clock(0, 0.0, (shift - level) / timescale)]
     gaps, resets = [], []
     cell, cell_frame = 0, 0  # the one that is playing, and its first frame
-    for frame in range(len(stamps)):
+    is_regular = len(cells) < 2 and not (abs(ahead - level) > tolerance).any()
+    if is_regular:
+        times[:-1] = array("q", (steady[:-1] + shift).tobytes())
+    for frame in range(0 if is_regular else len(stamps)):
         if frame and cell + 1 < len(cells) and positions[frame] >= cells[cell + 1].position:
             step = leads[at] - level if at < len(leads) else 0
             hold = round(cells[cell].pause * timescale)
@@ -107,5 +114,9 @@ def build(
     return Timeline(timescale, times, tuple(clocks), tuple(gaps), tuple(resets))
 
 
-def _clamp(ticks: int) -> int:
-    return max(-(1 << 60), min(ticks, 1 << 60))
+def _leads(stamps: NDArray[np.int64], scale: Fraction, times: NDArray[np.int64]) -> NDArray[np.int64]:
+    numerator, denominator = scale.as_integer_ratio()
+    largest = max(int(abs(stamps).max(initial=1)) * numerator, denominator, int(times.max(initial=0)))
+    exact = np.int64 if largest < _MOST_TICKS else object
+    leads = stamps.astype(exact) * numerator // denominator - times.astype(exact)
+    return np.asarray(leads.clip(-_MOST_TICKS, _MOST_TICKS), np.int64)

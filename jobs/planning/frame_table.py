@@ -7,9 +7,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
+import numpy as np
+from numpy.typing import NDArray
 from zlib_ng import zlib_ng
 
 from codec.bindings.ffmpeg_decoders import MAX_REORDER, decode, drain, open_decoder
@@ -17,7 +19,7 @@ from codec.contract import HIDDEN, Packet, Video
 from jobs.errors import SourceError
 from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry
 from jobs.model.timeline import NO_STAMP
-from jobs.sources.coded import Coded
+from jobs.sources.coded import Coded, Followers
 from jobs.sources.demux import ELEMENTARY, SEEKS_BY_BYTE
 from jobs.sources.framing import MPEG12, picture_size
 from jobs.sources.placed import SCATTERING
@@ -30,6 +32,7 @@ _ORDERED_BY_TYPE = (*MPEG12, "mpeg4", "h263", "rv20")
 _WITHOUT_PTS = ("avi", *ELEMENTARY)  # FFmpeg makes theirs up
 _NO_PICTURE = ord("-")
 _I, _B = b"IB"
+_NO_STAMPS = array("q", [NO_STAMP])
 
 
 class Key(NamedTuple):
@@ -76,23 +79,24 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
     if video.codec not in MPEG12:
         frames = _probed_end(_probed(frames, video, table), video, table, format in SEEKS_BY_BYTE)
     by_byte, in_one_piece = format in SEEKS_BY_BYTE, format not in SCATTERING
-    recent: deque[tuple[int, Coded]] = deque(maxlen=3)  # with a position
+    recent: deque[int] = deque(maxlen=3)  # the last positions
+    placed: tuple[int, Coded] | None = None  # the last frame that has one
     sequence, shape, next_key, last_key = b"", b"", 0, 0
-    for index, frame in enumerate(frames):
+    for frame in frames:
+        index = len(table.types)
         if frame.position is not None:
-            recent.append((index, frame))
+            recent.append(frame.position)
+            placed = index, frame
         letter = frame.type or "-"
         if frame.key and (index >= next_key or table.types[-1] != _I):
-            at, landmark = recent[-1] if by_byte and recent else (index, frame)
+            at, landmark = placed if by_byte and placed else (index, frame)
             time = landmark.dts if landmark.pts is None or format in ("avi", "mxf") else landmark.pts
-            seek = (recent[0][1].position or 0) if len(recent) == 3 else 0
+            seek = recent[0] if len(recent) == 3 else 0
             entry = Entry(index, seek, time, landmark.position, len(landmark.data) + landmark.omitted, index - at)
             table.keys.append(Key(entry, frame.clean, sequence if frame.sequence == sequence else frame.sequence))
             next_key = index + key_spacing
         if frame.key:
             last_key = index
-        elif index - last_key >= MAX_GOP_FRAMES:
-            raise SourceError(f"the GOP at coded frame {last_key} is past the limit of {MAX_GOP_FRAMES:,} frames")
         if frame.key and frame.shape and frame.shape != shape:
             shape = frame.shape
             table.headers.append((index, shape))
@@ -109,7 +113,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             table.checksums.append(zlib_ng.crc32(frame.data))
         elif frame.skip >= 0:
             table.skips.append(frame.skip)
-        table.positions.append((recent[-1][1].position or 0) if recent else 0)
+        table.positions.append(recent[-1] if recent else 0)
         table.pts.append(NO_STAMP if frame.pts is None else frame.pts)
         table.dts.append(NO_STAMP if frame.dts is None else frame.dts)
         table.types.append(ord(letter))
@@ -120,7 +124,26 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             table.hidden.add(index)
         if frame.corrupt:
             table.corrupt.append(index)
+        if run := frame.followers:
+            _add_followers(table, run)
+            recent.extend(run.positions)
+        if len(table.types) - last_key > MAX_GOP_FRAMES:
+            raise SourceError(f"the GOP at coded frame {last_key} is past the limit of {MAX_GOP_FRAMES:,} frames")
     return table
+
+
+def _add_followers(table: Table, run: Followers) -> None:
+    if run.corrupt:
+        table.corrupt.extend(range(len(table.types), len(table.types) + run.corrupt))
+    table.sizes.extend(run.sizes)
+    table.quantisers.extend(run.quantisers)
+    table.skips.extend(run.skips)
+    table.positions.extend(run.positions)
+    table.pts.extend(run.pts)
+    table.dts += _NO_STAMPS * len(run.sizes)
+    table.types += run.types
+    table.fields += run.fields
+    table.interlaced += run.interlaced
 
 
 def _probed(frames: Iterable[Coded], video: Video, table: Table) -> Iterator[Coded]:
@@ -180,11 +203,12 @@ def _probed_end(frames: Iterable[Coded], video: Video, table: Table, unframed: b
 
 
 def display_order(table: Table, video: Video, format: str, time_base: Fraction, reorders: bool) -> Order:
-    pictures = array("i", (index for index, letter in enumerate(table.types) if letter not in b"-+"))
+    letters = np.array(table.types, np.uint8)
+    pictures = array("i", np.flatnonzero((letters != _NO_PICTURE) & (letters != ord("+"))).astype(np.intc).tobytes())
     has_pts = format not in _WITHOUT_PTS
     exact = True
     if video.codec in _ORDERED_BY_TYPE:
-        order = array("i", _by_type(pictures, table.types))
+        order = _by_type(pictures, letters)
         if video.codec == "rv20" and reorders and len(order) > 1:
             _space_b_pictures(order, table)
             table.hidden.add(order[-1])  # FFmpeg never shows it
@@ -207,12 +231,11 @@ def display_order(table: Table, video: Video, format: str, time_base: Fraction, 
         first, last = order.index(shown[0]), order.index(shown[-1])
         for at, index in enumerate(order):
             numbers[index] = at - first if at < first else len(shown) + at - last - 1 if at > last else HIDDEN
-    for number, index in enumerate(shown):
-        numbers[index] = number
+    np.asarray(numbers)[np.asarray(shown)] = np.arange(len(shown))
     if format in ELEMENTARY or format == "mxf":  # constant rate, from zero
         stamps = array("q", [NO_STAMP]) * len(shown)
     elif has_pts:
-        stamps = array("q", map(table.pts.__getitem__, shown))
+        stamps = picked(table.pts, shown)
     else:  # the nth frame is shown at the nth decoding time
         stamps = array("q", (table.dts[index] for index in pictures if index not in table.hidden))
     delayed = reorders and bool(shown) and (format == "avi" or (format == "mxf" and table.pts[shown[0]] == NO_STAMP))
@@ -221,18 +244,17 @@ def display_order(table: Table, video: Video, format: str, time_base: Fraction, 
     return Order(shown, numbers, stamps, exact, delayed)
 
 
-def _by_type(pictures: Iterable[int], types: bytearray) -> Iterator[int]:
+def picked(column: "array[Any]", places: "array[int]") -> "array[Any]":
+    return array(column.typecode, np.asarray(column)[np.asarray(places)].tobytes())
+
+
+def _by_type(pictures: "array[int]", letters: NDArray[np.uint8]) -> "array[int]":
     """A B picture is shown at once, any other when the next such arrives."""
-    held = None
-    for index in pictures:
-        if types[index] == _B:
-            yield index
-            continue
-        if held is not None:
-            yield held
-        held = index
-    if held is not None:
-        yield held
+    coded = np.asarray(pictures)
+    moments = np.arange(len(coded))
+    anchors = np.flatnonzero(letters[coded] != _B)
+    moments[anchors] = np.append(anchors, len(coded))[1:]
+    return array("i", coded[np.argsort(moments, kind="stable")].tobytes())
 
 
 def _space_b_pictures(order: "array[int]", table: Table) -> None:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import partial
 
 import av
+import numpy as np
 
 from codec.contract import HIDDEN, CodecError, Video
 from jobs.errors import NotVideo, SourceError
@@ -191,14 +192,14 @@ def _timeline(
     cells: Sequence[Cell],
 ) -> tuple[Timeline, float | None]:
     """With the length that the source itself gives, which `farm verify` holds the result against."""
-    lengths: Sequence[float] = table.fields
+    lengths = array("d", np.asarray(table.fields, float).tobytes())
     rates = [framing.frame_rate(shape) for _, shape in table.headers] if video.codec in framing.MPEG12 else []
     if len(set(rates)) > 1:  # in fields of the stream's rate
         ends = [index for index, _ in table.headers[1:]] + [len(lengths)]
         scales = [float(video.frame_rate / (rate or video.frame_rate)) for rate in rates]
-        lengths = [count * scales[bisect.bisect_right(ends, index)] for index, count in enumerate(lengths)]
-    fields = array("d", map(lengths.__getitem__, order.shown))
-    positions = array("q", map(table.positions.__getitem__, order.shown))
+        lengths = array("d", (count * scales[bisect.bisect_right(ends, at)] for at, count in enumerate(lengths)))
+    fields = frame_table.picked(lengths, order.shown)
+    positions = frame_table.picked(table.positions, order.shown)
     broadcast = track.format in timeline.BROADCAST
     line = timeline.build(order.stamps, fields, positions, time_base, video.frame_rate, broadcast, sound_starts, cells)
     if order.delayed:  # players differ by a frame over such a file, so the sound goes midway between them
@@ -234,7 +235,7 @@ def _as_scanned(video: Video, table: Table, order: Order) -> Video:
         interlaced = table.interlaced * 100 >= count  # a few stray flags do not make a film interlaced
     else:
         interlaced = video.interlaced or table.interlaced > 0
-    fields = sum(map(table.fields.__getitem__, order.shown))
+    fields = int(np.asarray(table.fields)[np.asarray(order.shown)].sum())
     rate = video.frame_rate * Fraction(2 * count, fields).limit_denominator(5)  # soft telecine shows 4 frames as 5
     irregular = bool(table.beyond_baseline or (table.hidden and HIDDEN in order.numbers))  # the latter by an edit list
     return replace(video, interlaced=interlaced, frame_rate=rate, exact_order=order.exact, irregular=irregular)

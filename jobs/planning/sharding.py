@@ -3,8 +3,8 @@
 import bisect
 from array import array
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import av
 import numpy as np
@@ -25,7 +25,8 @@ _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
 _LONG_GOP = 24  # frames; too many to decode only so that the last few can be looked at
 
 
-class Frames(NamedTuple):
+@dataclass(frozen=True)
+class Frames:
     """All that is known of a file's frames."""
 
     table: Table
@@ -36,9 +37,11 @@ class Frames(NamedTuple):
     def number(self, key: Key) -> int:
         return self.order.numbers[key.entry.ordinal]
 
+    @cached_property
     def is_intra_only(self) -> bool:
         return not self.table.types.translate(None, b"I-+")
 
+    @cached_property
     def lasting_keys(self) -> list[int]:
         """The places in `table.keys` of the keys that are shown, and that are there at any shard length."""
         types, count = self.table.types, len(self.order.shown)
@@ -56,7 +59,7 @@ def shards(frames: Frames, video: Video, engine: str, track: Track, spec: JobSpe
     marks = _marks(frames, video, spec) if before else b""
     # Pulldown may take a frame away, and every shard must have a picture to write.
     cuts = _cuts(keys, order, frames.line, spec, 2 * spec.fps_divisor if before and video.scan.film_rate else 0)
-    count, intra_only = len(order.shown), frames.is_intra_only()
+    count, intra_only = len(order.shown), frames.is_intra_only
     firsts = [0, *(frames.number(keys[at]) for at in cuts), count]
     for index, at in enumerate([-1, *cuts]):
         span = range(firsts[index], firsts[index + 1])
@@ -75,8 +78,8 @@ def shards(frames: Frames, video: Video, engine: str, track: Track, spec: JobSpe
 
 def sample(frames: Frames, video: Video, track: Track, near: int) -> Shard:
     """A few frames at or before frame `near`, which need no others. They are the same at any shard length."""
-    keys, intra_only = frames.table.keys, frames.is_intra_only()
-    usable = range(len(keys)) if intra_only else frames.lasting_keys()
+    keys, intra_only = frames.table.keys, frames.is_intra_only
+    usable = range(len(keys)) if intra_only else frames.lasting_keys
     place = bisect.bisect_right(usable, near, key=lambda at: frames.number(keys[at]))
     at = usable[place - 1] if place else -1
     first = near if intra_only else frames.number(keys[at]) if place else 0
@@ -90,7 +93,7 @@ def _marks(frames: Frames, video: Video, spec: JobSpec) -> bytes:
     is_judged = engines.deinterlacing(video, spec) == "auto"
     if is_judged and frames.order.exact and not scan.may_have_fields(video, video.scan):
         previous = 0
-        for key in map(frames.table.keys.__getitem__, frames.lasting_keys()):
+        for key in map(frames.table.keys.__getitem__, frames.lasting_keys):
             number = frames.number(key)
             if key.clean and number - previous >= _LONG_GOP:
                 marks[number] |= fields.BARRIER
@@ -127,7 +130,7 @@ def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec, spare: i
 
 def _shard(frames: Frames, video: Video, track: Track, intra_only: bool, at: int, span: range, seen: range) -> Shard:
     """It decodes from the key `at`, or from the start if that is negative, until it has all the frames in `seen`."""
-    table, order, line, _ = frames
+    table, order, line = frames.table, frames.order, frames.line
     key = table.keys[at] if at >= 0 else _START
     begin, end = key.entry.ordinal, max(order.shown[seen.start : seen.stop]) + 1
     if not order.exact:
@@ -135,9 +138,9 @@ def _shard(frames: Frames, video: Video, track: Track, intra_only: bool, at: int
     end += table.types[end : end + 1] == b"+"
     numbers = order.numbers[begin:end]
     if at >= 0 and video.codec in framing.MPEG12:  # these B pictures refer to a picture before the entry
-        numbers = array("i", (UNUSED if SECOND_FIELD < number < numbers[0] else number for number in numbers))
+        _leave_unused(numbers, SECOND_FIELD + 1, numbers[0])
     if intra_only and av.Codec(video.codec).intra_only:  # no picture needs another, nor its headers
-        numbers = array("i", (UNUSED if 0 <= number < seen.start else number for number in numbers))
+        _leave_unused(numbers, 0, seen.start)
     return Shard(
         index=0,
         first_frame=span.start,
@@ -159,3 +162,8 @@ def _shard(frames: Frames, video: Video, track: Track, intra_only: bool, at: int
         skips=table.skips[begin:end],
         stop_position=table.positions[end] if end < len(table.positions) else None,
     )
+
+
+def _leave_unused(numbers: "array[int]", start: int, stop: int) -> None:
+    view = np.asarray(numbers)
+    view[(view >= start) & (view < stop)] = UNUSED

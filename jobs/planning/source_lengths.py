@@ -3,14 +3,15 @@
 This shares no logic with the timeline, which would otherwise be checked against itself. None means room for doubt.
 """
 
-import itertools
 import math
 import statistics
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
 
 from jobs.model.plan_format import Plan
 from jobs.model.timeline import BROADCAST, NO_STAMP
@@ -21,6 +22,7 @@ _LONGEST_DROPOUT = 10.0  # seconds; in a broadcast, more is another clock
 _LEAST_SOUND_RATE = 4000  # bytes a second
 _UNCONFIRMED = 8  # the last timestamps of a sound track, which no later ones bear out
 _AGREEMENT = 0.25  # seconds
+_AT_ONCE = 4096  # medians
 
 
 def of_video(
@@ -33,22 +35,21 @@ def of_video(
 ) -> float | None:
     """From the first picture to the start of the last. The frames are in display order."""
     unit, field = float(time_base), float(1 / (2 * frame_rate))
-    seconds = [None if stamp == NO_STAMP else stamp * unit for stamp in stamps]
+    ticks = np.asarray(stamps)
+    stamped, seconds = ticks != NO_STAMP, ticks * unit
     if format in BROADCAST:
-        stamped = (pair for pair in zip(seconds, positions, strict=True) if pair[0] is not None)
-        for (before, start), (after, end) in itertools.pairwise(stamped):
-            if _LONGEST_DROPOUT < after - before < (end - start) / _LEAST_SOUND_RATE:  # type: ignore[operator]
-                return None  # a slide show with its sound, or another clock
-    return span(seconds, [count * field for count in fields], format in BROADCAST)
+        steps, between = np.diff(seconds[stamped]), np.diff(np.asarray(positions)[stamped])
+        if ((steps > _LONGEST_DROPOUT) & (steps < between / _LEAST_SOUND_RATE)).any():
+            return None  # a slide show with its sound, or another clock
+    return span(np.where(stamped, seconds, np.nan), np.asarray(fields) * field, format in BROADCAST)
 
 
 def of_sound(packets: NDArray[Any], plan: Plan) -> float | None:
     """When the stream ends, in seconds of the output. `packets` have a `stamp`, or NaN, and a `length`."""
     if len(plan.clocks) > 1 or not len(packets):
         return None
-    lengths = packets["length"].tolist()
-    stamps = [None if math.isnan(stamp) else stamp for stamp in packets["stamp"].tolist()]
-    if stamps[0] is None:
+    lengths, stamps = packets["length"], packets["stamp"]
+    if math.isnan(stamps[0]):
         return None
     seconds, wary = span(stamps, lengths, False), span(stamps[:-_UNCONFIRMED], lengths, True)
     if abs(seconds - wary) > _AGREEMENT:
@@ -56,30 +57,34 @@ def of_sound(packets: NDArray[Any], plan: Plan) -> float | None:
     return float(stamps[0] + plan.clocks[0].offset + seconds + lengths[-1])
 
 
-def span(stamps: Sequence[float | None], durations: Sequence[float], broadcast: bool) -> float:
+def span(stamps: ArrayLike, durations: ArrayLike, broadcast: bool) -> float:
     """Seconds from the start of the first frame or packet to the start of the last.
 
-    They last their `durations`, plus whatever their timestamps add or take away for good.
+    They last their `durations`, plus whatever their timestamps add or take away for good. A missing one is NaN.
     """
-    starts = list(itertools.accumulate(durations[:-1], initial=0.0))
-    stamped = [(start, stamp) for start, stamp in zip(starts, stamps, strict=False) if stamp is not None]
-    leads = [stamp - start for start, stamp in stamped]
-    if not leads or max(leads) - min(leads) < _LEVEL_SECONDS:
-        return starts[-1]
-    usual = statistics.median_low(leads[: 2 * _REACH])
-    while broadcast and not 0 <= usual - leads[0] <= 1:  # a recording starts with strays, which nothing outvotes
-        del leads[0], stamped[0]
-    steady = [_median_around(leads, at) for at in range(len(leads))]
-    seconds = starts[-1]
-    for at in range(1, len(steady)):
-        step = steady[at] - steady[at - 1]
-        advance = step + stamped[at][0] - stamped[at - 1][0]
-        is_new_clock = not (advance > 0 and step <= _LONGEST_DROPOUT) if broadcast else advance < -1
-        if not is_new_clock:
-            seconds += step
-    return seconds
+    stamps = np.asarray(stamps, float)
+    starts = np.append(0.0, np.cumsum(np.asarray(durations)[:-1]))
+    stamped = np.flatnonzero(~np.isnan(stamps))
+    leads = stamps[stamped] - starts[stamped]
+    if not len(leads) or np.ptp(leads) < _LEVEL_SECONDS:
+        return float(starts[-1])
+    if broadcast:  # a recording starts with strays, which nothing outvotes
+        early = statistics.median_low(leads[: 2 * _REACH].tolist()) - leads[: 2 * _REACH]
+        first = np.argmax((early >= 0) & (early <= 1))
+        leads, stamped = leads[first:], stamped[first:]
+    steps = np.diff(_medians_around(leads))
+    advances = steps + starts[stamped[1:]] - starts[stamped[:-1]]
+    on_one_clock = (advances > 0) & (steps <= _LONGEST_DROPOUT) if broadcast else advances >= -1
+    return float(starts[-1] + steps[on_one_clock].sum())
 
 
-def _median_around(values: list[float], at: int) -> float:
-    reach = min(_REACH, at, len(values) - 1 - at)
-    return sorted(values[at - reach : at + reach + 1])[reach]
+def _medians_around(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each reaches as far to both sides as it can."""
+    count, medians = len(values), values.copy()
+    for at in {*range(count)[:_REACH], *range(count)[-_REACH:]}:
+        reach = min(at, count - 1 - at)
+        medians[at] = np.sort(values[at - reach : at + reach + 1])[reach]
+    for first in range(_REACH, count - _REACH, _AT_ONCE):
+        windows = sliding_window_view(values[first - _REACH : first + _AT_ONCE + _REACH], 2 * _REACH + 1)
+        medians[first : first + len(windows)] = np.sort(windows)[:, _REACH]
+    return medians

@@ -58,9 +58,11 @@ class Gatherer:
         """All of the video's coded frames, from the first."""
         video = self._video
         may_hold = captions.sieve(video)
-        for index, frame in enumerate(frames):
+        index = 0
+        for frame in frames:
             if may_hold(frame.data) and cea608.says_something(triplets := captions.read(frame.data, video)):
                 self._in_pictures[index] = triplets
+            index += 1 + (len(frame.followers.sizes) if frame.followers else 0)
             yield frame
 
     def finish(self, container: str) -> set[int]:

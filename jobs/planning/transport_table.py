@@ -11,14 +11,14 @@ from operator import itemgetter
 from av.container import InputContainer
 
 from codec.bindings import program, transport
-from codec.bindings.transport import Frame, Irregular, Watcher
+from codec.bindings.transport import Frame, Irregular, Plain, Watcher
 from jobs.model.timeline import NO_STAMP
 from jobs.planning.frame_table import Table
 from jobs.planning.sound.aside import Aside
 from jobs.planning.stream_choice import LateStreams, Selection
 from jobs.planning.subtitles_aside import SubtitlesAside
 from jobs.sources import demux, framing
-from jobs.sources.coded import Coded
+from jobs.sources.coded import Coded, Followers
 from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 
@@ -108,31 +108,50 @@ def _in_step(frames: Iterable[Coded], positions: Iterator[int]) -> Iterator[Code
         pass
 
 
+def _start(frames: Iterator[Frame]) -> tuple[list[Frame], list[tuple[int, int, int]]]:
+    """As many as are compared, and the position, PTS and size of each, followers included."""
+    taken: list[Frame] = []
+    rows: list[tuple[int, int, int]] = []
+    while len(rows) < _COMPARED and (frame := next(frames, None)):
+        taken.append(frame)
+        rows.append(frame[1:4])
+        if plain := frame[-1]:
+            rows += zip(plain.positions, plain.pts, plain.sizes, strict=True)
+    return taken, rows[:_COMPARED]
+
+
 def _like(head: list[Coded], frames: Iterator[Frame]) -> Iterator[Coded]:
-    first = list(itertools.islice(frames, _COMPARED))
-    if not head or [frame[1:4] for frame in first] != [(each.position, each.pts, len(each.data)) for each in head]:
+    first, rows = _start(frames)
+    if not head or rows != [(each.position, each.pts, len(each.data)) for each in head]:
         raise Irregular
-    least = max(0, min(frame[2] for frame in first))
-    for data, position, pts, size, _, quantiser, _ in itertools.chain(first, frames):
-        if not least <= pts <= _LAST_STAMP:
+    least = max(0, min(pts for _, pts, _ in rows))
+    for data, position, pts, size, quantiser, _, plain in itertools.chain(first, frames):
+        if not least <= pts <= _LAST_STAMP or (plain and not least <= min(plain.pts) <= max(plain.pts) <= _LAST_STAMP):
             raise Irregular
-        yield Coded(data, position, pts, None, False, False, False, size - len(data), quantiser)
+        run = plain and Followers(plain.positions, plain.pts, plain.sizes, plain.quantisers, (), plain.flags)
+        yield Coded(data, position, pts, None, False, False, False, size - len(data), quantiser, -1, run)
 
 
 def _like_program(head: list[Coded], frames: Iterator[Frame]) -> Iterator[Coded]:
     """Here most frames may have no timestamp. FFmpeg works some of those out, which we leave to the timeline."""
-    first = list(itertools.islice(frames, _COMPARED))
-    stamps = [(frame[2], each.pts) for frame, each in zip(first, head, strict=False) if frame[2] >= 0]
-    same_sizes = [frame[3] for frame in first] == [len(each.data) for each in head]
+    first, rows = _start(frames)
+    stamps = [(pts, each.pts) for (_, pts, _), each in zip(rows, head, strict=False) if pts >= 0]
+    same_sizes = [size for _, _, size in rows] == [len(each.data) for each in head]
     if not stamps or not same_sizes or any(theirs not in (ours, None) for ours, theirs in stamps):
         raise Irregular
-    least = stamps[0][0] - _WRAP_MARGIN
-    for data, position, pts, size, _, quantiser, skip in itertools.chain(first, frames):
+    least = max(0, stamps[0][0] - _WRAP_MARGIN)
+    for data, position, pts, size, quantiser, skip, plain in itertools.chain(first, frames):
         if pts >= 0 and not least <= pts <= _LAST_STAMP:
             raise Irregular
-        yield Coded(
-            data, position, pts if pts >= 0 else None, None, False, False, False, size - len(data), quantiser, skip
-        )
+        run, stamp = plain and _partly_stamped(plain, least), pts if pts >= 0 else None
+        yield Coded(data, position, stamp, None, False, False, False, size - len(data), quantiser, skip, run)
+
+
+def _partly_stamped(plain: Plain, least: int) -> Followers:
+    stamps = [pts if least <= pts <= _LAST_STAMP else NO_STAMP for pts in plain.pts]
+    if stamps.count(NO_STAMP) != plain.pts.count(-1):
+        raise Irregular
+    return Followers(plain.positions, stamps, plain.sizes, plain.quantisers, plain.skips, plain.flags)
 
 
 def _stamp_leading_pictures(table: Table) -> None:

@@ -156,8 +156,15 @@ def part_key(manifest: str, part: str) -> str:
 
 def encode(manifest: str, rows: Sequence[Mapping[str, Any]]) -> bytes:
     """Rows as one Arrow record batch without its schema, for `write`. A column that a row lacks is null."""
-    columns = [pa.array([row.get(name) for row in rows], kind) for name, kind in _COLUMNS[manifest].items()]
-    return bytes(pa.RecordBatch.from_arrays(columns, schema=schema(manifest)).serialize())
+    return encode_columns(manifest, {name: [row.get(name) for row in rows] for name in _COLUMNS[manifest]}, len(rows))
+
+
+def encode_columns(manifest: str, columns: Mapping[str, Sequence[Any]], rows: int) -> bytes:
+    arrays = [
+        pa.array(columns.get(name) or [None] * rows, kind, from_pandas=False)
+        for name, kind in _COLUMNS[manifest].items()
+    ]
+    return bytes(pa.RecordBatch.from_arrays(arrays, schema=schema(manifest)).serialize())
 
 
 def decode(manifest: str, data: bytes) -> pa.RecordBatch:

@@ -2,9 +2,10 @@
 
 import hashlib
 import itertools
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+
+from zlib_ng import zlib_ng
 
 from jobs.errors import SourceError
 from jobs.model import presentation
@@ -117,7 +118,7 @@ class FinishUnit(NamedTuple):
         for manifest, batches in tables.items():
             with store.staged(f"{prefix}.{manifest}") as path:
                 manifests.write(manifest, batches, path)
-                objects[manifest], _ = _measure(path, f"{prefix}.{manifest}")
+                objects[manifest] = _measure(path, f"{prefix}.{manifest}")
         if task.source.changed():
             raise SourceError("the file changed while it was being read; submit again when it is complete")
         return Success(values | {"warnings": [printable(warning) for warning in as_warnings(findings)]}, objects)
@@ -128,13 +129,14 @@ class FinishUnit(NamedTuple):
         sound = coded_sound(task.store, self.sound)
         level = max(unit.values.get("level", 0) for unit in self.coded)
         subtitles = map(task.store.get, plan.subtitle_packets)
+        digest = hashlib.sha256()
         with task.store.staged(key, task.output) as path:
             result = stitch(task.source, plan, task.spec, shards, path, sound, level, subtitles)
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             recording_tags.set_modified(path, plan.recording, task.source)
-            stored, sha256 = _measure(path, key)
-        return Made(stored, stored.size, sha256, result.findings, {})
+            stored = _measure(path, key, digest.update)
+        return Made(stored, stored.size, digest.hexdigest(), result.findings, {})
 
     def _scene_rows(self, plan: Plan) -> bytes:
         store = self.task.store
@@ -167,15 +169,15 @@ class FinishUnit(NamedTuple):
 Maker = Callable[[FinishUnit, Plan, str], Made]  # given the settled plan and a prefix for its keys
 
 
-def _measure(path: str, key: str) -> tuple[Stored, str]:
-    """A local file's size and checksum, and its SHA-256."""
-    digest, crc32, size = hashlib.sha256(), 0, 0
+def _measure(path: str, key: str, watch: Callable[[bytes], object] = len) -> Stored:
+    """A local file's size and checksum. `watch` is shown all of its bytes."""
+    crc32, size = 0, 0
     with open(path, "rb", buffering=0) as file:
         while block := file.read(1 << 18):
-            digest.update(block)
-            crc32 = zlib.crc32(block, crc32)
+            watch(block)
+            crc32 = zlib_ng.crc32(block, crc32)
             size += len(block)
-    return Stored(key, size, crc32), digest.hexdigest()
+    return Stored(key, size, crc32)
 
 
 def _timing(unit: Success, prefix: str) -> dict[str, Any]:

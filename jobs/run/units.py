@@ -4,9 +4,10 @@ import errno
 import json
 import os
 import time
-import zlib
 from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO, NamedTuple, Protocol
+
+from zlib_ng import zlib_ng
 
 from codec.contract import CodecError
 from jobs.errors import NotVideo, SourceError
@@ -92,7 +93,7 @@ class PlanUnit(NamedTuple):
         shards, packed = [], bytearray()
         for shard in plan.shards:
             data = shard.to_bytes()
-            shards.append([shard.first_frame, shard.frames, len(data), zlib.crc32(data), len(packed)])
+            shards.append([shard.first_frame, shard.frames, len(data), zlib_ng.crc32(data), len(packed)])
             packed += data
         objects |= {
             "plan": task.store.put(f"{prefix}.plan", plan.to_bytes()),
@@ -154,7 +155,8 @@ class IndexUnit(NamedTuple):
         task = self.task
         index = index_shard(task.source, self.shard.load(task.store), task.spec)
         values, parts = _index_parts(task, index)
-        parts["complexity"] = json.dumps(vars(index.complexity)).encode()  # for rate control
+        if not task.index_only:
+            parts["complexity"] = json.dumps(vars(index.complexity)).encode()  # for rate control
         return Success(values, spool.put_together(task.store, f"{prefix}.index", parts))
 
 
@@ -256,4 +258,6 @@ def _failure(error: Exception, unit: Unit) -> Failure:
 
 
 def encode_rows(task: Task, manifest: str, rows: Iterable[NamedTuple]) -> bytes:
-    return manifests.encode(manifest, [{"source": task.source.name, **row._asdict()} for row in rows])
+    rows = list(rows)
+    columns: dict[str, Sequence[Any]] = dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True)) if rows else {}
+    return manifests.encode_columns(manifest, {"source": [task.source.name] * len(rows), **columns}, len(rows))

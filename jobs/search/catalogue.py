@@ -6,7 +6,6 @@ import os
 from typing import Any
 
 import pyarrow as pa
-from pyarrow.fs import FileSelector
 
 from jobs.results import manifests
 from jobs.storage.locations import STATE, WORK
@@ -22,6 +21,8 @@ Parts = dict[str, list[int]]  # the size and modification time of each file, by 
 
 
 def parts(store: Store, manifest: str) -> Parts:
+    from pyarrow.fs import FileSelector  # it loads the clients of all clouds, and a job of few sources never needs it
+
     filesystem, root = store.filesystem()
     found = filesystem.get_file_info(FileSelector(f"{root}/manifests/{manifest}", allow_not_found=True))
     return {name: [info.size, info.mtime_ns] for info in found if _is_part(name := info.base_name)}

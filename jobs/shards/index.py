@@ -1,12 +1,15 @@
 """Indexes one shard: a row for each I picture, and what the source spent on each frame."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from operator import attrgetter, mul
 from typing import NamedTuple
 
 import av
+import numpy as np
+from numpy.typing import NDArray
 
 from codec.bindings.ffmpeg_decoders import decode, drain, open_decoder
 from codec.contract import CodecError, Packet, UnsupportedError
@@ -55,8 +58,8 @@ class Indexer:
     def __init__(self, source: Source, shard: Shard, spec: JobSpec) -> None:
         self._source, self._shard, self._scenes = source, shard, spec.scenes
         self._mpeg = shard.video.codec in MPEG12
-        self._places = {number: at for at, number in enumerate(shard.numbers) if number in shard.span}
-        self._types = "".join([shard.types[self._places[number]] for number in shard.span])
+        self._places = _places(shard)
+        self._types = np.frombuffer(shard.types.encode(), np.uint8)[self._places].tobytes().decode()
         self._missing = _wanted(shard, self._types)
         self._images: dict[int, dc.DcImage | None] = dict.fromkeys(self._missing)  # the search for scenes fills them
         self._thumbnailer = Thumbnailer(shard.video)
@@ -87,9 +90,8 @@ class Indexer:
             notes = self._read_rest()
         except CodecError as error:
             raise SourceError(f"shard {shard.index}, from frame {shard.first_frame}: {error}") from error
-        places = [self._places[number] for number in shard.span]
-        bits = tuple([8 * _size(shard, at) for at in places])
-        quantisers = tuple([shard.quantisers[at] for at in places])
+        bits = tuple((8 * _sizes(shard)[self._places]).tolist())
+        quantisers = tuple(np.asarray(shard.quantisers)[self._places].tolist())
         total = float(sum(map(mul, bits, [quantiser or 1 for quantiser in quantisers])))
         complexity, lost = Complexity(bits, self._types.upper(), quantisers, total), sorted(self._missing)
         findings = (
@@ -119,7 +121,8 @@ class Indexer:
 
     def _add(self, number: int, seen: _Seen | None) -> None:
         if seen:
-            time, offset = self._shard.time(number), self._shard.positions[self._places[number]]
+            shard = self._shard
+            time, offset = shard.time(number), shard.positions[self._places[number - shard.first_frame]]
             self._rows.append(IndexRow(number, time, offset, seen.width, seen.height, *seen.thumbnail))
             self._missing.remove(number)
 
@@ -129,11 +132,22 @@ def _wanted(shard: Shard, types: str) -> set[int]:
     if shard.intra_only:  # the first frame, and those on screen at whole seconds
         seconds = [-(-time // shard.timescale) for time in shard.times]
         return {number for at, number in enumerate(shard.span) if seconds[at] != seconds[at + 1] or number == 0}
-    return {number for number, letter in zip(shard.span, types, strict=True) if letter == "I"}
+    return {shard.first_frame + match.start() for match in re.finditer("I", types)}
 
 
-def _size(shard: Shard, at: int) -> int:
-    return shard.sizes[at] + (shard.sizes[at + 1] if shard.types[at + 1 : at + 2] == "+" else 0)
+def _places(shard: Shard) -> NDArray[np.intp]:
+    """Of each of its frames among the coded ones."""
+    numbers = np.asarray(shard.numbers)
+    own = np.flatnonzero((numbers >= shard.span.start) & (numbers < shard.span.stop))
+    return own[np.argsort(numbers[own])]
+
+
+def _sizes(shard: Shard) -> NDArray[np.int64]:
+    """Of the coded frames, each with its second field."""
+    sizes = np.array(shard.sizes, np.int64)
+    for match in re.finditer(r"(?<=.)\+", shard.types):
+        sizes[match.start() - 1] += sizes[match.start()]
+    return sizes
 
 
 def _dc_reader(shard: Shard, images: dict[int, dc.DcImage | None]) -> _Reader:

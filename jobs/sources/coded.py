@@ -1,6 +1,23 @@
 """A coded frame as a demuxer gives it, and a reader for the bits of its headers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Followers:
+    """MPEG-1/2 P and B frames in a row with nothing else in their headers, by columns. Most frames are such."""
+
+    positions: Sequence[int]
+    pts: Sequence[int]  # NO_STAMP where there is none
+    sizes: Sequence[int]
+    quantisers: Sequence[float]
+    skips: Sequence[int]  # empty but in a program stream
+    flags: bytes  # as in `transport.Plain`; the parser fills the rest
+    types: bytes = b""  # P, B, or - for no picture
+    fields: bytes = b""
+    interlaced: int = 0  # a count
+    corrupt: int = 0  # so many of the first
 
 
 @dataclass(slots=True)
@@ -17,6 +34,7 @@ class Coded:
     omitted: int = 0  # bytes of slices, where `data` is an outline
     quantiser: float = 0.0  # the mean of an MPEG-1/2 frame's slices
     skip: int = -1  # in a regular program stream: the bytes of video before it in the packet at `position`
+    followers: Followers | None = None  # of an outline: the frames after it that are not given one by one
     type: str = "?"  # I, P or B; empty where the packet gives no picture; + for the second field of the one before
     fields: int = 2  # how long it is shown
     interlaced: bool = False

@@ -1,14 +1,16 @@
 """Turns a demuxer's packets into coded frames, and reads from their headers what the plan needs."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from codec.bindings.transport import PLAIN_B, PLAIN_INTERLACED, PLAIN_REPEAT_FIRST_FIELD, PLAIN_TOP_FIELD_FIRST
 from codec.index.dc import picture_quantiser
 from jobs.sources import framing_h264
-from jobs.sources.coded import Bits, Coded
+from jobs.sources.coded import Bits, Coded, Followers
 
 MPEG12 = ("mpeg1video", "mpeg2video")
 REPACKED = ("mpeg4",)  # the codecs whose packets `frames` splits or drops
@@ -89,7 +91,7 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
                 else:
                     has_p_field = data[second + 5] >> 3 & 7 == 2
             elif flags & 2 and not frame.interlaced:  # repeat_first_field
-                frame.fields = (6 if flags & 0x80 else 4) if progressive else 3
+                frame.fields = _repeated_fields(progressive, bool(flags & 0x80))
         if kind == "I":
             synchronised = True
             frame.key, frame.sequence, frame.shape = not own_matrices, sequence, sequence[4:8]
@@ -103,7 +105,40 @@ def _mpeg12(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
             half_referenced = has_p_field and not anchors  # FFmpeg then makes up a grey picture before this one
             frame.type = kind
             anchors += 1 if kind == "I" else 2
+        if run := frame.followers:
+            _read_flags(run, progressive)
+            leading = len(run.types) - len(run.types.lstrip(b"B")) if synchronised else len(run.types)
+            if anchors < (1 if closed else 2) and half_referenced:
+                run.corrupt = leading
+            elif anchors < (1 if closed else 2):
+                run.types = b"-" * leading + run.types[leading:]
+            if leading < len(run.types):
+                anchors, half_referenced = anchors + 2, False
         yield frame
+
+
+def _repeated_fields(progressive_sequence: bool, top_field_first: bool) -> int:
+    return (6 if top_field_first else 4) if progressive_sequence else 3
+
+
+def _read_flags(run: Followers, progressive_sequence: bool) -> None:
+    types, fields, interlaced = _meanings(progressive_sequence)
+    run.types, run.fields = run.flags.translate(types), run.flags.translate(fields)
+    run.interlaced = run.flags.translate(interlaced).count(1)
+
+
+@functools.cache
+def _meanings(progressive_sequence: bool) -> tuple[bytes, bytes, bytes]:
+    """For each value of a plain frame's flags: its type, its number of fields, and whether it is interlaced."""
+    types = bytes(ord("B" if flags & PLAIN_B else "P") for flags in range(256))
+    interlaced = bytes(bool(flags & PLAIN_INTERLACED) and not progressive_sequence for flags in range(256))
+    fields = bytes(
+        _repeated_fields(progressive_sequence, bool(flags & PLAIN_TOP_FIELD_FIRST))
+        if flags & PLAIN_REPEAT_FIRST_FIELD and not interlaced[flags]
+        else 2
+        for flags in range(256)
+    )
+    return types, fields, interlaced
 
 
 def _paired(frames: Iterable[Coded]) -> Iterator[Coded]:

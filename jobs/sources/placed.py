@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Generator, Iterator, Sequence
 from typing import BinaryIO
 
+import numpy as np
 from zlib_ng import zlib_ng
 
 from codec.bindings import program, transport
@@ -30,10 +31,10 @@ def may_be_regular(track: Track, video: Video) -> bool:
 
 def needing(source: Source, shard: Shard) -> Source:
     """The source, for a reader of this shard."""
-    start = min(shard.entry.seek_position or shard.positions[0], *shard.positions)
+    start = min(shard.entry.seek_position or shard.positions[0], int(np.min(shard.positions)))
     if shard.stop_position is None and not shard.checksums:
         return source.needing(start)
-    last = max(shard.stop_position or 0, *(at + size for at, size in zip(shard.positions, shard.sizes, strict=True)))
+    last = max(shard.stop_position or 0, int((np.asarray(shard.positions) + np.asarray(shard.sizes)).max()))
     return source.needing(start, last + (_LONGEST_HEADER if shard.checksums else _READ_AHEAD))
 
 
@@ -94,6 +95,8 @@ def _of_transport(file: BinaryIO, shard: Shard, places: Sequence[int]) -> Iterat
 
 def _runs(places: Sequence[int]) -> Iterator[tuple[int, int]]:
     """The first of each run of neighbours, and the place after its last."""
-    for _, pairs in itertools.groupby(enumerate(places), lambda pair: pair[1] - pair[0]):
-        run = [at for _, at in pairs]
-        yield run[0], run[-1] + 1
+    first = 0
+    for at, place in enumerate(places, 1):
+        if at == len(places) or places[at] != place + 1:
+            yield places[first], place + 1
+            first = at

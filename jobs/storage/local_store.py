@@ -7,9 +7,10 @@ import os
 import resource
 import shutil
 import time
-import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO, NamedTuple
+
+from zlib_ng import zlib_ng
 
 from jobs.storage.locations import STATE
 from jobs.storage.store import Lock, Log, Store, Stored
@@ -30,7 +31,7 @@ class LocalStore(Store):
         path = self._prepared(key)
         with _writing(path), open(path, "xb") as out:
             out.write(data)
-        return Stored(key, len(data), zlib.crc32(data))
+        return Stored(key, len(data), zlib_ng.crc32(data))
 
     @contextlib.contextmanager
     def staged(self, key: str, final: str | None = None) -> Iterator[str]:

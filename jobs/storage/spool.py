@@ -3,9 +3,10 @@
 import io
 import os
 import tempfile
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import BinaryIO, cast
+
+from zlib_ng import zlib_ng
 
 from jobs.storage.store import Store, Stored, damaged
 
@@ -60,5 +61,5 @@ def _copy(source: BinaryIO, out: BinaryIO, size: int) -> int:
     crc32 = 0
     while block := source.read(min(size, _BLOCK_BYTES)):
         out.write(block)
-        size, crc32 = size - len(block), zlib.crc32(block, crc32)
+        size, crc32 = size - len(block), zlib_ng.crc32(block, crc32)
     return crc32

@@ -3,10 +3,11 @@
 import contextlib
 import logging
 import os
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO, NamedTuple, Protocol
+
+from zlib_ng import zlib_ng
 
 from jobs.errors import SourceError
 from jobs.storage.locations import printable
@@ -22,7 +23,7 @@ class Stored(NamedTuple):
 
 
 def checked(stored: Stored, data: bytes) -> bytes:
-    if len(data) != stored.size or zlib.crc32(data) != stored.crc32:
+    if len(data) != stored.size or zlib_ng.crc32(data) != stored.crc32:
         raise damaged(stored)
     return data
 

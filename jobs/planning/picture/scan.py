@@ -3,6 +3,7 @@
 The shards judge every frame. They fall back on this where nothing moves, and it sets the frame rate that they state.
 """
 
+import statistics
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
@@ -57,7 +58,7 @@ def settled(
     deinterlace = engines.deinterlacing(video, spec)
     if deinterlace == "off" and not index_only:
         return Scan()
-    frame_seconds = float(np.median(_lengths(line)))
+    frame_seconds = statistics.median(_lengths(line).tolist())
     flagged = Scan(bottom_first=video.field_order == "bff", film_rate=_film_rate(video, frame_seconds, soft))
     if deinterlace == "on" and not spec.field_rate:
         return Scan(ScanKind.VIDEO)

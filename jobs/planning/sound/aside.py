@@ -2,7 +2,6 @@
 
 import math
 import struct
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import av
 import numpy as np
 from av.audio.stream import AudioStream
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
 
 from jobs.model.tracks import speakers
 from jobs.model.tracks.sound import Coding, Extent, Put
@@ -42,7 +42,7 @@ class Shelf:
         if data:
             marks = [0]
             for at in range(0, len(data), _GRAIN):
-                marks.append(zlib.crc32(data[at : at + _GRAIN], marks[-1]))
+                marks.append(zlib_ng.crc32(data[at : at + _GRAIN], marks[-1]))
             self._objects.append((self._put(data).key, len(data), marks))
 
     def find(self, start: int, stop: int) -> tuple[tuple[Extent, ...], int]:

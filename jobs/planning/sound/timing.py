@@ -38,7 +38,7 @@ def place(rows: NDArray[Any], clock: SoundClock, rate: int) -> tuple[Seconds, Se
     if np.isnan(lead[0]):
         return played[:-1].copy(), played[1:].copy()
     smooth = _running_median(lead, int(np.clip(_SPIKE * len(rows) / max(played[-1], 1e-3), 7, 200)))
-    noise = float(np.percentile(abs(lead - smooth), 75))
+    noise = _quantile(abs(lead - smooth), 0.75)
     offsets = _clock_offsets(smooth, played, np.maximum.accumulate(rows["position"]), clock)
     lead, smooth = lead + offsets, smooth + offsets
     breaks = _breaks(lead, smooth, played, max(noise, tick / 8))
@@ -50,6 +50,16 @@ def place(rows: NDArray[Any], clock: SoundClock, rate: int) -> tuple[Seconds, Se
         edges = np.maximum.accumulate(edges)
         starts[first:stop], ends[first:stop] = edges[:-1], edges[1:]
     return starts, ends
+
+
+def _quantile(values: Seconds, share: float) -> float:
+    """NumPy's own would first load its masked arrays, which takes longer than placing minutes of sound."""
+    ordered, (below, rest) = np.sort(values), divmod((len(values) - 1) * share, 1)
+    return float((1 - rest) * ordered[int(below)] + rest * ordered[int(below) + (rest > 0)])
+
+
+def _median(values: Seconds) -> float:
+    return _quantile(values, 0.5)
 
 
 def _leads(stamps: Seconds, played: Seconds) -> tuple[Seconds, float]:
@@ -68,13 +78,13 @@ def _leads(stamps: Seconds, played: Seconds) -> tuple[Seconds, float]:
     if 4 * repeats.sum() <= len(repeats) or len(known) < 2:
         return lead, 0
     # So coarse a clock may have been rounded either way. Players go by its first timestamp, and so do we.
-    tick, bias = float(np.median(np.diff(stamps[known]))), lead[0] - np.median(lead[known[:16]])
+    tick, bias = _median(np.diff(stamps[known])), lead[0] - _median(lead[known[:16]])
     return lead + (bias if abs(bias) < tick else 0), tick
 
 
 def _running_median(lead: Seconds, half: int) -> Seconds:
     """Removes spikes and noise, and leaves each step where it is. It is worked out only near uneven timestamps."""
-    ends = np.full(half, np.median(lead[:5])), np.full(half, np.median(lead[-5:]))
+    ends = np.full(half, _median(lead[:5])), np.full(half, _median(lead[-5:]))
     padded = np.concatenate([ends[0], lead, ends[1]])
     uneven = np.concatenate([[0], np.cumsum(abs(np.diff(padded)) > _ROUNDING)])
     near = np.flatnonzero(uneven[2 * half :] > uneven[: -2 * half])
@@ -117,7 +127,7 @@ def _breaks(lead: Seconds, smooth: Seconds, played: Seconds, noise: float) -> li
         """A stray beside a true step leaves a false one in `smooth`, which the timestamps themselves do not have."""
         sides = lead[max(before, at - _SIDE) : at], lead[at : min(after, at + _SIDE)]
         doubt = min(4 * noise, _SURE_STEP) if min(map(len, sides)) < _SIDE else 0
-        return bool(abs(np.median(sides[1]) - np.median(sides[0])) > least + doubt)
+        return bool(abs(_median(sides[1]) - _median(sides[0])) > least + doubt)
 
     edges = [0, *breaks, len(lead)]
     return [at for before, at, after in zip(edges, breaks, edges[2:], strict=False) if holds(before, at, after)]
@@ -126,11 +136,11 @@ def _breaks(lead: Seconds, smooth: Seconds, played: Seconds, noise: float) -> li
 def _levels(lead: Seconds, played: Seconds, noise: float) -> tuple[Seconds, Seconds]:
     """The lead that an unbroken stretch is given, as a line through points: their places in it, and their levels."""
     if played[-1] < 2 * _SPIKE or len(lead) < 16:
-        return played[:1], np.array([np.median(lead)])
+        return played[:1], np.array([_median(lead)])
     count = int(np.clip(played[-1] / _DRIFT_SPAN, 2, len(lead) // 8))
     edges = np.linspace(0, len(lead), count + 1).astype(int)
     centres = np.array([played[(first + stop - 1) // 2] for first, stop in itertools.pairwise(edges)])
-    medians = np.array([np.median(lead[first:stop]) for first, stop in itertools.pairwise(edges)])
+    medians = np.array([_median(lead[first:stop]) for first, stop in itertools.pairwise(edges)])
     slopes = np.diff(medians) / np.maximum(np.diff(centres), _ROUNDING)
     opening, closing = medians[0] - slopes[0] * centres[0], medians[-1] + slopes[-1] * (played[-1] - centres[-1])
     levels = np.array([opening, *medians, closing])

@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 
@@ -132,3 +134,13 @@ def test_marks_cover_every_block(options):
     _, [data] = demux(encode("testsrc2=size=176x144,noise=alls=20", f"-c:v mpeg2video {options}", frames=1))
     reader = DcReader(data)
     assert reader.blocks <= reader.lookups <= reader.blocks * (3 if "ildct" in options else 1)
+
+
+@pytest.mark.parametrize("options", ["-dc 10 -lumi_mask 0.5", "-flags +ildct -alternate_scan 1 -lumi_mask 0.5"])
+def test_marks_change_nothing_in_a_damaged_picture(options):
+    _, [data] = demux(encode("testsrc2=size=96x64,noise=alls=20,il=l=i", f"-c:v mpeg2video {options}", frames=1))
+    chance, marked, plain = random.Random(1), DcReader(), DcReader(marks=False)
+    for _ in range(1500):
+        damaged = bytearray(data)
+        damaged[chance.randrange(data.index(b"\0\0\1\1"), len(data))] ^= 1 << chance.randrange(8)
+        assert marked.image(bytes(damaged)) == plain.image(bytes(damaged))

@@ -50,7 +50,7 @@ def decoded(jpeg):
 
 @pytest.mark.parametrize("size", [(1, 1), (2, 33), (17, 16), (90, 72), (1024, 1024)])
 @pytest.mark.parametrize("kind", ["flat", "smooth", "noise", "extremes", "rare detail"])
-def test_the_jpeg_holds_the_picture(size, kind):
+def test_the_jpeg_holds_the_picture(size, kind, monkeypatch):
     """Rare detail in a large picture calls for Huffman codes that are longer than JPEG allows."""
     (width, height), chance = size, numpy.random.default_rng(1)
     y, x = numpy.mgrid[:height, :width]
@@ -66,6 +66,8 @@ def test_the_jpeg_holds_the_picture(size, kind):
     assert numpy.sqrt(((decoded(thumbnail.jpeg) - planes) ** 2).mean(axis=(1, 2))).max() <= most_error
     assert clips.from_jpeg(thumbnail.jpeg).shape == (height, width, 3)
     assert thumbnail.mean_luma == pytest.approx(planes[0].mean(), abs=0.5)
+    monkeypatch.setenv("FARM_SIMD", "c")
+    assert thumbnailer_of(full_range=True).from_planes(width, height, *(p.tobytes() for p in planes)) == thumbnail
 
 
 @pytest.mark.parametrize("matrix", [1, 4, 6, 7, 9])

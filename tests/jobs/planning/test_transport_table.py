@@ -114,6 +114,21 @@ def test_a_change_of_aspect_ratio_and_a_sequence_end(tmp_path, frames):
     assert any("aspect ratio changes" in warning for warning in results(path)[0].warnings)
 
 
+@pytest.mark.parametrize("progressive_sequence", [0, 8])
+def test_the_flags_of_plain_frames_and_those_that_lack_their_references(tmp_path, frames, progressive_sequence):
+    chance, changed = random.Random(progressive_sequence), []
+    for frame in map(bytearray, frames):
+        at = frame.find(b"\0\0\1\xb5", frame.find(PICTURE))
+        frame[at + 7] ^= chance.choice([0, 2, 128, 130])  # repeat_first_field and top_field_first
+        frame[at + 8] ^= chance.choice([0, 128])  # progressive_frame
+        if frame[3] == 0xB3:
+            at = frame.find(b"\0\0\1\xb5")
+            frame[at + 5] = frame[at + 5] & ~8 | progressive_sequence
+        changed.append(bytes(frame))
+    for first in (0, 1, 2, 10):
+        assert compare(written(tmp_path, multiplexed(changed[first:])))
+
+
 def test_what_is_irregular_is_left_to_ffmpeg(tmp_path, plain, frames):
     steady = list(range(9_000_000, 9_900_000, 3600))
     stream = packets(plain.read_bytes())
