@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from jobs.results.ledger import Ledger
 from jobs.results.summary import Summary, read_summary
 from jobs.results.verification import Verification
 from jobs.run import control
@@ -60,7 +61,8 @@ def resume(
 ) -> Summary:
     """Go on with the job in the folder `output`, with the inputs and options that it was given."""
     values = {"workers": workers, "address": address, "detach": detach, "unit_timeout": unit_timeout}
-    return _run(control.last_request(open_store(location(output))).run_with(values), progress)
+    request, ledger = control.last_request(open_store(location(output)))
+    return _run(request.run_with(values), progress, ledger)
 
 
 def cancel(output: StrPath) -> Summary:
@@ -81,7 +83,7 @@ def verify(output: StrPath) -> Verification:
     return check_outputs(open_store(location(output)))
 
 
-def _run(request: Request, progress: bool) -> Summary:
+def _run(request: Request, progress: bool, read: Ledger | None = None) -> Summary:
     from farm._loop.driver import run_job
     from farm._loop.executor import in_process
     from farm._loop.processes import on_this_machine
@@ -104,7 +106,7 @@ def _run(request: Request, progress: bool) -> Summary:
         from farm._ray.executor import on_ray
 
         opener = on_ray
-    return run_job(request, on_stderr() if progress else Progress(), opener)
+    return run_job(request, on_stderr() if progress else Progress(), opener, read)
 
 
 def _caller_has_ray() -> bool:

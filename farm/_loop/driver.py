@@ -10,6 +10,7 @@ from farm._loop.progress import Progress
 from farm._loop.scheduler import Scheduler
 from farm._loop.stopping import Stopping
 from farm._version import __version__
+from jobs.results.ledger import Ledger
 from jobs.results.outcomes import Success
 from jobs.results.summary import Summary, summarise
 from jobs.run.committer import Committer, open_job
@@ -18,9 +19,11 @@ from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
 
 
-def run_job(request: Request, progress: Progress, open_executor: Opener = in_process) -> Summary:
+def run_job(
+    request: Request, progress: Progress, open_executor: Opener = in_process, read: Ledger | None = None
+) -> Summary:
     started = time.monotonic()
-    with open_job(request, __version__) as committer:
+    with open_job(request, __version__, read) as committer:
         if committer.tasks:
             scheduler = Scheduler(committer.tasks, flows(committer.tasks, committer.ledger), 1)
             stopping = Stopping(committer.ledger.store, progress.draining)

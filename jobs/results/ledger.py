@@ -76,7 +76,8 @@ class Ledger:
         self._lock = lock
         self._log: Log | None = None
         self._appending = threading.Lock()
-        self._segments = [name for name in store.names(FOLDER) if name.endswith(".log") and name[:-4].isdigit()]
+        self._segments = _segments(store)
+        self._sizes: dict[str, int] = {}  # how much was read of each
         previous = 0
         for name in self._segments:
             if int(name[:-4]) != previous + 1:
@@ -88,6 +89,16 @@ class Ledger:
     def last_time(self) -> float:
         """Of the last record."""
         return self._time
+
+    def adopt(self, lock: Lock) -> bool:
+        """Make a ledger that was read before `lock` was taken the lock holder's. False if it must be read again."""
+        if self.damage or self.empty or _segments(self.store) != self._segments:
+            return False
+        size = self.store.sizes(FOLDER)
+        if any(size(key) != read for key, read in self._sizes.items()):
+            return False
+        self._lock, self.journal = lock, UnitJournal(self.store, lock)
+        return True
 
     def read_units(self) -> None:
         """Only a run needs them."""
@@ -201,6 +212,7 @@ class Ledger:
                         self._apply(record)
                     elif number == 1:
                         self._lose_run()
+            self._sizes[key] = segment.tell()
         if damaged:
             more = f", and {len(damaged) - 1:,} more" if len(damaged) > 1 else ""
             self.damage.append(f"line {damaged[0]:,} of {key} is damaged{more}")
@@ -258,8 +270,8 @@ class Ledger:
         name, result = record["source"], FileResult.from_dict(record["result"])
         if result.status == "done" and self.run.get("version") == 1 and not self._run_is_lost:  # the run recorded them
             result = dataclasses.replace(result, options=self._options, release=self.run["release"])
-        unplaced = Entry(Source(name, result.bytes_in, NOWHERE), result.output or "", self.runs)
-        entry = self.entries.setdefault(name, unplaced)
+        if (entry := self.entries.get(name)) is None:
+            entry = self.entries[name] = Entry(Source(name, result.bytes_in, NOWHERE), result.output or "", self.runs)
         if "location" in record:
             entry.source, entry.output = _source(record), record["output"]
         self._end(entry, result)
@@ -289,6 +301,10 @@ class Ledger:
         self.discovered = False
         self.inputs |= record["inputs"]
         self._time = record["time"]
+
+
+def _segments(store: Store) -> list[str]:
+    return [name for name in store.names(FOLDER) if name.endswith(".log") and name[:-4].isdigit()]
 
 
 def _identity(source: Source) -> Record:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from jobs.results.outcomes import FileResult
+from jobs.results.outcomes import FileResult, columns_of
 from jobs.storage.locations import WORK
 from jobs.storage.store import Store
 
@@ -204,7 +204,7 @@ def create(store: Store) -> None:
 def replace_files(store: Store, results: Sequence[FileResult]) -> None:
     step = 10_000
     chunks = (results[start : start + step] for start in range(0, len(results), step))
-    _replace(store, "files", "files", (encode("files", list(map(_file_row, chunk))) for chunk in chunks))
+    _replace(store, "files", "files", map(_encode_files, chunks))
 
 
 def replace_table(store: Store, manifest: str, part: str, table: pa.Table) -> None:
@@ -213,8 +213,10 @@ def replace_table(store: Store, manifest: str, part: str, table: pa.Table) -> No
     _replace(store, manifest, part, (encode(manifest, batch.to_pylist()) for batch in batches))
 
 
-def _file_row(result: FileResult) -> dict[str, Any]:
-    return result.as_dict() | {"recorded": result.recorded and datetime.fromisoformat(result.recorded)}
+def _encode_files(results: Sequence[FileResult]) -> bytes:
+    columns = columns_of(results)
+    columns["recorded"] = [moment and datetime.fromisoformat(moment) for moment in columns["recorded"]]
+    return encode_columns("files", columns, len(results))
 
 
 def _replace(store: Store, manifest: str, part: str, batches: Iterable[bytes]) -> None:

@@ -1,5 +1,6 @@
 """How units and files end. These are the only records that travel from a worker to the driver and its ledger."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from operator import attrgetter
@@ -79,19 +80,25 @@ class FileResult:
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":
         """Columns that a later release added are left out."""
-        known = {name: value for name, value in row.items() if name in _COLUMNS}
+        known = row.copy() if _NAMES.issuperset(row) else {name: row[name] for name in _NAMES.intersection(row)}
         for name in _LISTS:
             if known.get(name) is not None:
                 known[name] = tuple(known[name])
         if isinstance(recorded := known.get("recorded"), datetime):  # as the manifest holds it
             known["recorded"] = recorded.isoformat()
-        return cls(**known)
+        return cls(*(_DEFAULTS | known).values())  # keywords that come from JSON are slow to match
 
     def as_dict(self) -> dict[str, Any]:
         row = dict(zip(_COLUMNS, _values(self), strict=True))
         return row | {name: list(row[name]) for name in _LISTS if row[name] is not None}
 
 
+def columns_of(results: Sequence[FileResult]) -> dict[str, Sequence[Any]]:
+    return dict(zip(_COLUMNS, zip(*map(_values, results), strict=True), strict=False))
+
+
 _COLUMNS = FileResult.__dataclass_fields__.keys()
+_NAMES = frozenset(_COLUMNS)
+_DEFAULTS = {field.name: field.default for field in fields(FileResult)}
 _LISTS = [field.name for field in fields(FileResult) if str(field.type).startswith("tuple")]
 _values = attrgetter(*_COLUMNS)

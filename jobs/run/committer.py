@@ -31,9 +31,9 @@ _REFRESH_SECONDS = 60.0
 
 
 @contextlib.contextmanager
-def open_job(request: Request, release: str) -> Iterator["Committer"]:
-    """Take over the output folder for one run, or refuse with a UsageError."""
-    with _begin_run(request, release) as (ledger, lock):
+def open_job(request: Request, release: str, read: Ledger | None = None) -> Iterator["Committer"]:
+    """Take over the output folder for one run, or refuse with a UsageError. Its ledger may be `read` already."""
+    with _begin_run(request, release, read) as (ledger, lock):
         store = ledger.store
         manifests.create(store)
         committer = Committer(request, ledger, lock)
@@ -59,7 +59,7 @@ def record_job(request: Request, release: str) -> None:
 
 
 @contextlib.contextmanager
-def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
+def _begin_run(request: Request, release: str, read: Ledger | None = None) -> Iterator[tuple[Ledger, Lock]]:
     store = open_store(request.output)
     roots = resolve_inputs(request.inputs, store)
     if is_new := not _has_ledger(store):  # before the lock, which makes the folder
@@ -73,7 +73,7 @@ def _begin_run(request: Request, release: str) -> Iterator[tuple[Ledger, Lock]]:
         raise control.busy(store)
     with contextlib.closing(lock):
         control.withdraw_cancel(store)
-        with contextlib.closing(open_ledger(store, lock)) as ledger:
+        with contextlib.closing(read if read and read.adopt(lock) else open_ledger(store, lock)) as ledger:
             ledger.read_units()
             refusals.refuse_other_job(ledger, request)
             vanished.refuse_if_empty(ledger, roots)

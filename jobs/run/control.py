@@ -16,8 +16,11 @@ from jobs.storage.store import Store
 _CANCEL = f"{STATE}/cancel"
 
 
-def last_request(store: Store) -> Request:
-    """What the last run was asked, with those inputs of earlier runs that still have unfinished sources."""
+def last_request(store: Store) -> tuple[Request, Ledger]:
+    """What the last run was asked, with those inputs of earlier runs that still have unfinished sources.
+
+    The ledger that this was read from spares the run a second reading.
+    """
     ledger, running = read_ledger(store)
     if not ledger.run and running:
         raise busy(store)
@@ -29,7 +32,8 @@ def last_request(store: Store) -> Request:
     redo = bool(run.get("redo")) and not ledger.discovered  # after that, each queued source says so itself
     roots = dict.fromkeys([*run["inputs"], *([] if redo else _unfinished_inputs(ledger))])
     request = Request(tuple(roots), store.root, JobSpec(**run["options"]), run["index_only"])
-    return request._replace(selection=Selection.of(run.get("include"), run.get("exclude")), redo=redo, resumed=True)
+    selection = Selection.of(run.get("include"), run.get("exclude"))
+    return request._replace(selection=selection, redo=redo, resumed=True), ledger
 
 
 def busy(store: Store) -> UsageError:

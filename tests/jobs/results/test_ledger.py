@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 
 import pytest
@@ -95,3 +96,15 @@ def test_a_later_format_is_refused(tmp_path, monkeypatch):
         start(tmp_path).close()
     with pytest.raises(UsageError, match="later release"):
         Ledger(open_store(str(tmp_path)))
+
+
+def test_a_ledger_is_adopted_only_while_nothing_has_been_added(tmp_path):
+    running = start(tmp_path)
+    before_a_line = opened(tmp_path)
+    running.close()
+    before_a_run = opened(tmp_path)
+    with contextlib.closing(open_store(str(tmp_path)).lock()) as lock:
+        assert not before_a_line.adopt(lock)
+        assert opened(tmp_path).adopt(lock)
+        start(tmp_path).close()
+        assert not before_a_run.adopt(lock)
