@@ -36,6 +36,7 @@ class Listed(NamedTuple):
 class Piece(NamedTuple):
     data: bytes
     object_size: int
+    etag: str = ""
 
 
 def url_of(neighbour: str, key: str) -> str:
@@ -130,17 +131,20 @@ def get(url: str, **parameters: Any) -> dict[str, Any]:
         raise
 
 
-def read_piece(url: str, offset: int, size: int) -> Piece:
-    """Up to `size` bytes, which is at least 1."""
+def read_piece(url: str, offset: int, size: int, etag: str = "") -> Piece:
+    """Up to `size` bytes, which is at least 1. With the `etag` of an earlier piece, both are of one version."""
     try:
-        reply = get(url, Range=f"bytes={offset}-{offset + size - 1}")
+        reply = get(url, Range=f"bytes={offset}-{offset + size - 1}", **({"IfMatch": etag} if etag else {}))
     except OSError as error:
+        if status(error) == 412:
+            raise OSError(errno.EIO, f"{url}: the object has changed while it was being read") from None
         if status(error) == 416:  # the object ends before the range begins
             return Piece(b"", offset)
         raise
+    etag = "" if reply.get("ETag", "").startswith("W/") else reply.get("ETag", "")  # a weak one never matches
     if "ContentRange" not in reply:  # a server may answer with the whole object
-        return Piece(reply["Body"][offset : offset + size], len(reply["Body"]))
-    return Piece(reply["Body"], int(reply["ContentRange"].rpartition("/")[2]))
+        return Piece(reply["Body"][offset : offset + size], len(reply["Body"]), etag)
+    return Piece(reply["Body"], int(reply["ContentRange"].rpartition("/")[2]), etag)
 
 
 def read(url: str, offset: int, size: int) -> bytes:

@@ -14,8 +14,9 @@ _OPENING_READ = 32 << 10  # in place of a HEAD, where the size is not known
 def reader(url: str, size: int | None = None, needed: range = range(0)) -> BinaryIO:
     """Reads by ranges that double while reading goes straight on: a probe costs little, and a scan few requests.
 
-    With the object's `size`, nothing is asked for until it is read. The bytes that are `needed` come in one request,
-    or in the largest there are, and nothing is read ahead beyond them.
+    With the object's `size`, nothing is asked for until it is read, and a read fails if the object has been replaced
+    since the first. The bytes that are `needed` come in one request, or in the largest there are, and nothing is read
+    ahead beyond them.
     """
     return io.BufferedReader(_Ranges(url, size, needed, exact=False))
 
@@ -40,8 +41,9 @@ class _Ranges(io.RawIOBase):
         self._position = 0
         self._inside = self._outside = _Block()  # of the needed range, which a look at a header must not displace
         self._error: OSError | None = None
+        self._etag, self._of_one_version = "", size is not None  # a store's logs grow as they are read
         if size is None:
-            data, size = s3.read_piece(url, 0, _OPENING_READ)
+            data, size, _ = s3.read_piece(url, 0, _OPENING_READ)
             self._outside = _Block(0, data)
         self._size = size
 
@@ -99,7 +101,8 @@ class _Ranges(io.RawIOBase):
     def _fetch(self, start: int, stop: int) -> _Block:
         size = min(stop, self._size) - start
         try:
-            data = s3.read(self._url, start, size)
+            data, _, etag = s3.read_piece(self._url, start, size, self._etag)
+            self._etag = etag if self._of_one_version else ""
             if len(data) != size:
                 raise OSError(errno.EIO, f"{self._url}: the server sent {len(data)} of {size} bytes; has it changed?")
         except OSError as error:

@@ -4,9 +4,10 @@ import contextlib
 import os
 import tempfile
 import threading
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
+
+from zlib_ng import zlib_ng
 
 from jobs.storage.cloud import s3, s3_ahead, s3_lock, s3_reader, s3_upload
 from jobs.storage.cloud.s3_upload import TICKET
@@ -29,7 +30,7 @@ class S3Store(Store):
 
     def put(self, key: str, data: bytes | memoryview) -> Stored:
         s3.write(self.path(key), data)
-        return Stored(key, len(data), zlib.crc32(data))
+        return Stored(key, len(data), zlib_ng.crc32(data))
 
     def _read(self, stored: Stored) -> bytes:
         return s3.read(self.path(stored.key), stored.offset, stored.size)
@@ -65,8 +66,14 @@ class S3Store(Store):
             except OSError:
                 if not key.startswith(f"{WORK}/"):  # which is cleaned up later, or else warned of
                     raise
-        else:
-            s3_upload.complete(self.path(key) + TICKET, self.path(to))
+            return
+        ticket = self.path(key) + TICKET
+        try:
+            s3_upload.complete(ticket, self.path(to))
+        except FileNotFoundError as error:
+            if error.filename != ticket:
+                raise
+            raise s3.missing(self.path(key)) from None
 
     def size(self, key: str) -> int | None:
         listed = s3.stat(self.path(key))

@@ -85,6 +85,20 @@ def test_a_reader_asks_only_for_ranges_near_what_is_read(bucket, s3_server):
     assert sum(bool(span) for _, span, _ in s3_server.requests()) <= 6
 
 
+def test_a_source_that_is_replaced_while_it_is_read_gives_no_mixture(bucket):
+    s3.write(f"{bucket}/a", bytes(1 << 20))
+    with pytest.raises(OSError, match="has changed"), Source.from_path(f"{bucket}/a").open() as file:
+        file.read(1)
+        s3.write(f"{bucket}/a", b"x" * (1 << 20))
+        file.read()
+
+
+def test_a_move_of_nothing_names_the_object(bucket):
+    with pytest.raises(FileNotFoundError) as raised:
+        open_store(bucket).move("absent", "other")
+    assert raised.value.filename == f"{bucket}/absent"
+
+
 def test_the_bytes_that_a_reader_needs_are_one_request(bucket, s3_server):
     data = random.Random(2).randbytes(3 << 20)
     s3.write(f"{bucket}/big", data)
