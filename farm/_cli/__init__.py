@@ -34,7 +34,7 @@ def _dispatch(arguments: list[str]) -> int:
     with loading():
         from farm._cli.app import build
 
-        app = build()
+        app = build(*arguments[:1])
     try:
         app(arguments, prog_name="farm")
     except SystemExit as stop:

@@ -1,13 +1,14 @@
 """The typer application. Each module in _GROUPS adds its commands in `register`, and imports what is heavy in them."""
 
+import importlib
 from typing import Annotated
 
 import typer
 
 import farm
-from farm._cli import cluster, embedded, help, report, run, search, status, thumbs, verify
+from farm._cli import help
 
-_GROUPS = (run, status, verify, search, thumbs, report, cluster, embedded)
+_GROUPS = ("run", "status", "verify", "search", "thumbs", "report", "cluster", "embedded")
 
 
 def _print_version(asked: bool) -> None:
@@ -24,7 +25,8 @@ def _root(
     """Turn a video archive into playable H.264 and a searchable picture index."""
 
 
-def build() -> typer.Typer:
+def build(asked: str = "") -> typer.Typer:
+    """Once it has the command that is `asked` for, the remaining modules are not loaded."""
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -34,7 +36,9 @@ def build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     for group in _GROUPS:
-        group.register(app)
+        importlib.import_module(f"farm._cli.{group}").register(app)
+        if any(asked == getattr(command.callback, "__name__", None) for command in app.registered_commands):
+            break
     _lay_out_help(app)
     return app
 

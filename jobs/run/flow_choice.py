@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from jobs.results.ledger import Ledger
-from jobs.run import rate_flow
 from jobs.run.flow import Flow, flow
-from jobs.run.ladder.flow import flow as ladder_flow
 from jobs.run.units import Task
 from jobs.spec.options import HLS, JobSpec
 
@@ -13,14 +11,21 @@ from jobs.spec.options import HLS, JobSpec
 def flows(tasks: Sequence[Task], ledger: Ledger) -> Callable[[Task], Flow]:
     """What makes the flows of one run. Its files may differ in their options."""
     specs = {task.spec for task in tasks if not task.index_only}
-    with_rate_control = {spec: rate_flow.flows(spec, ledger) for spec in specs if _controls_rate(spec)}
+    chosen = {spec: _flow_for(spec, ledger) for spec in specs}
+    return lambda task: flow(task) if task.index_only else chosen[task.spec](task)
 
-    def choose(task: Task) -> Flow:
-        if task.index_only:
-            return flow(task)
-        return ladder_flow(task) if task.spec.container == HLS else with_rate_control.get(task.spec, flow)(task)
 
-    return choose
+def _flow_for(spec: JobSpec, ledger: Ledger) -> Callable[[Task], Flow]:
+    """Most jobs need neither ladders nor rate control, which are slow to load."""
+    if spec.container == HLS:
+        from jobs.run.ladder.flow import flow as ladder_flow
+
+        return ladder_flow
+    if _controls_rate(spec):
+        from jobs.run import rate_flow
+
+        return rate_flow.flows(spec, ledger)
+    return flow
 
 
 def indexes_apart(task: Task) -> bool:
