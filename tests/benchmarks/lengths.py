@@ -3,6 +3,7 @@
 python -m tests.benchmarks.lengths [MINUTES]; that is the longer length. Start-up is left out.
 """
 
+import statistics
 import sys
 import tempfile
 import time
@@ -13,7 +14,8 @@ from tests.support.clips import MPEG2, clip
 from tests.support.oracle import ffmpeg
 
 CONTAINERS = ("avi", "mp4", "mkv", "mxf", "vob", "ts")
-SECONDS = 4.8  # a whole number of GOPs, and of MP2 frames
+SECONDS = 4.8  # a whole number of GOPs
+SHORT_RUNS = 4
 
 
 def cpu(run, source):
@@ -23,19 +25,28 @@ def cpu(run, source):
         return time.process_time() - started
 
 
+def ratio(run, short, long):
+    """The short file runs before and after the long one, since one of its runs is too brief to trust."""
+    before = [cpu(run, short) for _ in range(SHORT_RUNS // 2)]
+    return cpu(run, long) / statistics.mean(before + [cpu(run, short) for _ in range(SHORT_RUNS // 2)])
+
+
 def main(minutes=20.0):
     with tempfile.TemporaryDirectory() as name:
-        short = clip(Path(name, "short.mkv"), *MPEG2, "-c:a", "mp2", seconds=SECONDS, size="64x48", sound=1)
-        cpu(farm.submit, short)
+        video = clip(Path(name, "loop.mkv"), *MPEG2, seconds=SECONDS, size="64x48")
+        masters = [Path(name, f"master{times}.mkv") for times in (1, 10)]
+        for times, master in zip((1, 10), masters, strict=True):
+            # Looped sound would drift in some containers, and a long file would be resampled more than a short one.
+            loops = times * max(1, round(6 * minutes / SECONDS))
+            tone = ("-f", "lavfi", "-i", f"sine=r=48000:d={loops * SECONDS}")
+            ffmpeg("-stream_loop", loops - 1, "-i", video, *tone, "-c:v", "copy", "-ac", 2, "-c:a", "mp2", master)
+        cpu(farm.submit, masters[0])
         print(f"CPU for {minutes:g} minutes over that for a tenth (bar: 11)\n{'':5}{'index':>7}{'submit':>8}")
         for container in CONTAINERS:
-            paths = [Path(name, f"{times}.{container}") for times in (1, 10)]
-            for times, path in zip((1, 10), paths, strict=True):
-                loops = times * max(1, round(6 * minutes / SECONDS))
-                sound = "pcm_s16le" if container == "mxf" else "copy"
-                ffmpeg("-stream_loop", loops - 1, "-i", short, "-c:v", "copy", "-c:a", sound, path)
-            ratios = [cpu(run, paths[1]) / cpu(run, paths[0]) for run in (farm.index, farm.submit)]
-            print(f"{container:5}{ratios[0]:7.1f}{ratios[1]:8.1f}")
+            paths = [master.with_name(f"{n}.{container}") for n, master in enumerate(masters)]
+            for master, path in zip(masters, paths, strict=True):
+                ffmpeg("-i", master, "-c:v", "copy", "-c:a", "pcm_s16le" if container == "mxf" else "copy", path)
+            print(f"{container:5}{ratio(farm.index, *paths):7.1f}{ratio(farm.submit, *paths):8.1f}")
 
 
 if __name__ == "__main__":
