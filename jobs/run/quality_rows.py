@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+import pyarrow as pa
+
 from jobs.model.plan_format import Plan
 from jobs.results import manifests
 
@@ -13,8 +16,11 @@ def as_output(batches: Iterable[bytes], plan: Plan) -> Iterator[bytes]:
         if shard.out_times is None:
             yield batch
             continue
-        rows = manifests.decode("quality", batch).to_pylist()
-        for frame, (row, ticks) in enumerate(zip(rows, shard.out_times, strict=True), done):
-            row |= {"frame": frame, "time": ticks / shard.timescale}
-        done += len(rows)
-        yield manifests.encode("quality", rows)
+        rows, count = manifests.decode("quality", batch), len(shard.out_times)
+        columns = {"frame": np.arange(done, done + count), "time": np.asarray(shard.out_times) / shard.timescale}
+        for name, values in columns.items():
+            rows = rows.set_column(
+                rows.schema.get_field_index(name), rows.schema.field(name), pa.array(values.tolist())
+            )
+        done += count
+        yield bytes(rows.serialize())

@@ -44,15 +44,13 @@ def put_together(store: Store, key: str, parts: Mapping[str, BinaryIO | bytes]) 
 def each(store: Store, objects: Iterable[Stored]) -> Iterator[BinaryIO]:
     """Objects as files, checked against their sizes and checksums. Each is closed when the next is asked for."""
     for stored in objects:
-        with new() as file:
-            if stored.size <= MEMORY_BYTES:
-                file.write(store.get(stored))
-            else:
+        with io.BytesIO(store.get(stored)) if stored.size <= MEMORY_BYTES else new() as file:
+            if stored.size > MEMORY_BYTES:
                 with store.open(stored.key) as original:
                     original.seek(stored.offset)
                     if (_copy(original, file, stored.size), file.tell()) != (stored.crc32, stored.size):
                         raise damaged(stored)
-            file.seek(0)
+                file.seek(0)
             yield file
 
 
