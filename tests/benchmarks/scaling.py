@@ -19,10 +19,16 @@ from farm._ray.local_cluster import cluster
 from jobs.spec.request import make_request
 from tests.benchmarks import as_typed
 
+TWO_HOURS = 7200
+
 
 class Stages(Progress):
     def __init__(self):
         self.cpu, self.units = Counter(), 0
+
+    @property
+    def serial(self):
+        return self.cpu["plan"] + self.cpu["finish"]
 
     def unit_ended(self, unit, success, recalled=False):
         self.cpu[unit.stage] += success.cpu_seconds
@@ -45,13 +51,17 @@ def main(minutes=5, *counts):
         source = as_typed.joined(parts, 60 * minutes, Path(name, "long/a.vob"))
         for workers in {0, max(counts)}:
             run(parts[0], workers)
+        short = run(parts[0], 0)[1]
         for workers in counts:
             wall[workers], stages, summary = run(source, workers)
             cpu = stages.cpu.total()
             shares = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.cpu.items())
             print(f"--workers {workers}: {wall[workers]:.2f} s; {stages.units} units, {cpu:.2f} s of CPU ({shares})")
-            serial = (stages.cpu["plan"] + stages.cpu["finish"]) / cpu
-            print(f"  serial part (plan and finish): {serial:.1%}, which keeps {1 / serial:.0f} workers busy (bar: 50)")
+            serial = stages.serial / cpu
+            print(f"  serial part (plan and finish): {serial:.1%}, which keeps {1 / serial:.0f} workers busy")
+            times = (TWO_HOURS - as_typed.PART_SECONDS) / (summary.duration - as_typed.PART_SECONDS)
+            busy = (cpu - short.cpu.total()) * times / (short.serial + (stages.serial - short.serial) * times)
+            print(f"  for two hours, with a short clip's {short.serial:.2f} s counted once: {busy:.0f} (bar: 50)")
             print(f"  CPU for a shard, with its share of the rest: {cpu / summary.files[0].shards:.2f} s")
             print(f"  core-hours for an hour of video: {cpu / summary.duration:.4f}")
             print(f"  output: {summary.bytes_out / summary.bytes_in:.0%} of the source")
