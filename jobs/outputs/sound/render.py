@@ -5,13 +5,13 @@ Each sample depends only on the plan and the packets around it, so pieces agree 
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cache
 from typing import Any, NamedTuple, cast
 
 import av
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.bindings.sound import interpolated
 from jobs.model.plan_format import SoundPiece
 from jobs.model.tracks import speakers
 from jobs.model.tracks.sound import Coding, Feed, Get
@@ -21,7 +21,6 @@ Samples = NDArray[np.float32]  # a row for each channel; full scale is 1
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _MOST = 16.0  # times full scale; floating-point PCM may hold anything
 _ON_A_SAMPLE = 0.05  # so small a part of a sample is the rounding of times
-_TAPS, _PHASES = 16, 1024  # of the filter that finds the sound between samples
 _BLOCK = 1 << 14  # samples
 
 
@@ -175,17 +174,4 @@ def _between(sound: Samples, start: int, stop: int, times: NDArray[Any], played:
     if max(abs(first - whole), abs(last - whole - (stop - 1 - start))) < _ON_A_SAMPLE:
         part = sound[:, whole : whole + stop - start]
         return part if part.shape[1] == stop - start else np.pad(part, ((0, 0), (0, stop - start - part.shape[1])))
-    before, phases = np.divmod(np.rint(np.interp(np.arange(start, stop), times, played) * _PHASES).astype(int), _PHASES)
-    out = np.zeros((len(sound), stop - start), np.float32)
-    if sound.size:
-        for tap, weights in enumerate(_filter(), 1 - _TAPS // 2):
-            out += weights[phases] * sound.take(before + tap, axis=1, mode="clip")
-    return out
-
-
-@cache
-def _filter() -> NDArray[np.float32]:
-    """A Kaiser-windowed sinc, with a row for each tap and a column for each phase."""
-    distance = np.arange(1 - _TAPS // 2, _TAPS // 2 + 1)[:, None] - np.arange(_PHASES) / _PHASES
-    weights = np.sinc(distance) * np.i0(6 * np.sqrt(1 - (2 * distance / _TAPS) ** 2))
-    return np.asarray(np.round(weights / weights.sum(axis=0) * 2**20) / 2**20, np.float32)
+    return interpolated(sound, np.interp(np.arange(start, stop), times, played))
