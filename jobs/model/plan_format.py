@@ -3,6 +3,7 @@
 import json
 import struct
 import sys
+import zlib
 from array import array
 from dataclasses import dataclass, fields
 from fractions import Fraction
@@ -221,9 +222,9 @@ def _unpack(tag: bytes, data: bytes) -> Any:
             raise SourceError(f"the stored plan has version {version}; a newer gopfarm wrote it")
         if found != tag:
             raise ValueError("it has the wrong tag")
-        text, _, blobs = zlib_ng.decompress(data[_HEADER.size :]).partition(b"\n")
+        text, _, blobs = zlib.decompress(data[_HEADER.size :]).partition(b"\n")
         return json.loads(text, object_hook=decode)
-    except (struct.error, zlib_ng.error, ValueError) as error:
+    except (struct.error, zlib.error, ValueError) as error:
         raise SourceError(f"the stored plan is damaged: {error}") from error
 
 

@@ -99,6 +99,6 @@ def columns_of(results: Sequence[FileResult]) -> dict[str, Sequence[Any]]:
 
 _COLUMNS = FileResult.__dataclass_fields__.keys()
 _NAMES = frozenset(_COLUMNS)
-_DEFAULTS = {field.name: field.default for field in fields(FileResult)}
+_DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(FileResult)}
 _LISTS = [field.name for field in fields(FileResult) if str(field.type).startswith("tuple")]
 _values = attrgetter(*_COLUMNS)
