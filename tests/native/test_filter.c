@@ -28,11 +28,12 @@ static void check_kernels(unsigned cpu_flags)
         simd.fill_row(got, &field, BYTES);
         CHECK(!memcmp(expected, got, BYTES));
 
-        int8_t weights[4];
+        int8_t weights[GF_MOST_MIXED_ROWS];
         for (size_t i = 0; i < sizeof weights; i++)
-            weights[i] = (int8_t)random_between(-8, 30);
-        c.mix_rows(expected, field.kept, weights, 2 + 2 * (round % 2), BYTES);
-        simd.mix_rows(got, field.kept, weights, 2 + 2 * (round % 2), BYTES);
+            weights[i] = (int8_t)random_between(-8, i < 4 ? 30 : 3);
+        const uint8_t *mixed[GF_MOST_MIXED_ROWS] = {p[0], p[1], p[2], p[3], p[4], p[5]};
+        c.mix_rows(expected, mixed, weights, 2 + 2 * (round % 3), BYTES);
+        simd.mix_rows(got, mixed, weights, 2 + 2 * (round % 3), BYTES);
         CHECK(!memcmp(expected, got, BYTES));
 
         enum { MOST_TAPS = 24 };

@@ -30,9 +30,11 @@ enum { GF_FIELD_ROUNDING = 16 };
 /* The fractional bits of the scaler's weights, and of the samples between its two passes. */
 enum { GF_WEIGHT_BITS = 14, GF_LINE_BITS = 6 };
 
+enum { GF_MOST_MIXED_ROWS = 6 };
+
 typedef struct {
     void (*fill_row)(uint8_t *to, const gf_field_rows *rows, int bytes);
-    /* A weighted sum of an even `count` of rows. */
+    /* A weighted sum of an even `count` of rows, up to the most. */
     void (*mix_rows)(uint8_t *to, const uint8_t *const *rows, const int8_t *weights, int count, int bytes);
     /* The same in the scaler's precision. */
     void (*scale_down)(int16_t *to, const uint8_t *const *rows, const int16_t *weights, int count, int bytes);

@@ -37,16 +37,18 @@ static void fill_row(uint8_t *to, const gf_field_rows *rows, int bytes)
 
 static void mix_rows(uint8_t *to, const uint8_t *const *rows, const int8_t *weights, int count, int bytes)
 {
-    for (int x = 0; x < bytes; x += 64) {
-        const __m256i half = _mm256_set1_epi16(32);
-        sums left = {half, half}, right = left;
-        for (int i = 0; i < count; i += 2) {
-            const __m256i first = _mm256_set1_epi8(weights[i]), second = _mm256_set1_epi8(weights[i + 1]);
-            left = add_products(left, load(rows[i] + x), load(rows[i + 1] + x), first, second);
-            right = add_products(right, load(rows[i] + x + 32), load(rows[i + 1] + x + 32), first, second);
-        }
-        store_samples(to + x, left);
-        store_samples(to + x + 32, right);
+    /* In copies, which no store can change. Missing rows weigh nothing. */
+    const uint8_t *from[GF_MOST_MIXED_ROWS];
+    __m256i factors[GF_MOST_MIXED_ROWS];
+    for (int i = 0; i < GF_MOST_MIXED_ROWS; i++) {
+        from[i] = rows[i < count ? i : 0];
+        factors[i] = _mm256_set1_epi8(i < count ? weights[i] : 0);
+    }
+    for (int x = 0; x < bytes; x += 32) {
+        sums s = {_mm256_set1_epi16(32), _mm256_set1_epi16(32)};
+        for (int i = 0; i < GF_MOST_MIXED_ROWS; i += 2)
+            s = add_products(s, load(from[i] + x), load(from[i + 1] + x), factors[i], factors[i + 1]);
+        store_samples(to + x, s);
     }
 }
 
