@@ -1,6 +1,6 @@
 /* The search for start codes, whose SIMD is chosen when it is compiled, against a plain loop. */
 #include "check.h"
-#include "transport/gathering.h"
+#include "common/start_codes.h"
 
 int main(void)
 {
