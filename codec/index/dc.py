@@ -2,6 +2,7 @@
 
 import ctypes
 import weakref
+from collections.abc import Callable
 from typing import NamedTuple
 
 from codec.bindings import core
@@ -60,23 +61,26 @@ class DcReader:
         if marks:
             use_marks = core.function("gf_dc_use_marks", ctypes.c_int, ctypes.c_void_p, ctypes.c_uint)
             core.check(use_marks(self._reader, core.cpu_flags()), "opening a DC reader")
+        self._image, self._follow = (
+            core.function(name, ctypes.c_int, ctypes.c_void_p, *_DATA, ctypes.POINTER(_CImage))
+            for name in ("gf_dc_read", "gf_dc_follow")
+        )
         self.image(extradata)
 
     def image(self, data: bytes) -> DcImage | None:
         """The image of one coded frame, or None if it is no I picture or no sequence header has been seen."""
-        return self._read("gf_dc_read", data)
+        return self._read(self._image, data)
 
     def follow(self, data: bytes) -> DcImage | None:
         """The image of any frame, given all in coded order; None before the first I picture.
 
         Those of P and B pictures are estimates, predicted from their references' images.
         """
-        return self._read("gf_dc_follow", data)
+        return self._read(self._follow, data)
 
-    def _read(self, name: str, data: bytes) -> DcImage | None:
+    def _read(self, read: Callable[..., int], data: bytes) -> DcImage | None:
         image = _CImage()
-        read = core.function(name, ctypes.c_int, ctypes.c_void_p, *_DATA, ctypes.c_void_p)
-        core.check(read(self._reader, data, len(data), ctypes.byref(image)), "reading MPEG-1/2 DC values")
+        core.check(read(self._reader, data, len(data), image), "reading MPEG-1/2 DC values")
         if not image.planes[0]:
             return None
         self.blocks += image.blocks

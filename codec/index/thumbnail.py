@@ -35,7 +35,12 @@ class Thumbnail(NamedTuple):
 
 
 class _CThumbnail(ctypes.Structure):  # gf_thumbnail
-    _fields_ = (("hash", c_uint64), ("mean_luma", ctypes.c_double), ("jpeg", c_void_p), ("size", ctypes.c_size_t))
+    _fields_ = (
+        ("hash", c_uint64),
+        ("mean_luma", ctypes.c_double),
+        ("jpeg", POINTER(ctypes.c_char)),
+        ("size", ctypes.c_size_t),
+    )
 
 
 class Thumbnailer:
@@ -44,21 +49,34 @@ class Thumbnailer:
     def __init__(self, video: Video) -> None:
         self._video, self._adapter = video, Adapter(video.colour)
         self._to_jpeg = _to_jpeg(_Matrix(*self._adapter.colour.luma_shares), self._adapter.colour.full_range)
-        self._cpu_flags = core.cpu_flags()
+        self._cpu_flags, made = core.cpu_flags(), POINTER(_CThumbnail)
+        self._make = core.function("gf_thumbnail_make", c_int, c_uint, *_PLANES, c_int, c_int, c_void_p, made)
+        self._release = core.function("gf_thumbnail_release", None, made)
 
     def from_planes(self, width: int, height: int, luma: bytes, cb: bytes, cr: bytes) -> Thumbnail:
         """From a DC image: 4:4:4 planes without padding, in the source's range."""
         video = self._video
         if not (any(video.crop) or video.rotation or video.mirrored):
-            return _describe(width, height, (luma, cb, cr), self._to_jpeg, self._cpu_flags)
+            return self._describe(width, height, luma, cb, cr)
         shown = [_as_shown(np.frombuffer(plane, np.uint8).reshape(height, width), video) for plane in (luma, cb, cr)]
         height, width = shown[0].shape
-        return _describe(width, height, tuple(plane.tobytes() for plane in shown), self._to_jpeg, self._cpu_flags)
+        return self._describe(width, height, *(plane.tobytes() for plane in shown))
 
     def from_picture(self, image: av.VideoFrame) -> Thumbnail:
         """From a decoded picture at full size."""
         width, height, planes = planar.means(self._adapter.image(image))
         return self.from_planes(width, height, *planes)
+
+    def _describe(self, width: int, height: int, luma: bytes, cb: bytes, cr: bytes) -> Thumbnail:
+        if not len(luma) == len(cb) == len(cr) == width * height:
+            raise ValueError(f"a plane does not have {width}x{height} samples")
+        made = _CThumbnail()
+        try:
+            status = self._make(self._cpu_flags, luma, cb, cr, width, height, self._to_jpeg, made)
+            core.check(status, "making a thumbnail")
+            return Thumbnail(made.jpeg[: made.size], made.hash, made.mean_luma)
+        finally:
+            self._release(made)
 
 
 def phash(image: av.VideoFrame) -> int:
@@ -80,20 +98,6 @@ def _inside(areas: int, side: int, before: int, after: int) -> slice:
     usual = 8 * -(-side // 8)
     first = min(-(-before * areas // usual), areas - 1)
     return slice(first, max((side - after) * areas // usual, first + 1) if after else areas)
-
-
-def _describe(
-    width: int, height: int, planes: tuple[bytes, ...], to_jpeg: "ctypes.Array[c_float]", cpu_flags: int
-) -> Thumbnail:
-    if set(map(len, planes)) != {width * height}:
-        raise ValueError(f"a plane does not have {width}x{height} samples")
-    made, pointer = _CThumbnail(), POINTER(_CThumbnail)
-    make = core.function("gf_thumbnail_make", c_int, c_uint, *_PLANES, c_int, c_int, c_void_p, pointer)
-    try:
-        core.check(make(cpu_flags, *planes, width, height, to_jpeg, made), "making a thumbnail")
-        return Thumbnail(ctypes.string_at(made.jpeg, made.size), made.hash, made.mean_luma)
-    finally:
-        core.function("gf_thumbnail_release", None, pointer)(made)
 
 
 @functools.cache

@@ -186,9 +186,13 @@ _PLAIN = frozenset((int, float, bool, str, type(None)))
 
 def _pack(tag: bytes, record: object) -> bytes:
     blobs = bytearray()
+    last: dict[type, object] = {}  # of each kind of record: all of a plan's shards have one video and one track
 
     def encode(value: Any) -> Any:
         if keys := _KEYS.get(type(value)):
+            if last.get(type(value)) is value:
+                return {"$": "last", "type": type(value).__name__}
+            last[type(value)] = value
             encoded = {"$": type(value).__name__}
             for key in keys:
                 item = getattr(value, key)
@@ -207,6 +211,8 @@ def _pack(tag: bytes, record: object) -> bytes:
 
 
 def _unpack(tag: bytes, data: bytes) -> Any:
+    last: dict[str, Any] = {}
+
     def decode(record: dict[str, Any]) -> Any:
         name = record.pop("$")
         if name == "fraction":
@@ -214,7 +220,12 @@ def _unpack(tag: bytes, data: bytes) -> Any:
         if name == "blob":
             blob = blobs[record["start"] : record["end"]]
             return _little_endian(array(record["type"], blob)) if record["type"] else blob
-        return _RECORDS[name](**{key: tuple(item) if isinstance(item, list) else item for key, item in record.items()})
+        if name == "last":
+            return last[record["type"]]
+        last[name] = _RECORDS[name](
+            **{key: tuple(item) if type(item) is list else item for key, item in record.items()}
+        )
+        return last[name]
 
     try:
         found, version = _HEADER.unpack_from(data)
