@@ -160,7 +160,9 @@ def _plan(
         frames_out=-(-count // spec.fps_divisor),
         duration=line.times[-1] / line.timescale,
         findings=tuple(findings),
-        shards=tuple(sharding.shards(frames, video, engine, track, spec)),
+        shards=tuple(
+            sharding.shards(frames, video, engine, track, sharding.for_index(spec, line) if index_only else spec)
+        ),
         audio=audio_numbers,
         clocks=line.clocks,
         subtitles=subtitles,

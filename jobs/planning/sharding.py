@@ -22,6 +22,7 @@ from jobs.sources import framing
 from jobs.spec.options import HLS, JobSpec
 
 _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
+_FEWEST_INDEX_SHARDS, _LONGEST_INDEX_SHARD = 30, 60.0  # the second is in seconds
 _LONG_GOP = 24  # frames; too many to decode only so that the last few can be looked at
 
 
@@ -74,6 +75,14 @@ def shards(frames: Frames, video: Video, engine: str, track: Track, spec: JobSpe
         shard = _shard(frames, video, track, intra_only, at, span, seen)
         own_marks = Marks(since, marks[seen.start : seen.stop]) if before else None
         yield replace(shard, index=index, engine=engine, marks=own_marks)
+
+
+def for_index(spec: JobSpec, line: Timeline) -> JobSpec:
+    """To index a shard of the default length costs little more than to hand it out, so a long file gets longer ones."""
+    if spec.scenes or spec.qc or spec.shard_seconds != JobSpec.shard_seconds:
+        return spec
+    seconds = min(line.times[-1] / line.timescale / _FEWEST_INDEX_SHARDS, _LONGEST_INDEX_SHARD)
+    return replace(spec, shard_seconds=max(spec.shard_seconds, seconds))
 
 
 def sample(frames: Frames, video: Video, track: Track, near: int) -> Shard:

@@ -63,7 +63,7 @@ def of_asf_header(header: bytes) -> Recording:
 
 def _best_date(texts: Iterable[str]) -> str | None:
     """The first, unless it lacks the time of day and another gives one on that day."""
-    moments = [moment for moment in map(_moment, texts) if moment]
+    moments = [moment for moment in map(_moment, filter(None, texts)) if moment]
     if not moments:
         return None
     that_day = (moment for moment in moments if timedelta(0) <= moment - moments[0] < timedelta(days=1))

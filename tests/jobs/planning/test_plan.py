@@ -8,7 +8,9 @@ import pytest
 
 from jobs.errors import NotVideo, SourceError
 from jobs.model.plan_format import Plan, Shard
+from jobs.planning.plan import plan_source
 from jobs.sources import demux
+from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 from tests.support import clips, media
 from tests.support.clips import MPEG2, clip
@@ -228,3 +230,9 @@ def test_the_lowest_program_is_taken_with_its_own_sound(tmp_path):
     assert (plan.video.width, plan.audio, plan.warnings) == (176, (1,), ("took program 7; left out: 3",))
     with pytest.raises(SourceError, match="no program 5 with video; those with video: 3, 7"):
         media.plan(path, program=5)
+
+
+def test_only_a_plain_index_of_a_long_file_has_longer_shards(tmp_path):
+    ffmpeg("-f", "lavfi", "-i", "testsrc2=s=32x32:r=1:d=600", "-c:v", "mpeg4", "-g", 1, path := tmp_path / "a.mp4")
+    cases = [(JobSpec(), True), (JobSpec(scenes=True), True), (JobSpec(shard_seconds=5), True), (JobSpec(), False)]
+    assert [len(plan_source(Source.from_path(path), *case).shards) for case in cases] == [30, 60, 120, 60]
