@@ -15,7 +15,7 @@ _IDS, _LEAST_BYTES, _PACKET_RECORD = 512, 8, 24
 _BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
 _PACK = 2048  # a DVD's
 _PACK_START, _TAIL = b"\0\0\1\xba", 1 << 16
-SUBPICTURE_IDS = range(0x20, 0x40)
+SUBPICTURE_IDS, VIDEO_IDS = range(0x20, 0x40), range(0x1E0, 0x1F0)
 # Those, the sound of private stream 1, MPEG audio and video. FFmpeg makes no stream of other ids.
 _MEDIA_IDS = frozenset((*SUBPICTURE_IDS, *range(0x80, 0xD0), *range(0x1C0, 0x1F0)))
 
@@ -23,8 +23,9 @@ _MEDIA_IDS = frozenset((*SUBPICTURE_IDS, *range(0x80, 0xD0), *range(0x1C0, 0x1F0
 class NewStream(Exception):
     """One that the start of the file did not show."""
 
-    def __init__(self, only_subpictures: bool) -> None:
-        self.only_subpictures = only_subpictures
+    def __init__(self, ids: list[int], position: int) -> None:
+        """Their first packets are in the block that starts at `position`."""
+        self.ids, self.position = ids, position
 
 
 class _State(ctypes.Structure):  # gf_ps_reader
@@ -92,7 +93,7 @@ class Reader:
                 if seen != (seen := bytes(state.seen)):
                     self._ids = {id for id in _MEDIA_IDS if seen[id]} - {self._id}
                     if new := [id for id in self._ids if id not in known]:
-                        raise NewStream(all(id in SUBPICTURE_IDS for id in new))
+                        raise NewStream(new, position)
                 yield from unpacked(frames, count, video, position, True)
                 if held < size:
                     return

@@ -41,7 +41,7 @@ class Track(NamedTuple):
     id: int
     deep: bool = False  # some streams are found only by a deep probe
     splices: tuple[Splice, ...] = ()
-    primed: bool = False  # opened with all subpicture streams that a program stream can have
+    primed: tuple[int, ...] = ()  # of a program stream: the places that `priming.Primed` shows as it is opened
 
 
 class Entry(NamedTuple):

@@ -42,13 +42,14 @@ from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
 _MAX_HOLD_SECONDS = 86400
+_MOST_PRIMED = 3  # places; each costs a new start, and after so many a deep probe is cheaper
 _MAX_SOUND_LEAD = 0.035  # seconds
 
 
 def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Put | None = None) -> Plan:
     """Sound and subtitles are set aside with `put`; without it, there is no sound. Raises NotVideo or SourceError."""
     try:
-        primed = priming.lists_subtitles(source) and priming.is_possible(source)
+        primed = (0,) if priming.lists_subtitles(source) and priming.is_possible(source) else ()
         return _plan_with_late_streams(source, spec, index_only, put, primed)
     except NotVideo as error:
         raise damaged_start.refusal(source, error) from error.__cause__
@@ -58,13 +59,15 @@ def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Pu
         raise SourceError(str(error)) from error
 
 
-def _plan_with_late_streams(source: Source, spec: JobSpec, index_only: bool, put: Put | None, primed: bool) -> Plan:
+def _plan_with_late_streams(
+    source: Source, spec: JobSpec, index_only: bool, put: Put | None, primed: tuple[int, ...]
+) -> Plan:
     try:
         return _plan(source, spec, index_only, put, primed=primed)
     except stream_choice.LateStreams as late:
-        format, priming_helps = late.format, late.only_subpictures and not primed
-    if priming_helps and priming.is_possible(source):
-        return _plan_with_late_streams(source, spec, index_only, put, True)
+        format, place = late.format, late.place
+    if place is not None and place not in primed and len(primed) < _MOST_PRIMED and priming.is_possible(source):
+        return _plan_with_late_streams(source, spec, index_only, put, tuple(sorted({0, *primed, place})))
     splices = stream_choice.find_splices(source, spec) if format == "mpegts" else ()
     return _plan(demux.spliced(source, splices), spec, index_only, put, True, splices)
 
@@ -76,7 +79,7 @@ def _plan(
     put: Put | None,
     deep: bool = False,
     splices: tuple[Splice, ...] = (),
-    primed: bool = False,
+    primed: tuple[int, ...] = (),
 ) -> Plan:
     with ExitStack() as stack:
         found_further_in = None

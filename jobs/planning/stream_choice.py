@@ -24,9 +24,10 @@ _EMPTY = "it is empty"
 class LateStreams(Exception):
     """The start of the file does not show all that it holds, so it must be primed or probed deeply."""
 
-    def __init__(self, format: str, only_subtitles: bool = False) -> None:
+    def __init__(self, format: str, place: int | None = None) -> None:
+        """`place` is the byte at which priming would find them, which for subpictures is 0."""
         self.format = format
-        self.only_subpictures = only_subtitles and format == "mpeg"
+        self.place = place if format == "mpeg" else None
 
 
 class Selection(NamedTuple):
@@ -44,7 +45,7 @@ def select(
     spec: JobSpec,
     deep: bool,
     splices: tuple[Splice, ...],
-    primed: bool = False,
+    primed: tuple[int, ...] = (),
 ) -> Selection:
     """Raises LateStreams, unless the container was opened `deep`."""
     format = container.format.name.split(",")[0]
@@ -83,7 +84,7 @@ def confirm(selection: Selection, container: InputContainer, met: set[int]) -> N
     track = selection.track
     late_sound = any(each.type == "audio" and each.index in met for each in selection.doubtful)
     if track.format in _WITHOUT_STREAM_LIST and not track.deep and (late_sound or demux.has_new_streams(container)):
-        raise LateStreams(track.format, not late_sound and not demux.has_new_streams(container, "Video|Audio"))
+        raise LateStreams(track.format, None if late_sound or demux.has_new_streams(container, "Video|Audio") else 0)
 
 
 def missed_sound(container: InputContainer, spec: JobSpec) -> list[Finding]:

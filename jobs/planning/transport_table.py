@@ -69,7 +69,9 @@ def scan(
         if not pids <= known:
             raise Irregular
     except program.NewStream as new:
-        raise LateStreams(chosen.track.format, new.only_subpictures) from None
+        has_video = any(id in program.VIDEO_IDS for id in new.ids)
+        place = 0 if all(id in program.SUBPICTURE_IDS for id in new.ids) else new.position
+        raise LateStreams(chosen.track.format, None if has_video else place) from None
     except Irregular:
         return tabulate(itertools.chain(head, packets))
     if table.skips:

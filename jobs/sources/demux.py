@@ -70,16 +70,16 @@ class _Nameless:
 
 @contextmanager
 def open_media(
-    source: Source, format: str | None = None, quick: bool = False, deep: bool = False, primed: bool = False
+    source: Source, format: str | None = None, quick: bool = False, deep: bool = False, primed: Sequence[int] = ()
 ) -> Iterator[InputContainer]:
     """`quick` reads less, and so may miss streams and their parameters.
 
     `deep` first reads a whole TS or PS file, to find the streams that start part-way.
-    `primed` opens a PS with every subpicture stream that it could have, without reading it whole.
+    `primed` opens a PS with every subpicture stream that it could have, and the streams that start at these bytes.
     """
     options = _DEEP_PROBE if deep or primed else _QUICK_PROBE if quick else {}
     with source.open() as file:
-        reader: Any = Primed(file) if primed else file
+        reader: Any = Primed(file, primed) if primed else file
         with open_file(reader, "mpeg" if primed else format, options) as container:
             if primed:
                 reader.end_probe()

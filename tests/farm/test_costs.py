@@ -6,8 +6,11 @@ import av
 import pytest
 
 import farm
+from jobs.planning import plan
 from jobs.sources import demux
+from jobs.spec.options import JobSpec
 from jobs.storage import source as source_module
+from jobs.storage.store import Stored
 from tests.jobs.outputs.test_tracks import shown, with_subpictures
 from tests.support.clips import clip
 from tests.support.oracle import ffmpeg
@@ -76,6 +79,26 @@ def test_subtitles_cost_no_further_pass(loop, tmp_path, counts, container, sound
     with av.open(str(output := tmp_path / "out" / result.output)) as made:
         assert len(made.streams) == 2 + sound
     assert shown(output)[-2:] == pytest.approx(times, abs=0.1)
+
+
+@pytest.mark.parametrize("codec", ["ac3", "mp2"])
+def test_sound_that_starts_part_way_costs_no_further_pass(loop, tmp_path, counts, monkeypatch, codec):
+    tone = ("-itsoffset", 12, "-f", "lavfi", "-i", "sine=r=48000:d=3")
+    streams = ("-map", 0, "-map", 1, "-c", "copy", "-c:a:1", codec)
+    ffmpeg("-stream_loop", 15, "-i", loop, *tone, *streams, path := tmp_path / "a.vob")
+    source = source_module.Source.from_path(path)
+
+    def put(data):
+        return Stored("key", len(data), 0)
+
+    primed = plan.plan_source(source, JobSpec(), put=put)
+    assert len(primed.shards[0].track.primed) == 2
+    assert sum(counts) / path.stat().st_size < 1.7
+    monkeypatch.setattr(plan, "_MOST_PRIMED", 0)
+    deep = plan.plan_source(source, JobSpec(), put=put)
+    assert deep.shards[0].track.deep and len(deep.sound) == 2
+    assert (primed.video, primed.duration, primed.findings) == (deep.video, deep.duration, deep.findings)
+    assert [track._replace(pieces=()) for track in primed.sound] == [track._replace(pieces=()) for track in deep.sound]
 
 
 def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):
