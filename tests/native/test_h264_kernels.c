@@ -11,7 +11,7 @@ enum { ROUNDS = 3000, STRIDE = 192, ROWS = 24, PLANE = STRIDE * ROWS, ORIGIN = 4
 typedef struct {
     gf_mb_pixels source, prediction;
     _Alignas(64) uint8_t planes[4 * PLANE];
-    _Alignas(64) int16_t coefficients[2][64], thresholds[64];
+    _Alignas(64) int16_t coefficients[2][64], steps[64], limits[64];
     _Alignas(64) uint8_t intra[GF_H264_INTRA_MODES][64], edge[32];
     gf_gradients gradients;
     gf_correlation correlation;
@@ -37,7 +37,8 @@ static void fill(arena *a, int round)
     const int size = round % 2 ? 32767 : 600;
     for (int i = 0; i < 128; i++) {
         a->coefficients[i >> 6][i & 63] = (int16_t)random_between(-size, size);
-        a->thresholds[i & 63] = (int16_t)random_between(0, size);
+        a->steps[i & 63] = (int16_t)random_between(0, size);
+        a->limits[i & 63] = (int16_t)random_between(0, 32767);
     }
     for (int shift = 0; shift < 32; shift += 8) {
         const int qp = random_between(10, 51);
@@ -70,8 +71,8 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
     case 9: block->ssd_row(a->sums, at, STRIDE, at - 50, STRIDE, a->choice % 7, 2 + (a->choice >> 8 & 14)); break;
     case 10: dsp->transform(a->coefficients, a->source.luma, a->prediction.luma); break;
     case 11:
-        a->result =
-            dsp->significant(a->coefficients[0], a->thresholds, direction ? &gf_h264_luma_scan : &gf_h264_chroma_scan);
+        a->result = dsp->significant(a->coefficients[0], a->steps, a->limits,
+                                     direction ? &gf_h264_luma_scan : &gf_h264_chroma_scan);
         break;
     case 12: dsp->add_inverse(at, STRIDE, a->coefficients[0]); break;
     case 13: dsp->chroma_error(&a->error, a->source.chroma, a->prediction.chroma); break;
@@ -92,7 +93,7 @@ static bool run(int kernel, const gf_block_dsp *block, const gf_h264_dsp *dsp, a
                                           direction ? a->prediction.luma : NULL, weight, &a->gradients);
         break;
     case 23: dsp->predict_quadrants(a->prediction.luma, four, STRIDE, direction ? weight : 64); break;
-    case 24: dsp->sad_quadrants(a->sums, a->source.luma, first, STRIDE); break;
+    case 24: dsp->sad_quadrants(a->sums, a->source.luma, first.a, STRIDE); break;
     case 25:
         block->gradients(&a->gradients, a->source.luma);
         dsp->gradient_quadrants(&a->quadrants, &a->gradients);

@@ -110,14 +110,14 @@ static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_ar
     predict(prediction, from, stride);
     if (other)
         blend(prediction, other, weight);
-    gf_correlation sums = {0};
+    int ee = 0, ex = 0, ey = 0;
     for (int i = 0; i < 256; i++) {
         const int e = gf_clamp(block[i] - prediction[i], -63, 63);
-        sums.ee += e * e;
-        sums.ex += e * g->x[i];
-        sums.ey += e * g->y[i];
+        ee += e * e;
+        ex += e * g->x[i];
+        ey += e * g->y[i];
     }
-    return sums;
+    return (gf_correlation){ex, ey, ee, ee};
 }
 
 static int activity(const uint8_t *block)

@@ -25,9 +25,7 @@ typedef struct {
 
 /* Sums over a prediction's error e, itself held to 63 in size. To first order, moving the prediction by
  * (u, v) samples changes the error's energy by u u xx + 2 u v xy + v v yy - 2 u ex - 2 v ey. */
-typedef struct {
-    int32_t ee, ex, ey;
-} gf_correlation;
+typedef int32_t gf_correlation __attribute__((vector_size(16))); /* ex, ey, ee, and ee again */
 
 typedef struct {
     void (*load)(gf_mb_pixels *mb, const uint8_t *luma, const uint8_t *chroma, ptrdiff_t stride);

@@ -80,24 +80,25 @@ static void ssd_pair(int32_t sides[2], const uint8_t *pair, const uint8_t *other
     _mm_storel_epi64((__m128i *)sides, _mm_hadd_epi32(both, both));
 }
 
-/* From word sums of the upper and the lower half. */
-GF_INLINE int total(const __m256i half[2])
+/* Three sums, and the last again, from word sums of the upper and the lower half. */
+GF_INLINE __m128i totals(__m256i words[3][2])
 {
     const __m256i one = _mm256_set1_epi16(1);
-    return gf_sum_dwords(_mm256_add_epi32(_mm256_madd_epi16(half[0], one), _mm256_madd_epi16(half[1], one)));
+    __m256i wide[3];
+    for (int i = 0; i < 3; i++)
+        wide[i] = _mm256_add_epi32(_mm256_madd_epi16(words[i][0], one), _mm256_madd_epi16(words[i][1], one));
+    return gf_fold_dwords(_mm256_hadd_epi32(_mm256_hadd_epi32(wide[0], wide[1]), _mm256_hadd_epi32(wide[2], wide[2])));
 }
 
 /* Eight products of bytes that are at most 63 in size fit in a word. */
-GF_INLINE void add_products(__m256i *sum, __m256i a, __m256i b)
+GF_INLINE void add_products(__m256i *sum, __m256i size, __m256i other)
 {
-    *sum = _mm256_add_epi16(*sum, _mm256_maddubs_epi16(_mm256_abs_epi8(a), _mm256_sign_epi8(b, a)));
+    *sum = _mm256_add_epi16(*sum, _mm256_maddubs_epi16(size, other));
 }
 
-GF_INLINE __m256i slope(__m256i before, __m256i after)
+GF_INLINE __m256i slope_size(__m256i difference)
 {
-    const __m256i zero = _mm256_setzero_si256(), most = _mm256_set1_epi8(63);
-    return _mm256_sub_epi8(_mm256_min_epu8(_mm256_avg_epu8(_mm256_subs_epu8(after, before), zero), most),
-                           _mm256_min_epu8(_mm256_avg_epu8(_mm256_subs_epu8(before, after), zero), most));
+    return _mm256_min_epu8(_mm256_avg_epu8(_mm256_abs_epi8(difference), _mm256_setzero_si256()), _mm256_set1_epi8(63));
 }
 
 static void gradients(gf_gradients *g, const uint8_t *block)
@@ -106,44 +107,58 @@ static void gradients(gf_gradients *g, const uint8_t *block)
         _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14));
     const __m256i right =
         _mm256_broadcastsi128_si256(_mm_setr_epi8(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 15));
-    __m256i xx[2] = {0}, xy[2] = {0}, yy[2] = {0}, above = gf_broadcast16(block);
+    __m256i sums[3][2] = {0}, above = gf_centred(gf_broadcast16(block));
 #pragma GCC unroll 8
     for (int i = 0; i < 8; i++) {
-        const __m256i own = gf_load32(block + 32 * i);
-        const __m256i below =
-            i < 7 ? gf_load_lanes(block + 32 * i + 16, block + 32 * i + 32) : gf_broadcast16(block + 240);
-        const __m256i x = slope(_mm256_shuffle_epi8(own, left), _mm256_shuffle_epi8(own, right)),
-                      y = slope(above, below);
-        gf_store32(g->x + 32 * i, x);
+        const __m256i own = gf_centred(gf_load32(block + 32 * i));
+        const __m256i below = gf_centred(i < 7 ? gf_load32(block + 32 * i + 16) : gf_broadcast16(block + 240));
+        const __m256i across = _mm256_subs_epi8(_mm256_shuffle_epi8(own, right), _mm256_shuffle_epi8(own, left));
+        const __m256i down = _mm256_subs_epi8(below, above);
+        const __m256i x_size = slope_size(across), y_size = slope_size(down), y = _mm256_sign_epi8(y_size, down);
+        gf_store32(g->x + 32 * i, _mm256_sign_epi8(x_size, across));
         gf_store32(g->y + 32 * i, y);
-        add_products(&xx[i >> 2], x, x);
-        add_products(&xy[i >> 2], x, y);
-        add_products(&yy[i >> 2], y, y);
+        add_products(&sums[0][i >> 2], x_size, x_size);
+        add_products(&sums[1][i >> 2], x_size, _mm256_sign_epi8(y, across));
+        add_products(&sums[2][i >> 2], y_size, y_size);
         above = below;
     }
-    g->xx = total(xx);
-    g->xy = total(xy);
-    g->yy = total(yy);
+    const __m128i all = totals(sums);
+    g->xx = _mm_cvtsi128_si32(all);
+    g->xy = _mm_extract_epi32(all, 1);
+    g->yy = _mm_extract_epi32(all, 2);
+}
+
+GF_INLINE gf_correlation correlation_of(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
+                                        const uint8_t *other, int weight, const gf_gradients *g)
+{
+    __m256i sums[3][2] = {0};
+#pragma GCC unroll 8
+    for (int i = 0; i < 8; i++) {
+        const __m256i own = predicted_rows(from, stride, i);
+        const __m256i mean = other ? gf_weighted_mean(own, gf_load32(other + 32 * i), weight) : own;
+        gf_store32(prediction + 32 * i, mean);
+        const __m256i error = _mm256_subs_epi8(gf_centred(gf_load32(block + 32 * i)), gf_centred(mean));
+        const __m256i size = _mm256_min_epu8(_mm256_abs_epi8(error), _mm256_set1_epi8(63));
+        add_products(&sums[0][i >> 2], size, _mm256_sign_epi8(gf_load32(g->x + 32 * i), error));
+        add_products(&sums[1][i >> 2], size, _mm256_sign_epi8(gf_load32(g->y + 32 * i), error));
+        add_products(&sums[2][i >> 2], size, size);
+    }
+    return (gf_correlation)totals(sums);
+}
+
+static __attribute__((noinline, nonnull)) gf_correlation correlate_mean(uint8_t *prediction, const uint8_t *block,
+                                                                        gf_areas from, ptrdiff_t stride,
+                                                                        const uint8_t *other, int weight,
+                                                                        const gf_gradients *g)
+{
+    return correlation_of(prediction, block, from, stride, other, weight, g);
 }
 
 static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_areas from, ptrdiff_t stride,
                                 const uint8_t *other, int weight, const gf_gradients *g)
 {
-    const __m256i most = _mm256_set1_epi8(63);
-    __m256i ee[2] = {0}, ex[2] = {0}, ey[2] = {0};
-#pragma GCC unroll 8
-    for (int i = 0; i < 8; i++) {
-        const __m256i a = gf_load32(block + 32 * i), own = predicted_rows(from, stride, i);
-        const __m256i b = other ? gf_weighted_mean(own, gf_load32(other + 32 * i), weight) : own;
-        gf_store32(prediction + 32 * i, b);
-        const __m256i e = _mm256_sub_epi8(_mm256_min_epu8(_mm256_subs_epu8(a, b), most),
-                                          _mm256_min_epu8(_mm256_subs_epu8(b, a), most));
-        const __m256i size = _mm256_abs_epi8(e);
-        ee[i >> 2] = _mm256_add_epi16(ee[i >> 2], _mm256_maddubs_epi16(size, size));
-        add_products(&ex[i >> 2], e, gf_load32(g->x + 32 * i));
-        add_products(&ey[i >> 2], e, gf_load32(g->y + 32 * i));
-    }
-    return (gf_correlation){total(ee), total(ex), total(ey)};
+    return other ? correlate_mean(prediction, block, from, stride, other, weight, g)
+                 : correlation_of(prediction, block, from, stride, NULL, 0, g);
 }
 
 static int activity(const uint8_t *block)
@@ -174,6 +189,7 @@ static void ssd_row(int32_t *out, const uint8_t *a, ptrdiff_t a_stride, const ui
             out[i] = gf_sum_dwords(_mm256_add_epi32(low, high));
             return;
         }
+#pragma GCC unroll 4
         for (int y = 0; y < height; y++)
             gf_add_squares(&low, &high, gf_load32(a + y * a_stride + 16 * i), gf_load32(b + y * b_stride + 16 * i));
         __m256i sum = _mm256_add_epi32(low, high);

@@ -21,7 +21,7 @@ GF_INLINE __m512i weighted_mean(__m512i a, __m512i b, int weight)
                                _mm512_mulhrs_epi16(_mm512_maddubs_epi16(_mm512_unpackhi_epi8(a, b), weights), scale));
 }
 
-/* The sums of three registers of dwords, in the first three of four. */
+/* The sums of three registers of dwords, and the last again. */
 GF_INLINE __m128i totals(__m512i a, __m512i b, __m512i c)
 {
     const __m512i ab = _mm512_add_epi32(_mm512_unpacklo_epi32(a, b), _mm512_unpackhi_epi32(a, b));
@@ -92,8 +92,7 @@ static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_ar
         ex = _mm512_dpbusd_epi32(ex, size, negated(_mm512_load_si512(g->x + 64 * i), negative));
         ey = _mm512_dpbusd_epi32(ey, size, negated(_mm512_load_si512(g->y + 64 * i), negative));
     }
-    const __m128i sums = totals(ee, ex, ey);
-    return (gf_correlation){_mm_cvtsi128_si32(sums), _mm_extract_epi32(sums, 1), _mm_extract_epi32(sums, 2)};
+    return (gf_correlation)totals(ex, ey, ee);
 }
 
 /* As gf_add_squares. */

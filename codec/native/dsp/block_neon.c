@@ -107,7 +107,7 @@ static gf_correlation correlate(uint8_t *prediction, const uint8_t *block, gf_ar
         vst1q_u8(prediction + 16 * y, row);
         gf_add_correlation(sums, y, block, row, g);
     }
-    return (gf_correlation){total(sums), total(sums + 1), total(sums + 2)};
+    return (gf_correlation){total(sums + 1), total(sums + 2), total(sums), total(sums)};
 }
 
 static int activity(const uint8_t *block)

@@ -36,6 +36,9 @@ GF_INLINE __m256i gf_weighted_mean(__m256i a, __m256i b, int weight)
                                _mm256_mulhrs_epi16(_mm256_maddubs_epi16(_mm256_unpackhi_epi8(a, b), weights), scale));
 }
 
+/* Unsigned bytes as signed ones, 128 less. */
+GF_INLINE __m256i gf_centred(__m256i v) { return _mm256_xor_si256(v, _mm256_set1_epi8(-128)); }
+
 /* Squared differences of bytes, summed into dwords: `low` for the first 8 of each lane, `high` for the rest. */
 GF_INLINE void gf_add_squares(__m256i *low, __m256i *high, __m256i a, __m256i b)
 {

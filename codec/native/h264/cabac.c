@@ -1,20 +1,21 @@
 #include "h264/cabac.h"
 
+#include <string.h>
+
 #include "common/logarithm.h"
 
-gf_cabac_tables gf_cabac_table;
+gf_cabac_state gf_cabac_states[128];
 
 __attribute__((constructor)) static void fill_tables(void)
 {
     float lps = 0.5f;
     for (int state = 0; state < 64; state++, lps *= 0.949217f) /* the model of 9.3.1.1 */
         for (int mps = 0; mps < 2; mps++) {
-            const int context = 2 * state + mps;
-            for (int i = 0; i < 4; i++)
-                gf_cabac_table.ranges[context] |= (uint32_t)gf_h264_range_lps[state][i] << 8 * i;
-            gf_cabac_table.next[context][mps] = (uint8_t)(2 * gf_min(state + 1, 62) + mps);
-            gf_cabac_table.next[context][!mps] = (uint8_t)(2 * gf_h264_next_state_lps[state] + (state ? mps : !mps));
-            gf_cabac_table.cost[context] = (uint16_t)(0.5f - 256 * gf_log2(mps ? lps : 1 - lps));
+            gf_cabac_state *own = &gf_cabac_states[2 * state + mps];
+            memcpy(own->lps, gf_h264_range_lps[state], sizeof own->lps);
+            own->next[mps] = (uint8_t)(2 * gf_min(state + 1, 62) + mps);
+            own->next[!mps] = (uint8_t)(2 * gf_h264_next_state_lps[state] + (state ? mps : !mps));
+            own->cost = (uint16_t)(0.5f - 256 * gf_log2(mps ? lps : 1 - lps));
         }
 }
 
@@ -31,11 +32,11 @@ uint8_t *gf_cabac_finish(gf_cabac coder)
 {
     /* All 9 bits of the interval's start go out, the last being rbsp_stop_one_bit. */
     coder.low = ((coder.low + coder.range - 2) | 1) << 9;
-    coder.pending += 9;
+    coder.counts += 9;
     gf_cabac_drain(&coder);
-    uint8_t *end = coder.next + (coder.pending + 7) / 8;
-    coder.low <<= 32 - coder.pending;
-    coder.pending = 32;
+    uint8_t *end = coder.next + (gf_cabac_pending(&coder) + 7) / 8;
+    coder.low <<= 32 - gf_cabac_pending(&coder);
+    coder.counts = 32;
     gf_cabac_drain(&coder);
     return end;
 }

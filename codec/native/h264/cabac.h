@@ -3,6 +3,7 @@
 #define GF_H264_CABAC_H
 
 #include <stdbool.h>
+#include <stddef.h>
 
 #include "common/api.h"
 #include "h264/tables.h"
@@ -44,18 +45,25 @@ typedef uint16_t gf_context;
 typedef struct {
     uint64_t low;
     uint32_t range;
-    int pending;   /* bits of `low` above the 9 that `range` spans; a carry may sit above them */
-    uint32_t bins; /* coded so far */
+    /* The low byte counts the pending bits: those of `low` above the 9 that `range` spans, with room for a carry above
+     * them. The rest counts the bins, so that one addition keeps both. */
+    uint64_t counts;
     uint8_t *next;
 } gf_cabac;
 
-/* Indexed by context. `ranges` packs the four values of rangeTabLPS. */
+enum { GF_CABAC_BIN = 256 };
+
 typedef struct {
-    uint32_t ranges[128];
-    uint8_t next[128][2]; /* after coding 0 or 1 */
-    uint16_t cost[128];   /* of coding 0, in 1/256 bit; a 1 costs cost[context ^ 1] */
-} gf_cabac_tables;
-extern gf_cabac_tables gf_cabac_table;
+    uint8_t lps[4];  /* rangeTabLPS */
+    uint8_t next[2]; /* after coding 0 or 1 */
+    uint16_t cost;   /* of coding 0, in 1/256 bit; a 1 costs what a 0 does in context ^ 1 */
+} gf_cabac_state;
+
+/* Indexed by context. */
+extern __attribute__((visibility("hidden"))) gf_cabac_state gf_cabac_states[128];
+
+GF_INLINE int gf_cabac_pending(const gf_cabac *coder) { return (int)(coder->counts % GF_CABAC_BIN); }
+GF_INLINE uint64_t gf_cabac_bins(const gf_cabac *coder) { return coder->counts / GF_CABAC_BIN; }
 
 void gf_cabac_init_contexts(gf_context contexts[GF_H264_CONTEXTS], bool intra_slice, int qp);
 
@@ -64,11 +72,12 @@ GF_INLINE gf_cabac gf_cabac_start(uint8_t *out) { return (gf_cabac){.range = 510
 /* Writes the oldest 32 pending bits. A carry never runs past the first byte that this coder wrote. */
 GF_INLINE void gf_cabac_drain(gf_cabac *coder)
 {
-    if (GF_LIKELY(coder->pending < 32))
+    if (GF_LIKELY(!(coder->counts & 32))) /* fewer than 64 are ever pending */
         return;
-    coder->pending -= 32;
-    const uint64_t word = coder->low >> (coder->pending + 9);
-    coder->low &= ((uint64_t)1 << (coder->pending + 9)) - 1;
+    coder->counts -= 32;
+    const int kept = gf_cabac_pending(coder) + 9;
+    const uint64_t word = coder->low >> kept;
+    coder->low &= ((uint64_t)1 << kept) - 1;
     if (GF_UNLIKELY(word >> 32))
         for (uint8_t *p = coder->next - 1; !++*p; p--) {
         }
@@ -80,16 +89,16 @@ GF_INLINE void gf_cabac_drain(gf_cabac *coder)
 /* Codes without draining. At most 22 bits may be coded between drains; a decision takes up to 6. */
 GF_INLINE void gf_cabac_queue(gf_cabac *coder, gf_context *context, unsigned bin)
 {
-    const unsigned state = *context;
-    const uint32_t lps = gf_cabac_table.ranges[state] >> (coder->range >> 3 & 24) & 255;
-    const uint32_t mps = coder->range - lps, is_lps = -((state ^ bin) & 1);
-    const uint32_t range = mps ^ ((mps ^ lps) & is_lps);
-    const int shift = __builtin_clz(range) - 23;
-    *context = gf_cabac_table.next[state][bin];
+    const size_t number = *context;
+    const gf_cabac_state *state = &gf_cabac_states[number];
+    const uint32_t lps = state->lps[(size_t)(coder->range >> 6) - 4], mps = coder->range - lps;
+    const uint32_t is_lps = -(((uint32_t)number ^ bin) & 1);
+    const uint32_t range = is_lps ? lps : mps;
+    const uint64_t shift = (uint64_t)__builtin_clz(range) - 23;
+    *context = state->next[bin];
     coder->low = (coder->low + (mps & is_lps)) << shift;
     coder->range = range << shift;
-    coder->pending += shift;
-    coder->bins++;
+    coder->counts += shift + GF_CABAC_BIN;
 }
 
 GF_INLINE void gf_cabac_put(gf_cabac *coder, gf_context *context, unsigned bin)
@@ -102,8 +111,7 @@ GF_INLINE void gf_cabac_put(gf_cabac *coder, gf_context *context, unsigned bin)
 GF_INLINE void gf_cabac_bypass(gf_cabac *coder, unsigned bins, int count)
 {
     coder->low = (coder->low << count) + (uint64_t)bins * coder->range;
-    coder->pending += count;
-    coder->bins += (uint32_t)count;
+    coder->counts += (uint64_t)count * (GF_CABAC_BIN + 1);
     gf_cabac_drain(coder);
 }
 
@@ -123,8 +131,7 @@ GF_INLINE void gf_cabac_continue(gf_cabac *coder)
     const int shift = coder->range < 256;
     coder->range <<= shift;
     coder->low <<= shift;
-    coder->pending += shift;
-    coder->bins++;
+    coder->counts += (uint64_t)shift + GF_CABAC_BIN;
     gf_cabac_drain(coder);
 }
 
@@ -142,7 +149,7 @@ GF_INLINE gf_cabac_mark gf_cabac_mark_of(gf_cabac coder) { return (gf_cabac_mark
 
 GF_INLINE int gf_cabac_bits_since(const gf_cabac *coder, const gf_cabac_mark *mark)
 {
-    return 8 * (int)(coder->next - mark->coder.next) + coder->pending - mark->coder.pending;
+    return 8 * (int)(coder->next - mark->coder.next) + gf_cabac_pending(coder) - gf_cabac_pending(&mark->coder);
 }
 
 /* Also takes back a carry that has since run into the bytes before the mark. There can be only one. */
@@ -155,6 +162,6 @@ GF_INLINE gf_cabac gf_cabac_rewind(const gf_cabac_mark *mark)
     return mark->coder;
 }
 
-GF_INLINE int gf_cabac_cost(gf_context context, unsigned bin) { return gf_cabac_table.cost[context ^ bin]; }
+GF_INLINE int gf_cabac_cost(gf_context context, unsigned bin) { return gf_cabac_states[context ^ bin].cost; }
 
 #endif

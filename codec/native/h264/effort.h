@@ -9,7 +9,7 @@ typedef struct {
      * that the reference has there. */
     int skip_bits, skip_sixteenths;
 
-    int starts;            /* how many hints and neighbours are tried besides the predicted vector */
+    int starts;            /* how many hints and neighbours are tried besides the predicted vector: 4, 8 or 12 */
     int steps, both_steps; /* of refining a vector alone, and as one of a pair */
     int one_step_bits;     /* a B macroblock whose skip has less error takes only one */
     int both_passes;       /* how many of a pair are refined */

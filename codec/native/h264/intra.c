@@ -90,12 +90,12 @@ GF_H264_HOT static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual 
         1 + (sides && (best[1] >> 4) - (best[0] >> 4) < slice->effort->close_mode_bits * quantiser->sad_lambda >> 4);
     for (int side = 0; side < tried; side++) {
         gf_h264_levels *levels = side ? &second : &residual->levels[q];
-        const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.threshold, &gf_h264_luma_scan);
+        const uint64_t mask = slice->dsp.significant(coefficients[side], quantiser->luma.doubled,
+                                                     slice->rates.luma.limits, &gf_h264_luma_scan);
         levels->count = 0;
-        const int64_t gain =
-            mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
-                                         quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead)
-                 : 0;
+        const int64_t gain = mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
+                                                          quantiser->luma.scale, &slice->rates.luma, overhead)
+                                  : 0;
         const bool expected = modes[side] == predicted;
         const int bits = gf_cabac_cost(slice->contexts[GF_CTX_PREVIOUS_INTRA_MODE], expected) + (expected ? 0 : 768) +
                          gf_cabac_cost(coded, 0);

@@ -4,13 +4,18 @@
 
 #include "h264/slice.h"
 
-/* For the whole macroblock. `mv` is within slice->reach. */
+/* For the whole macroblock. The vector is within slice->reach. */
+GF_INLINE gf_areas gf_h264_areas_at(const gf_h264_slice *slice, int list, int x, int y)
+{
+    const int32_t *areas = slice->geometry.areas[(y & 3) * 4 + (x & 3)];
+    const uint8_t *whole =
+        slice->references[list]->luma + slice->luma_offset + (y >> 2) * slice->geometry.stride + (x >> 2);
+    return (gf_areas){whole + areas[0], whole + areas[1]};
+}
+
 GF_INLINE gf_areas gf_h264_areas(const gf_h264_slice *slice, int list, gf_mv mv)
 {
-    const int32_t *areas = slice->geometry.areas[(mv.y & 3) * 4 + (mv.x & 3)];
-    const uint8_t *whole =
-        slice->references[list]->luma + slice->luma_offset + (mv.y >> 2) * slice->geometry.stride + (mv.x >> 2);
-    return (gf_areas){whole + areas[0], whole + areas[1]};
+    return gf_h264_areas_at(slice, list, mv.x, mv.y);
 }
 
 /* The predicted vectors of the partition that begins at quadrant `q`. Only the motion of earlier ones is read. */

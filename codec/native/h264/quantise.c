@@ -6,8 +6,6 @@
 static const double LAMBDA = .105;
 /* Levels pay more for their bits than modes do, as they also make the levels around them dearer. */
 static const double LEVEL_LAMBDA = 1.2;
-/* In steps. Below it a level of 1 does not pay for its bits. */
-static const double THRESHOLD = 0.6;
 /* What a level costs in 1/16 bit, sign included. The true cost depends on the levels after it; these are typical. */
 enum { ONE_BITS = 24, TWO_BITS = 62, FURTHER_BITS = 14 };
 
@@ -17,7 +15,7 @@ static void set_step(gf_h264_steps *steps, const gf_h264_scan *scan, int i, int 
     const double step = dequantise * norm;
     steps->dequantise[i] = (uint16_t)dequantise;
     steps->scale[i] = (uint32_t)((1 << 20) / step + 0.5);
-    steps->threshold[scan->index[i]] = (int16_t)(THRESHOLD * step);
+    steps->doubled[scan->index[i]] = (int16_t)(2 * step + 0.5);
 }
 
 static void set_luma(gf_h264_steps *steps, int qp)
@@ -62,6 +60,12 @@ void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS])
     }
 }
 
+/* The size at which a level of 1 gains what it costs. */
+GF_INLINE int16_t limit_of(const gf_h264_block_rates *rates, int i)
+{
+    return (int16_t)(32 * gf_clamp(256 + rates->level[1] + rates->present[i], 256, 1023));
+}
+
 /* Positions run from `first` to `end`; the last needs no flags. NULL maps stand for position - first. */
 GF_INLINE void update_block(gf_h264_block_rates *rates, int bit, const gf_context *significant, const gf_context *last,
                             const uint8_t *significant_map, const uint8_t *last_map, int first, int end)
@@ -76,6 +80,9 @@ GF_INLINE void update_block(gf_h264_block_rates *rates, int bit, const gf_contex
     }
     rates->present[end - 1] = 0;
     rates->last[end - 1] = absent * bit >> 8;
+    for (int level = 1; level <= GF_H264_PRICED_LEVELS; level++)
+        rates->level[level] = (level == 1 ? ONE_BITS : TWO_BITS + FURTHER_BITS * (level - 2)) * bit >> 4;
+    rates->rounding = 128 - (rates->level[2] - rates->level[1]) / 2;
 }
 
 void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts, int chroma_price)
@@ -83,14 +90,15 @@ void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts, int 
     const int bit = rates->bit = (int)(256 * LAMBDA * LEVEL_LAMBDA + 0.5);
     const int chroma_bit = rates->chroma_bit = bit * chroma_price >> 4;
     update_block(&rates->luma, bit, contexts + GF_CTX_SIGNIFICANT_LUMA, contexts + GF_CTX_LAST_LUMA,
-                 gf_h264_significant_context, gf_h264_last_context, 0, 64);
+                 gf_h264_flag_contexts[0], gf_h264_flag_contexts[1], 0, 64);
     update_block(&rates->chroma_dc, chroma_bit, contexts + GF_CTX_SIGNIFICANT_DC, contexts + GF_CTX_LAST_DC, NULL, NULL,
                  0, 4);
     update_block(&rates->chroma_ac, chroma_bit, contexts + GF_CTX_SIGNIFICANT_AC, contexts + GF_CTX_LAST_AC, NULL, NULL,
                  1, 16);
-    for (int level = 1; level < GF_H264_PRICED_LEVELS + 2; level++) {
-        const int bits = level == 1 ? ONE_BITS : TWO_BITS + FURTHER_BITS * (level - 2);
-        rates->level[level] = bits * bit >> 4;
-        rates->chroma_level[level] = bits * chroma_bit >> 4;
+    for (int i = 0; i < 64; i++) {
+        rates->luma.limits[gf_h264_luma_scan.index[i]] = limit_of(&rates->luma, i);
+        rates->chroma_ac.limits[gf_h264_chroma_scan.index[i]] = limit_of(&rates->chroma_ac, i % 16);
     }
+    for (int i = 0; i < 4; i++)
+        rates->chroma_dc.limits[i] = limit_of(&rates->chroma_dc, i);
 }

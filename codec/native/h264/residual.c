@@ -18,18 +18,18 @@ GF_H264_HOT int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual
             continue;
         _Alignas(32) int16_t coefficients[2][64];
         slice->dsp.transform(coefficients, slice->source.luma + 128 * half, prediction + 128 * half);
-        const uint64_t masks[2] = {
-            slice->dsp.significant(coefficients[0], quantiser->luma.threshold, &gf_h264_luma_scan),
-            slice->dsp.significant(coefficients[1], quantiser->luma.threshold, &gf_h264_luma_scan)};
+        const uint64_t masks[2] = {slice->dsp.significant(coefficients[0], quantiser->luma.doubled,
+                                                          slice->rates.luma.limits, &gf_h264_luma_scan),
+                                   slice->dsp.significant(coefficients[1], quantiser->luma.doubled,
+                                                          slice->rates.luma.limits, &gf_h264_luma_scan)};
         for (int side = 0; side < 2; side++) {
             if (!masks[side])
                 continue;
             const int q = 2 * half + side;
             const gf_context context = slice->contexts[gf_h264_cbp_context(slice, cbp, q)];
             const int overhead = (gf_cabac_cost(context, 1) - gf_cabac_cost(context, 0)) * slice->rates.bit >> 8;
-            gain +=
-                gf_h264_choose_levels(&residual->levels[q], masks[side], coefficients[side], gf_h264_luma_scan.index,
-                                      quantiser->luma.scale, &slice->rates.luma, slice->rates.level, overhead);
+            gain += gf_h264_choose_levels(&residual->levels[q], masks[side], coefficients[side],
+                                          gf_h264_luma_scan.index, quantiser->luma.scale, &slice->rates.luma, overhead);
             cbp |= (residual->levels[q].count != 0) << q;
         }
     }
@@ -65,12 +65,11 @@ static int quantise_chroma_dc(gf_h264_slice *slice, int plane, const int32_t sum
     hadamard(coefficients, sums[0], sums[1], sums[2], sums[3]);
     unsigned mask = 0;
     for (int i = 0; i < 4; i++)
-        mask |= (unsigned)(abs(coefficients[i]) > 2 * steps->threshold[0]) << i;
+        mask |= (unsigned)(abs(coefficients[i]) > steps->doubled[0] * slice->rates.chroma_dc.limits[i] >> 14) << i;
     if (!mask)
         return 0;
     const uint32_t half = steps->scale[0] / 2, scale[4] = {half, half, half, half};
-    return gf_h264_choose_levels(&slice->chroma_dc[plane], mask, coefficients, scan, scale, &slice->rates.chroma_dc,
-                                 slice->rates.chroma_level, 0);
+    return gf_h264_choose_levels(&slice->chroma_dc[plane], mask, coefficients, scan, scale, &slice->rates.chroma_dc, 0);
 }
 
 /* Returns the gain, and the blocks with levels in `coded`. */
@@ -81,13 +80,14 @@ static int quantise_chroma_ac(gf_h264_slice *slice, const uint8_t *prediction, i
     slice->dsp.chroma_transform(coefficients, slice->source.chroma, prediction);
     int gain = 0;
     for (int plane = 0; plane < 2; plane++) {
-        uint64_t masks = slice->dsp.significant(coefficients[plane], steps->threshold, &gf_h264_chroma_scan);
+        uint64_t masks = slice->dsp.significant(coefficients[plane], steps->doubled, slice->rates.chroma_ac.limits,
+                                                &gf_h264_chroma_scan);
         for (masks &= 0xfffefffefffefffeu; masks;) {
             const int block = __builtin_ctzll(masks) >> 4;
             gf_h264_levels *levels = &slice->chroma_ac[plane][block];
             gain += gf_h264_choose_levels(levels, masks >> 16 * block & 0xffff, coefficients[plane] + 4 * block,
                                           gf_h264_chroma_scan.index, steps->scale, &slice->rates.chroma_ac,
-                                          slice->rates.chroma_level, slice->rates.chroma_bit);
+                                          slice->rates.chroma_bit);
             *coded |= (levels->count != 0) << (4 * plane + block);
             masks &= ~((uint64_t)0xffff << 16 * block);
         }

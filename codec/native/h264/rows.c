@@ -59,28 +59,31 @@ static gf_h264_motion motion_to(int x, int y, int mb_y)
     return (gf_h264_motion){.mv = {mv, mv}};
 }
 
-/* Asks for a quarter of the rows of the next cache line; four macroblocks complete it. */
-GF_INLINE void prefetch(const uint8_t *macroblock, ptrdiff_t stride, int rows, int mb_x)
+/* Asks for a quarter of the next cache lines of 16 rows from `line` on; four macroblocks complete them. */
+GF_INLINE void prefetch_planes(const uint8_t *luma, const uint8_t *chroma, ptrdiff_t stride, int mb_x, int line,
+                               int planes, ptrdiff_t plane_size)
 {
-    for (int i = 0; i < rows / 4; i++)
-        __builtin_prefetch(macroblock + ((mb_x & 3) * (rows / 4) + i) * stride + 64 - 16 * (mb_x & 3), 0, 2);
+    const int quarter = mb_x & 3, next = 16 * (mb_x - quarter) + 64;
+    luma += (line + 4 * quarter) * stride + next;
+    chroma += ((line >> 1) + 2 * quarter) * stride + next;
+#pragma GCC unroll 1
+    for (int plane = 0; plane < planes; plane++, luma += plane_size)
+        for (int i = 0; i < 4; i++)
+            __builtin_prefetch(luma + i * stride, 0, 2);
+    for (int i = 0; i < 2; i++)
+        __builtin_prefetch(chroma + i * stride, 0, 2);
 }
 
 GF_INLINE void prefetch_ahead(const gf_h264_slice *slice, const gf_picture *picture)
 {
     const ptrdiff_t stride = slice->geometry.stride;
-    const int x = slice->mb_x, y = slice->mb_y;
-    prefetch(picture->luma + 16 * (y * picture->stride + x), picture->stride, 16, x);
-    prefetch(picture->chroma + 8 * y * picture->stride + 16 * x, picture->stride, 8, x);
-    prefetch(slice->frame->luma + slice->luma_offset, stride, 16, x);
-    prefetch(slice->frame->chroma + slice->chroma_offset, stride, 8, x);
+    const int x = slice->mb_x, top = 16 * slice->mb_y;
+    prefetch_planes(picture->luma, picture->chroma, picture->stride, x, top, 1, 0);
+    prefetch_planes(slice->frame->luma, slice->frame->chroma, stride, x, top, 1, 0);
     for (int list = 0; list < (int)slice->type; list++) {
-        const gf_h264_frame *reference = slice->references[list];
-        const int down = (gf_clamp(slice->hint->mv[list].y, slice->reach[0].mv[0].y, slice->reach[1].mv[0].y) >> 2) + 2;
-        for (int plane = 0; plane < 4; plane++)
-            prefetch(reference->luma + slice->luma_offset + down * stride + plane * slice->geometry.plane_size, stride,
-                     16, x);
-        prefetch(reference->chroma + slice->chroma_offset + (down >> 1) * stride, stride, 8, x);
+        const int down = gf_clamp(slice->hint->mv[list].y, slice->reach[0].mv[0].y, slice->reach[1].mv[0].y) >> 2;
+        prefetch_planes(slice->references[list]->luma, slice->references[list]->chroma, stride, x, top + down + 2, 4,
+                        slice->geometry.plane_size);
     }
 }
 

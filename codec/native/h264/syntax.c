@@ -69,43 +69,59 @@ GF_INLINE void put_qp_delta(gf_cabac *coder, gf_h264_slice *slice, bool changed_
 
 typedef enum { LUMA, CHROMA_DC, CHROMA_AC } block_category;
 
+/* ctxIdxInc of significant_coeff_flag, or of last_significant_coeff_flag. */
+GF_INLINE size_t flag_context(block_category category, size_t position, bool last)
+{
+    return category == LUMA ? gf_h264_flag_contexts[last][position] : position;
+}
+
 /* residual_block_cabac() after coded_block_flag. */
 GF_INLINE void put_levels(gf_cabac *coder, gf_context *contexts, const gf_h264_levels *levels, block_category category)
 {
     static const struct {
-        int significant, last, level, first, final;
+        size_t significant, last, level, first, final;
     } layouts[] = {
         {GF_CTX_SIGNIFICANT_LUMA, GF_CTX_LAST_LUMA, GF_CTX_LEVEL_LUMA, 0, 63},
         {GF_CTX_SIGNIFICANT_DC, GF_CTX_LAST_DC, GF_CTX_LEVEL_DC, 0, 3},
         {GF_CTX_SIGNIFICANT_AC - 1, GF_CTX_LAST_AC - 1, GF_CTX_LEVEL_AC, 1, 15},
     };
     gf_context *significant = contexts + layouts[category].significant, *last = contexts + layouts[category].last;
-    const int count = levels->count;
-    for (int n = 0, i = layouts[category].first; n < count; n++, i++) {
-        for (const int position = levels->position[n]; i < position; i++)
-            gf_cabac_put(coder, significant + (category == LUMA ? gf_h264_significant_context[i] : i), 0);
-        if (i == layouts[category].final)
+    const size_t count = (size_t)levels->count;
+    for (size_t i = layouts[category].first, n = 0;; i++) {
+        for (const size_t position = levels->position[n]; i < position; i++)
+            gf_cabac_put(coder, significant + flag_context(category, i, 0), 0);
+        if (++n == count) {
+            if (i < layouts[category].final) {
+                gf_cabac_queue(coder, significant + flag_context(category, i, 0), 1);
+                gf_cabac_put(coder, last + flag_context(category, i, 1), 1);
+            }
             break;
-        gf_cabac_queue(coder, significant + (category == LUMA ? gf_h264_significant_context[i] : i), 1);
-        gf_cabac_put(coder, last + (category == LUMA ? gf_h264_last_context[i] : i), n == count - 1);
+        }
+        gf_cabac_queue(coder, significant + flag_context(category, i, 0), 1);
+        gf_cabac_put(coder, last + flag_context(category, i, 1), 0);
     }
 
     gf_context *level_contexts = contexts + layouts[category].level;
-    int first_context = 1, larger = 0;
-    for (int n = count - 1; n >= 0; n--) {
-        const int level = levels->level[n], size = abs(level);
-        gf_cabac_queue(coder, level_contexts + first_context, size > 1);
-        first_context += (unsigned)(first_context - 1) < 3;
-        if (size > 1) {
-            gf_context *context = level_contexts + 5 + gf_min(larger++, category == CHROMA_DC ? 3 : 4);
-            for (int bin = 2; bin <= gf_min(size, 14); bin++)
-                gf_cabac_put(coder, context, bin < size);
-            if (size > 14)
+    const int16_t *level = levels->level + count;
+    gf_context *first = level_contexts + 1, *further = level_contexts + 5;
+    do {
+        const int size = abs(*--level);
+        if (size == 1) {
+            gf_cabac_queue(coder, first, 0);
+            first += first > level_contexts && first < level_contexts + 4;
+        } else {
+            gf_cabac_queue(coder, first, 1);
+            for (int bin = 2; bin < gf_min(size, 15); bin++)
+                gf_cabac_put(coder, further, 1);
+            if (size < 15)
+                gf_cabac_queue(coder, further, 0);
+            else
                 gf_cabac_golomb(coder, (unsigned)size - 15, 0);
-            first_context = 0;
+            further += further < level_contexts + (category == CHROMA_DC ? 8 : 9);
+            first = level_contexts;
         }
-        gf_cabac_bypass(coder, level < 0, 1);
-    }
+        gf_cabac_bypass(coder, *level < 0, 1);
+    } while (level > levels->level);
 }
 
 GF_INLINE void put_chroma(gf_cabac *coder, gf_h264_slice *slice)
@@ -166,13 +182,13 @@ static void put_samples(gf_h264_slice *slice)
                        slice->geometry.stride, slice->source.luma, slice->source.chroma);
 
     put_intra_type(&(bin_sink){&slice->coder, slice->contexts, 0}, slice, true);
-    const uint32_t bins = slice->coder.bins + 1;
+    const uint64_t bins = gf_cabac_bins(&slice->coder) + 1;
     uint8_t *out = gf_cabac_finish(slice->coder);
     memcpy(out, slice->source.luma, 256);
     for (int i = 0; i < 128; i++)
         out[256 + 64 * (i & 1) + (i >> 1)] = slice->source.chroma[i];
     slice->coder = gf_cabac_start(out + 384);
-    slice->coder.bins = bins;
+    slice->coder.counts = bins * GF_CABAC_BIN;
 }
 
 /* Whether the macroblock has enough levels to pass MAX_MB_BITS. */

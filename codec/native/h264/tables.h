@@ -9,9 +9,8 @@ enum { GF_H264_CONTEXTS = 436, GF_H264_QPS = 52 };
 extern const int8_t gf_h264_context_init[2][GF_H264_CONTEXTS][2];
 extern const uint8_t gf_h264_range_lps[64][4];
 extern const uint8_t gf_h264_next_state_lps[64];
-/* ctxIdxInc by scan position in an 8x8 block. */
-extern const uint8_t gf_h264_significant_context[64];
-extern const uint8_t gf_h264_last_context[64];
+/* ctxIdxInc by scan position in an 8x8 block: of significant_coeff_flag, and of last_significant_coeff_flag. */
+extern const uint8_t gf_h264_flag_contexts[2][64];
 
 extern const uint8_t gf_h264_chroma_qp[GF_H264_QPS];
 extern const uint8_t gf_h264_alpha[GF_H264_QPS];

@@ -107,7 +107,7 @@ static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, g
 }
 
 /* How many cabac_zero_words, of three bytes each, keep a picture's bins within what its bytes allow (7.4.2.10). */
-static size_t zero_words(uint32_t bins, size_t bytes, int mbs)
+static size_t zero_words(uint64_t bins, size_t bytes, int mbs)
 {
     const int64_t excess = (int64_t)bins - (int64_t)mbs * FREE_BINS;
     const int64_t missing = (3 * excess + 31) / 32 - (int64_t)bytes;
@@ -142,7 +142,7 @@ static gf_status write_picture(gf_writer *writer, const gf_assignment *assignmen
     const uint8_t *end = code_slice(w, &header, &totals);
     if (!end)
         return GF_NO_MEMORY;
-    const size_t size = (size_t)(end - w->unit.data), words = zero_words(w->slice.coder.bins + 1, size, mbs);
+    const size_t size = (size_t)(end - w->unit.data), words = zero_words(gf_cabac_bins(&w->slice.coder) + 1, size, mbs);
     if (!reserve(&w->stream, 2 * (size + 4 * GF_H264_MAX_HEADER_BYTES) + 3 * words))
         return GF_NO_MEMORY;
     uint8_t *out = w->stream.data, unit[GF_H264_MAX_HEADER_BYTES];

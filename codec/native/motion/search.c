@@ -12,7 +12,7 @@ enum {
     LEVELS = 3,
     OUTSIDE = 8,      /* how far a block may leave its level, in samples */
     PAD = 16,         /* covers that, and a last block that is only partly inside */
-    COARSE_MOVES = 2, /* how often a window follows a best position on its edge */
+    COARSE_MOVES = 4, /* how often a window follows a best position on its edge */
     /* In units of SAD. They keep noise from moving the vectors of flat blocks. */
     STEP_PENALTY = 6,
     NOISE_SAD = 8,

@@ -5,7 +5,9 @@
 
 /* A source's vectors are trusted until this share of a P picture is intra or moves faster than this, in quarter samples
  * a frame. Encoders lose track of fast motion, and its errors add up along a chain. */
-enum { RESTLESS_PERCENT = 65, FAST_MOTION = 8 };
+enum { RESTLESS_PERCENT = 40, FAST_MOTION = 8 };
+/* In pictures: the longest search across B pictures that keep their own vectors. */
+enum { LONGEST_BRIDGE = 3 };
 
 static bool is_restless(const gf_window *window, const gf_entry *entry)
 {
@@ -67,11 +69,17 @@ bool gf_find_motion(gf_window *window, int position)
     entry->searched = false;
     if (!position)
         return true;
-    gf_entry *before = gf_entry_at(window, position - 1);
+    int span = 1;
+    while (span < LONGEST_BRIDGE && position - span > window->first && gf_is_bridged(gf_entry_at(window, position - span)))
+        span++;
+    gf_entry *before = gf_entry_at(window, position - span);
     if (window->checks_vectors && entry->mbs && picture->type == GF_PICTURE_P)
         window->trusts_source = window->effort == GF_EFFORT_NORMAL && !is_restless(window, entry);
+    /* A B picture's vectors are short, and no others build on them. */
+    if (window->effort == GF_EFFORT_NORMAL && entry->mbs && picture->type == GF_PICTURE_B && span < LONGEST_BRIDGE)
+        return true;
     /* A lone I picture can borrow the motion of its neighbours. */
-    if (window->trusts_source && (picture->type != GF_PICTURE_I || before->picture->type != GF_PICTURE_I))
+    if (window->trusts_source && (picture->type != GF_PICTURE_I || span > 1 || before->picture->type != GF_PICTURE_I))
         return true;
 
     const int mbs = window->mb_width * window->mb_height;

@@ -15,7 +15,7 @@ enum {
 };
 
 /* The part of an anchor's detail that prediction may leave. */
-static const float LONG_GROUP_LIMIT = 0.7f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
+static const float LONG_GROUP_LIMIT = 0.62f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
 
 struct gf_lookahead {
     gf_sink sink;

@@ -10,15 +10,12 @@ typedef struct {
     bool searched; /* and across just this leg */
 } leg;
 
-/* Whether the vectors of the next anchor lead past this picture. */
-static bool is_bridged(const gf_entry *entry) { return entry->picture->type == GF_PICTURE_B && !entry->searched; }
-
 /* The picture that best knows the motion from `from` to `to`: the one that starts there, unless only the one at the
  * far end looks across the gap; failing both, the nearest with any vectors. */
 static const gf_entry *witness(gf_window *window, int from, int to)
 {
     const gf_entry *start = gf_entry_at(window, from), *end = gf_entry_at(window, to);
-    if (to > from && !is_bridged(start) && end->mbs)
+    if (to > from && !gf_is_bridged(start) && end->mbs)
         return end;
     for (int distance = 0; distance < 8; distance++)
         for (int sign = -1; sign <= 1; sign += 2) {
@@ -35,7 +32,7 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
     int count = 0;
     while (from != to && count < MAX_LEGS) {
         int next = from + step;
-        while (next != to && is_bridged(gf_entry_at(window, next)))
+        while (next != to && gf_is_bridged(gf_entry_at(window, next)))
             next += step;
         const gf_entry *known = witness(window, from, next);
         if (known) {
@@ -43,7 +40,7 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
             legs[count].mbs = known->mbs;
             for (int side = 0; side < 2; side++)
                 legs[count].scales[side] = gf_span_scale(span, known->ref_frame[side] - known->frame);
-            legs[count].searched = known->searched && abs(next - from) == 1;
+            legs[count].searched = known->searched && llabs(span) == known->frame - known->ref_frame[0];
             count++;
         }
         from = next;
@@ -51,22 +48,32 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
     return count;
 }
 
+GF_INLINE gf_mv held(int x, int y)
+{
+    return (gf_mv){{(int16_t)gf_clamp(x, -MAX_VECTOR, MAX_VECTOR), (int16_t)gf_clamp(y, -MAX_VECTOR, MAX_VECTOR)}};
+}
+
+/* `last` stands in where the macroblock is intra. */
+GF_INLINE gf_mv vector_across(const leg *step, const gf_source_mb *mb, int list, gf_mv last)
+{
+    const int side = list ^ (~mb->flags >> list & 1);
+    const gf_mv scaled = gf_scale_vector(mb->mv[side], step->scales[side]);
+    return (gf_mv){.packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : last.packed};
+}
+
 /* Takes each hint one leg further. */
 static void follow(const gf_window *window, const leg *way, int list, gf_hint *hints)
 {
     const int mb_width = window->mb_width, mb_height = window->mb_height;
     const leg step = *way;
-    gf_mv last = {0}; /* stands in where a macroblock is intra */
+    gf_mv last = {0};
     for (int y = 0; y < mb_height; y++)
         for (int x = 0; x < mb_width; x++, hints++) {
             const gf_mv so_far = hints->mv[list];
             const gf_source_mb *mb = step.mbs + gf_clamp(y + ((so_far.y + 32) >> 6), 0, mb_height - 1) * mb_width +
                                      gf_clamp(x + ((so_far.x + 32) >> 6), 0, mb_width - 1);
-            const int side = list ^ (~mb->flags >> list & 1);
-            const gf_mv scaled = gf_scale_vector(mb->mv[side], step.scales[side]);
-            last.packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : last.packed;
-            hints->mv[list] = (gf_mv){{(int16_t)gf_clamp(so_far.x + last.x, -MAX_VECTOR, MAX_VECTOR),
-                                       (int16_t)gf_clamp(so_far.y + last.y, -MAX_VECTOR, MAX_VECTOR)}};
+            last = vector_across(&step, mb, list, last);
+            hints->mv[list] = held(so_far.x + last.x, so_far.y + last.y);
         }
 }
 
@@ -87,11 +94,25 @@ static void follow_searched(const gf_window *window, const gf_source_mb *mbs, in
         }
 }
 
+/* Starts each hint with the first leg, from its own macroblock. */
+static void set_out(const gf_window *window, const leg *way, int list, gf_hint *hints)
+{
+    const leg step = *way;
+    const gf_source_mb *mb = step.mbs, *end = mb + window->mb_width * window->mb_height;
+    const int sign = list ? -1 : 1;
+    for (gf_mv last = {0}; mb < end; mb++, hints++)
+        hints->mv[list] = last = step.searched ? (gf_mv){{(int16_t)(sign * mb->mv[0].x), (int16_t)(sign * mb->mv[0].y)}}
+                                               : vector_across(&step, mb, list, last);
+}
+
 static void trace_list(gf_window *window, const leg *legs, int count, int list, gf_hint *hints)
 {
-    for (int i = 0; i < window->mb_width * window->mb_height; i++)
-        hints[i].mv[list].packed = 0;
-    for (int i = 0; i < count; i++)
+    if (count)
+        set_out(window, legs, list, hints);
+    else
+        for (int i = 0; i < window->mb_width * window->mb_height; i++)
+            hints[i].mv[list].packed = 0;
+    for (int i = 1; i < count; i++)
         if (legs[i].searched)
             follow_searched(window, legs[i].mbs, list, hints);
         else

@@ -23,7 +23,7 @@ typedef struct {
     /* Its motion: the source's, or what the search found. NULL where there is none. */
     const gf_source_mb *mbs;
     int64_t ref_frame[2];
-    bool searched; /* `mbs` is `found`, and leads to the picture before */
+    bool searched; /* `mbs` is `found`, and leads to the last picture that is not bridged */
     gf_source_mb *found;
     uint8_t *pyramid; /* NULL until a search needs it */
 
@@ -53,12 +53,15 @@ typedef struct {
     /* The H.263 writer follows the papers, and takes the source's vectors unchecked. */
     bool checks_vectors, trusts_source;
     gf_motion_search *search;
-    gf_mv *flow, *found; /* by macroblock: the last search between neighbours, and any other */
+    gf_mv *flow, *found; /* by macroblock: the last search of gf_find_motion, and any other */
     uint8_t *spare_pyramids[GF_WINDOW_SIZE];
     int spare_count;
 } gf_window;
 
 GF_INLINE gf_entry *gf_entry_at(gf_window *window, int position) { return &window->entries[position % GF_WINDOW_SIZE]; }
+
+/* Whether the vectors of the next anchor lead past this picture. */
+GF_INLINE bool gf_is_bridged(const gf_entry *entry) { return entry->picture->type == GF_PICTURE_B && !entry->searched; }
 
 /* What turns a vector across `own` frames into one across `span`, in 1/256. */
 GF_INLINE int gf_span_scale(int64_t span, int64_t own)

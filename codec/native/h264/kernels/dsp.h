@@ -35,8 +35,9 @@ enum { GF_H264_INTRA_MODES = 9, GF_H264_INTRA_DC = 2 };
 typedef struct {
     /* The 8x8 transform of source minus prediction, for two blocks side by side in rows of 16. */
     void (*transform)(int16_t coefficients[2][64], const uint8_t *source, const uint8_t *prediction);
-    /* Bit i: the i-th coefficient of the scan is larger in size than its threshold. */
-    uint64_t (*significant)(const int16_t *coefficients, const int16_t *thresholds, const gf_h264_scan *scan);
+    /* Bit i: the size of the i-th coefficient of the scan reaches its step times its limit over 2^15, rounded. */
+    uint64_t (*significant)(const int16_t *coefficients, const int16_t *steps, const int16_t *limits,
+                            const gf_h264_scan *scan);
     /* Adds the inverse transform (8.5.13) and clears the coefficients. */
     void (*add_inverse)(uint8_t *pixels, ptrdiff_t stride, int16_t *coefficients);
     void (*chroma_error)(gf_h264_chroma_error *error, const uint8_t *source, const uint8_t *prediction);
@@ -53,7 +54,7 @@ typedef struct {
     /* As the kernels of dsp/block.h, by quadrant. Each of four areas is that of a whole macroblock, of which one
      * quadrant is used. A prediction counts `weight` of 64 against what is in `block`. */
     void (*predict_quadrants)(uint8_t *block, const gf_areas from[4], ptrdiff_t stride, int weight);
-    void (*sad_quadrants)(int32_t sads[4], const uint8_t *block, gf_areas from, ptrdiff_t stride);
+    void (*sad_quadrants)(int32_t sads[4], const uint8_t *block, const uint8_t *area, ptrdiff_t stride);
     void (*gradient_quadrants)(gf_h264_quadrant_sums *sums, const gf_gradients *gradients);
     void (*correlate_quadrants)(gf_h264_quadrant_sums *sums, const uint8_t *block, const gf_areas from[4],
                                 ptrdiff_t stride, const uint8_t *other, int weight, const gf_gradients *gradients);

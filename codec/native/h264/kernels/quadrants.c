@@ -29,15 +29,14 @@ static void predict_quadrants(uint8_t *block, const gf_areas from[4], ptrdiff_t 
     }
 }
 
-static void sad_quadrants(int32_t sads[4], const uint8_t *block, gf_areas from, ptrdiff_t stride)
+static void sad_quadrants(int32_t sads[4], const uint8_t *block, const uint8_t *area, ptrdiff_t stride)
 {
     for (int q = 0; q < 4; q++) {
-        uint8_t samples[64];
-        predict(samples, q, from, stride, NULL, 0);
+        const uint8_t *samples = area + 8 * ((q >> 1) * stride + (q & 1));
         int sum = 0;
         for (int y = 0; y < 8; y++)
             for (int x = 0; x < 8; x++)
-                sum += abs(block[corner_of(q) + 16 * y + x] - samples[8 * y + x]);
+                sum += abs(block[corner_of(q) + 16 * y + x] - samples[y * stride + x]);
         sads[q] = sum;
     }
 }

@@ -32,20 +32,20 @@ GF_INLINE void store_quadrants(int32_t sums[4], __m256i upper, __m256i lower)
     _mm_storeu_si128((__m128i *)sums, gf_fold_dwords(_mm256_hadd_epi32(upper, lower)));
 }
 
-static void sad_quadrants(int32_t sads[4], const uint8_t *block, gf_areas from, ptrdiff_t stride)
+static void sad_quadrants(int32_t sads[4], const uint8_t *block, const uint8_t *area, ptrdiff_t stride)
 {
     __m256i sums[2] = {0};
 #pragma GCC unroll 8
-    for (int i = 0; i < 8; i++)
-        sums[i >> 2] =
-            _mm256_add_epi32(sums[i >> 2], _mm256_sad_epu8(predicted_rows(from, stride, i), gf_load32(block + 32 * i)));
+    for (int i = 0; i < 8; i++, area += 2 * stride)
+        sums[i >> 2] = _mm256_add_epi32(sums[i >> 2],
+                                        _mm256_sad_epu8(gf_load_lanes(area, area + stride), gf_load32(block + 32 * i)));
     store_quadrants(sads, sums[0], sums[1]);
 }
 
 /* Eight products of bytes that are at most 63 in size fit in a word. */
-GF_INLINE void add_products(__m256i *sum, __m256i a, __m256i b)
+GF_INLINE void add_products(__m256i *sum, __m256i size, __m256i other)
 {
-    *sum = _mm256_add_epi16(*sum, _mm256_maddubs_epi16(_mm256_abs_epi8(a), _mm256_sign_epi8(b, a)));
+    *sum = _mm256_add_epi16(*sum, _mm256_maddubs_epi16(size, other));
 }
 
 GF_INLINE void store_products(gf_h264_quadrant_sums *sums, __m256i words[3][2])
@@ -61,9 +61,9 @@ static void gradient_quadrants(gf_h264_quadrant_sums *sums, const gf_gradients *
 #pragma GCC unroll 8
     for (int i = 0; i < 8; i++) {
         const __m256i x = gf_load32(gradients->x + 32 * i), y = gf_load32(gradients->y + 32 * i);
-        add_products(&words[0][i >> 2], x, x);
-        add_products(&words[1][i >> 2], x, y);
-        add_products(&words[2][i >> 2], y, y);
+        add_products(&words[0][i >> 2], _mm256_abs_epi8(x), _mm256_abs_epi8(x));
+        add_products(&words[1][i >> 2], _mm256_abs_epi8(x), _mm256_sign_epi8(y, x));
+        add_products(&words[2][i >> 2], _mm256_abs_epi8(y), _mm256_abs_epi8(y));
     }
     store_products(sums, words);
 }
@@ -71,18 +71,16 @@ static void gradient_quadrants(gf_h264_quadrant_sums *sums, const gf_gradients *
 static void correlate_quadrants(gf_h264_quadrant_sums *sums, const uint8_t *block, const gf_areas from[4],
                                 ptrdiff_t stride, const uint8_t *other, int weight, const gf_gradients *gradients)
 {
-    const __m256i most = _mm256_set1_epi8(63);
     __m256i words[3][2] = {0};
 #pragma GCC unroll 8
     for (int i = 0; i < 8; i++) {
         const __m256i a = gf_load32(block + 32 * i), own = split_rows(from, stride, i);
         const __m256i b = other ? gf_weighted_mean(own, gf_load32(other + 32 * i), weight) : own;
-        const __m256i e = _mm256_sub_epi8(_mm256_min_epu8(_mm256_subs_epu8(a, b), most),
-                                          _mm256_min_epu8(_mm256_subs_epu8(b, a), most));
-        const __m256i size = _mm256_abs_epi8(e);
-        words[0][i >> 2] = _mm256_add_epi16(words[0][i >> 2], _mm256_maddubs_epi16(size, size));
-        add_products(&words[1][i >> 2], e, gf_load32(gradients->x + 32 * i));
-        add_products(&words[2][i >> 2], e, gf_load32(gradients->y + 32 * i));
+        const __m256i error = _mm256_subs_epi8(gf_centred(a), gf_centred(b));
+        const __m256i size = _mm256_min_epu8(_mm256_abs_epi8(error), _mm256_set1_epi8(63));
+        add_products(&words[0][i >> 2], size, size);
+        add_products(&words[1][i >> 2], size, _mm256_sign_epi8(gf_load32(gradients->x + 32 * i), error));
+        add_products(&words[2][i >> 2], size, _mm256_sign_epi8(gf_load32(gradients->y + 32 * i), error));
     }
     store_products(sums, words);
 }

@@ -19,12 +19,12 @@ static void predict_quadrants(uint8_t *block, const gf_areas areas[4], ptrdiff_t
     }
 }
 
-static void sad_quadrants(int32_t sads[4], const uint8_t *block, gf_areas from, ptrdiff_t stride)
+static void sad_quadrants(int32_t sads[4], const uint8_t *block, const uint8_t *area, ptrdiff_t stride)
 {
     uint16x8_t sums[2] = {0};
 #pragma GCC unroll 16
     for (int y = 0; y < 16; y++)
-        sums[y / 8] = gf_add_distances(sums[y / 8], gf_predicted_row(from, stride, y), vld1q_u8(block + 16 * y));
+        sums[y / 8] = gf_add_distances(sums[y / 8], vld1q_u8(area + y * stride), vld1q_u8(block + 16 * y));
     vst1q_s32(sads, vreinterpretq_s32_u32(vpaddlq_u16(vpaddq_u16(sums[0], sums[1]))));
 }
 

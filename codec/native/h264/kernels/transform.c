@@ -61,11 +61,14 @@ static void transform(int16_t coefficients[2][64], const uint8_t *source, const 
     }
 }
 
-static uint64_t significant(const int16_t *coefficients, const int16_t *thresholds, const gf_h264_scan *scan)
+static uint64_t significant(const int16_t *coefficients, const int16_t *steps, const int16_t *limits,
+                            const gf_h264_scan *scan)
 {
     uint64_t mask = 0;
-    for (int i = 0; i < 64; i++)
-        mask |= (uint64_t)(abs(coefficients[scan->index[i]]) > thresholds[scan->index[i]]) << i;
+    for (int i = 0; i < 64; i++) {
+        const int at = scan->index[i];
+        mask |= (uint64_t)(abs(coefficients[at]) >= (steps[at] * limits[at] + (1 << 14)) >> 15) << i;
+    }
     return mask;
 }
 

@@ -20,13 +20,14 @@ static void transform(int16_t coefficients[2][64], const uint8_t *source, const 
     }
 }
 
-static uint64_t significant(const int16_t *coefficients, const int16_t *thresholds, const gf_h264_scan *scan)
+static uint64_t significant(const int16_t *coefficients, const int16_t *steps, const int16_t *limits,
+                            const gf_h264_scan *scan)
 {
-    __m256i above[4];
+    __m256i below[4];
     for (int i = 0; i < 4; i++)
-        above[i] =
-            _mm256_cmpgt_epi16(_mm256_abs_epi16(gf_load32(coefficients + 16 * i)), gf_load32(thresholds + 16 * i));
-    const __m256i packed[2] = {_mm256_packs_epi16(above[0], above[1]), _mm256_packs_epi16(above[2], above[3])};
+        below[i] = _mm256_cmpgt_epi16(_mm256_mulhrs_epi16(gf_load32(steps + 16 * i), gf_load32(limits + 16 * i)),
+                                      _mm256_abs_epi16(gf_load32(coefficients + 16 * i)));
+    const __m256i packed[2] = {_mm256_packs_epi16(below[0], below[1]), _mm256_packs_epi16(below[2], below[3])};
     __m256i low = _mm256_setzero_si256(), high = low;
     for (int i = 0; i < 4; i++) {
         const __m256i flags =
@@ -34,7 +35,7 @@ static uint64_t significant(const int16_t *coefficients, const int16_t *threshol
         low = _mm256_or_si256(low, _mm256_shuffle_epi8(flags, gf_load32(scan->shuffles[i])));
         high = _mm256_or_si256(high, _mm256_shuffle_epi8(flags, gf_load32(scan->shuffles[i] + 32)));
     }
-    return (uint32_t)_mm256_movemask_epi8(low) | (uint64_t)(uint32_t)_mm256_movemask_epi8(high) << 32;
+    return ~((uint32_t)_mm256_movemask_epi8(low) | (uint64_t)(uint32_t)_mm256_movemask_epi8(high) << 32);
 }
 
 /* One block fills only the low lanes. */

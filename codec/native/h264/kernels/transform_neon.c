@@ -34,19 +34,21 @@ static void transform(int16_t coefficients[2][64], const uint8_t *source, const 
     }
 }
 
-GF_INLINE uint8x16_t is_above(const int16_t *coefficients, const int16_t *thresholds)
+GF_INLINE uint8x16_t reaches(const int16_t *coefficients, const int16_t *steps, const int16_t *limits, int i)
 {
-    return vreinterpretq_u8_u16(vcgtq_s16(vqabsq_s16(vld1q_s16(coefficients)), vld1q_s16(thresholds)));
+    const int16x8_t least = vqrdmulhq_s16(vld1q_s16(steps + i), vld1q_s16(limits + i));
+    return vreinterpretq_u8_u16(vcgeq_s16(vqabsq_s16(vld1q_s16(coefficients + i)), least));
 }
 
-static uint64_t significant(const int16_t *coefficients, const int16_t *thresholds, const gf_h264_scan *scan)
+static uint64_t significant(const int16_t *coefficients, const int16_t *steps, const int16_t *limits,
+                            const gf_h264_scan *scan)
 {
     const uint8x16_t bit_values = {1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
     uint8x16x4_t flags;
     uint8x16_t bits[4];
     for (int i = 0; i < 64; i += 16)
         flags.val[i / 16] =
-            vuzp1q_u8(is_above(coefficients + i, thresholds + i), is_above(coefficients + i + 8, thresholds + i + 8));
+            vuzp1q_u8(reaches(coefficients, steps, limits, i), reaches(coefficients, steps, limits, i + 8));
     for (int i = 0; i < 4; i++)
         bits[i] = vqtbl4q_u8(flags, vld1q_u8(scan->index + 16 * i)) & bit_values;
     const uint8x16_t fours = vpaddq_u8(vpaddq_u8(bits[0], bits[1]), vpaddq_u8(bits[2], bits[3]));
