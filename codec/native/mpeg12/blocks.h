@@ -9,6 +9,7 @@
 
 /* A tally holds a count of coefficients above the sum of their magnitudes, so that one addition keeps both. */
 enum { TALLY_SHIFT = 21, TALLY_ONE = 1 << TALLY_SHIFT, DAMAGED_BLOCK = -1 };
+enum { CODES_PER_REFILL = GF_BITS_PER_REFILL / GF_SHORT_BITS, LARGEST = 2047 };
 
 /* A magnitude before saturation (7.4.2; MPEG-1 makes it odd). `doubled` is 2 * |level|, plus 1 if not intra. */
 GF_INLINE unsigned dequantise(unsigned doubled, unsigned step, bool mpeg2)
@@ -17,14 +18,12 @@ GF_INLINE unsigned dequantise(unsigned doubled, unsigned step, bool mpeg2)
     return mpeg2 || !magnitude ? magnitude : (magnitude - 1) | 1;
 }
 
-/* Reads up to the end of block, and returns the tally of what it read, or DAMAGED_BLOCK. */
+/* Reads the codes of Table B-14 up to the end of block, and returns the tally of what it read, or DAMAGED_BLOCK. */
 GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coefficient_table *table,
                                 const gf_scan_step *scan, unsigned quantiser_scale, bool intra, bool mpeg2)
 {
-    enum { CODES_PER_REFILL = GF_BITS_PER_REFILL / GF_SHORT_BITS, LARGEST = 2047 };
     ptrdiff_t i = intra ? 0 : -1;
     int tally = 0;
-    const unsigned end_code = intra ? table->end_code : 2, end_length = intra ? table->end_length : 2;
     gf_bits_refill(bits);
     size_t index = gf_bits_peek(bits, GF_SHORT_BITS);
     if (!intra)
@@ -40,15 +39,15 @@ GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coeffici
             const unsigned magnitude = dequantise(code->doubled + !intra, scan[i].weight * quantiser_scale, mpeg2);
             if (GF_UNLIKELY(magnitude > LARGEST))
                 goto no_short_code;
-            const int sign = code->sign;
+            const int sign = code->level >> 7;
             gf_bits_skip(bits, code->length);
             block[scan[i].position] = (int16_t)(((int)magnitude ^ sign) - sign);
             tally += (int)magnitude + TALLY_ONE;
             if (n == CODES_PER_REFILL - 1)
                 gf_bits_refill(bits);
             /* The end is hard to predict, and shows sooner in the bits than in the table. */
-            if (gf_bits_peek(bits, end_length) == end_code) {
-                gf_bits_skip(bits, end_length);
+            if (gf_bits_peek(bits, 2) == 2) {
+                gf_bits_skip(bits, 2);
                 return tally;
             }
             index = gf_bits_peek(bits, GF_SHORT_BITS);
@@ -61,7 +60,7 @@ GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coeffici
             return tally;
         }
         i -= code->advance;
-        gf_symbol symbol = {1, 1 + 2 * code->sign};
+        gf_symbol symbol = {1, code->level};
         if (index >> GF_SHORT_BITS)
             gf_bits_skip(bits, code->length);
         else
@@ -77,6 +76,54 @@ GF_INLINE int read_coefficients(gf_bits *bits, int16_t *block, const gf_coeffici
         gf_bits_refill(bits);
         index = gf_bits_peek(bits, GF_SHORT_BITS);
     }
+}
+
+/* Reads an MPEG-2 intra block's levels as they are, up to the end of block. False at damage. */
+GF_INLINE bool read_levels(gf_bits *bits, int16_t *block, const gf_coefficient_table *table, const gf_scan_step *scan)
+{
+    const gf_run_level *codes = table->short_codes;
+    for (size_t i = 0;;) {
+        gf_bits_refill(bits);
+        int n = 0;
+#pragma GCC unroll 8
+        for (; n < CODES_PER_REFILL; n++) {
+            const gf_run_level *code = &codes[bits->window >> (64 - GF_SHORT_BITS)];
+            if (code->advance == GF_END_OF_BLOCK) {
+                gf_bits_skip(bits, code->length);
+                return true;
+            }
+            if (GF_UNLIKELY(i + code->advance > 63))
+                break;
+            i += code->advance;
+            gf_bits_skip(bits, code->length);
+            block[scan[i].position] = code->level;
+        }
+        if (n == CODES_PER_REFILL)
+            continue;
+        const gf_symbol symbol = gf_read_symbol(bits, table, true);
+        if ((i += (size_t)symbol.advance) > 63)
+            return false;
+        block[scan[i].position] = (int16_t)symbol.level;
+    }
+}
+
+/* Dequantises all of those at once, which is quicker where there are many, and returns their tally. The compiler makes
+ * vectors of this, as no value passes 16 bits. */
+GF_INLINE int dequantise_levels(int16_t *restrict block, const uint16_t *restrict weights, uint16_t quantiser_scale)
+{
+    int sum = 0;
+    uint16_t count = 0;
+    for (int i = 0; i < 64; i++) {
+        const int16_t level = block[i], sign = level >> 15;
+        const uint16_t size = (uint16_t)((level ^ sign) - sign), step = weights[i] * quantiser_scale;
+        const uint16_t high = (uint16_t)((uint32_t)size * step >> 16), low = (uint16_t)((uint32_t)size * step);
+        const uint16_t exact = (uint16_t)(low >> 4 | -(high != 0)), most = (uint16_t)(LARGEST - sign);
+        const uint16_t magnitude = exact < most ? exact : most;
+        block[i] = (int16_t)((magnitude ^ sign) - sign);
+        sum += magnitude;
+        count += level != 0;
+    }
+    return sum + count * TALLY_ONE;
 }
 
 static __attribute__((noinline)) void keep_coefficients(const gf_slice_context *c, const gf_macroblock *mb, int block)
@@ -103,7 +150,7 @@ GF_INLINE size_t decode_blocks(gf_slice_context *c, gf_macroblock *mb, size_t po
             memset(origins[0] + y * stride, 0, 16);
             memset(origins[1] + (y & (chroma_rows - 1)) * stride, 0, 16);
         }
-    const gf_coefficient_table *table = &c->tables.coefficients[intra && c->header.intra_vlc_format];
+    const gf_coefficient_table *table = &c->tables.coefficients[intra && mpeg2 && c->header.intra_vlc_format];
     gf_bits bits = {.data = c->data, .position = position};
     int total = 0;
     mb->description->coded = (uint8_t)pattern;
@@ -114,10 +161,15 @@ GF_INLINE size_t decode_blocks(gf_slice_context *c, gf_macroblock *mb, size_t po
             int *predictor = &mb->dc[chroma + (chroma & block)];
             gf_bits_refill(&bits);
             dc = *predictor += gf_read_dc_difference(&bits, &c->tables, chroma) * (8 >> c->header.intra_dc_precision);
-            c->block[0] = (int16_t)dc;
         }
-        const int tally = read_coefficients(&bits, c->block, table, c->scans[chroma][!intra],
-                                            (unsigned)mb->quantiser_scale, intra, mpeg2);
+        const gf_scan_step *scan = c->scans[chroma][!intra];
+        int tally = DAMAGED_BLOCK;
+        if (!intra || !mpeg2)
+            tally = read_coefficients(&bits, c->block, table, scan, (unsigned)mb->quantiser_scale, intra, mpeg2);
+        else if (read_levels(&bits, c->block, table, scan))
+            tally = dequantise_levels(c->block, c->intra_weights[chroma], (uint16_t)mb->quantiser_scale);
+        if (intra)
+            c->block[0] = (int16_t)dc;
         if (GF_UNLIKELY(tally == DAMAGED_BLOCK || !gf_is_plausible_dc(dc))) {
             memset(c->block, 0, sizeof c->block);
             return 0;

@@ -65,7 +65,7 @@ GF_INLINE bool read_residual(inter_slice *s, gf_bits *bits, unsigned pattern, in
         gf_bits_refill(bits);
         const size_t index = gf_bits_peek(bits, GF_SHORT_BITS);
         const gf_run_level code = s->inter.table->short_codes[index + (index & 1 << (GF_SHORT_BITS - 1))];
-        gf_symbol first = {code.advance, (code.doubled / 2 ^ code.sign) - code.sign};
+        gf_symbol first = {code.advance, code.level};
         if (GF_LIKELY(code.advance < GF_END_OF_BLOCK))
             gf_bits_skip(bits, code.length);
         else if ((first = gf_read_symbol(bits, s->inter.table, s->inter.mpeg2)).advance >= GF_END_OF_BLOCK)

@@ -104,6 +104,8 @@ static void prepare_slices(decoder *d, const gf_picture *picture)
         for (int m = 0; m < 4; m++)
             c->scans[m >> 1][m & 1][i] =
                 (gf_scan_step){(uint8_t)gf_idct_position(index), stream->sequence.matrices[m >> 1][m & 1][index]};
+        for (int chroma = 0; chroma < 2; chroma++)
+            c->intra_weights[chroma][gf_idct_position(index)] = stream->sequence.matrices[chroma][0][index];
     }
     const ptrdiff_t stride = picture->stride << picture->field_pictures;
     for (int field_dct = 0; field_dct < 2; field_dct++)

@@ -20,6 +20,7 @@ typedef struct {
 
 typedef struct {
     _Alignas(32) int16_t block[64]; /* zero between blocks */
+    uint16_t intra_weights[2][64];  /* [chroma], laid out as `block` */
     gf_scan_step scans[2][2][64];   /* [chroma][non-intra] */
     gf_idct_kernels idct;
     gf_halfpel_kernels halfpel;

@@ -83,7 +83,7 @@ GF_INLINE gf_symbol gf_read_symbol(gf_bits *bits, const gf_coefficient_table *ta
         code = table->long_codes[gf_bits_peek(bits, GF_LONG_BITS)];
     gf_bits_skip(bits, code.length);
     if (code.advance != GF_ESCAPE)
-        return (gf_symbol){code.advance, (code.doubled / 2 ^ code.sign) - code.sign};
+        return (gf_symbol){code.advance, code.level};
 
     const int run = (int)gf_bits_take(bits, 6);
     int level = mpeg2 ? gf_sign_extend(gf_bits_take(bits, 12), 12) : gf_sign_extend(gf_bits_take(bits, 8), 8);

@@ -4,37 +4,30 @@
 
 const uint8_t gf_mpeg12_scans[2][64] = {
     {
-         0,  1,  8, 16,  9,  2,  3, 10, 17, 24, 32, 25, 18, 11,  4,  5,
-        12, 19, 26, 33, 40, 48, 41, 34, 27, 20, 13,  6,  7, 14, 21, 28,
-        35, 42, 49, 56, 57, 50, 43, 36, 29, 22, 15, 23, 30, 37, 44, 51,
-        58, 59, 52, 45, 38, 31, 39, 46, 53, 60, 61, 54, 47, 55, 62, 63,
+        0,  1,  8,  16, 9,  2,  3,  10, 17, 24, 32, 25, 18, 11, 4,  5,  12, 19, 26, 33, 40, 48,
+        41, 34, 27, 20, 13, 6,  7,  14, 21, 28, 35, 42, 49, 56, 57, 50, 43, 36, 29, 22, 15, 23,
+        30, 37, 44, 51, 58, 59, 52, 45, 38, 31, 39, 46, 53, 60, 61, 54, 47, 55, 62, 63,
     },
     {
-         0,  8, 16, 24,  1,  9,  2, 10, 17, 25, 32, 40, 48, 56, 57, 49,
-        41, 33, 26, 18,  3, 11,  4, 12, 19, 27, 34, 42, 50, 58, 35, 43,
-        51, 59, 20, 28,  5, 13,  6, 14, 21, 29, 36, 44, 52, 60, 37, 45,
-        53, 61, 22, 30,  7, 15, 23, 31, 38, 46, 54, 62, 39, 47, 55, 63,
+        0,  8,  16, 24, 1,  9,  2,  10, 17, 25, 32, 40, 48, 56, 57, 49, 41, 33, 26, 18, 3,  11,
+        4,  12, 19, 27, 34, 42, 50, 58, 35, 43, 51, 59, 20, 28, 5,  13, 6,  14, 21, 29, 36, 44,
+        52, 60, 37, 45, 53, 61, 22, 30, 7,  15, 23, 31, 38, 46, 54, 62, 39, 47, 55, 63,
     },
 };
 
 const uint8_t gf_mpeg12_default_intra_matrix[64] = {
-     8, 16, 19, 22, 26, 27, 29, 34,
-    16, 16, 22, 24, 27, 29, 34, 37,
-    19, 22, 26, 27, 29, 34, 34, 38,
-    22, 22, 26, 27, 29, 34, 37, 40,
-    22, 26, 27, 29, 32, 35, 40, 48,
-    26, 27, 29, 32, 35, 40, 48, 58,
-    26, 27, 29, 34, 38, 46, 56, 69,
-    27, 29, 35, 38, 46, 56, 69, 83,
+    8,  16, 19, 22, 26, 27, 29, 34, 16, 16, 22, 24, 27, 29, 34, 37, 19, 22, 26, 27, 29, 34,
+    34, 38, 22, 22, 26, 27, 29, 34, 37, 40, 22, 26, 27, 29, 32, 35, 40, 48, 26, 27, 29, 32,
+    35, 40, 48, 58, 26, 27, 29, 34, 38, 46, 56, 69, 27, 29, 35, 38, 46, 56, 69, 83,
 };
 
 const uint8_t gf_mpeg12_quantiser_scales[2][32] = {
     {
-         0,  2,  4,  6,  8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30,
+        0,  2,  4,  6,  8,  10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30,
         32, 34, 36, 38, 40, 42, 44, 46, 48, 50, 52, 54, 56, 58, 60, 62,
     },
     {
-         0,  1,  2,  3,  4,  5,  6,  7,  8, 10, 12, 14, 16, 18, 20, 22,
+        0,  1,  2,  3,  4,  5,  6,  7,  8,  10, 12, 14, 16, 18, 20,  22,
         24, 28, 32, 36, 40, 44, 48, 52, 56, 64, 72, 80, 88, 96, 104, 112,
     },
 };
@@ -69,8 +62,7 @@ static const char *const dc_size_codes[2] = {
 
 /* B-14 and B-15: end of block, escape, then for each run its levels from 1 up. */
 static const uint8_t levels_of_run[32] = {
-    40, 18,  5,  4,  3,  3,  3,  2,  2,  2,  2,  2,  2,  2,  2,  2,
-     2,  1,  1,  1,  1,  1,  1,  1,  1,  1,  1,  1,  1,  1,  1,  1,
+    40, 18, 5, 4, 3, 3, 3, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
 };
 static const char table_zero_codes[] =
     "10 000001 11 0100 00101 0000110 00100110 00100001 0000001010 000000011101 000000011000 000000010011 "
@@ -147,8 +139,8 @@ static void enter_run_level(gf_coefficient_table *table, codeword code, int adva
     gf_run_level *entries = is_short ? table->short_codes : table->long_codes;
     const int free_bits = (is_short ? GF_SHORT_BITS : GF_LONG_BITS) - code.length;
     for (unsigned i = code.bits << free_bits; i < (code.bits + 1) << free_bits; i++)
-        entries[i] = (gf_run_level){code.length, (uint8_t)advance, (uint8_t)(level < 0 ? -2 * level : 2 * level),
-                                    level < 0 ? -1 : 0};
+        entries[i] =
+            (gf_run_level){code.length, (uint8_t)advance, (uint8_t)(level < 0 ? -2 * level : 2 * level), (int8_t)level};
 }
 
 static void build_coefficient_table(gf_coefficient_table *table, const char *list)
@@ -156,10 +148,7 @@ static void build_coefficient_table(gf_coefficient_table *table, const char *lis
     for (size_t i = 0; i < sizeof table->long_codes / sizeof(gf_run_level); i++)
         table->long_codes[i].advance = GF_NO_CODE;
     enter_run_level(table, (codeword){0, 7}, GF_LONG_CODE, 0);
-    const codeword end = next_code(&list);
-    table->end_code = end.bits;
-    table->end_length = end.length;
-    enter_run_level(table, end, GF_END_OF_BLOCK, 0);
+    enter_run_level(table, next_code(&list), GF_END_OF_BLOCK, 0);
     enter_run_level(table, next_code(&list), GF_ESCAPE, 0);
     for (int run = 0; run < 32; run++)
         for (int level = 1; level <= levels_of_run[run]; level++) {

@@ -15,7 +15,7 @@ typedef struct {
     uint8_t length;  /* with the sign */
     uint8_t advance; /* run + 1, or one of the marks below, which lead past the block's last coefficient */
     uint8_t doubled; /* 2 * |level| */
-    int8_t sign;     /* 0 or -1 */
+    int8_t level;
 } gf_run_level;
 
 enum { GF_END_OF_BLOCK = 65, GF_ESCAPE, GF_LONG_CODE, GF_NO_CODE };
@@ -39,7 +39,6 @@ typedef struct {
     /* The last third serves the first coefficient of a non-intra block, where that starts with a 1. */
     gf_run_level short_codes[3 << (GF_SHORT_BITS - 1)];
     gf_run_level long_codes[1 << (GF_LONG_BITS - 7)];
-    unsigned end_code, end_length; /* of a block */
 } gf_coefficient_table;
 
 typedef struct {
