@@ -2,6 +2,7 @@
 #ifndef GF_COMMON_WRITER_H
 #define GF_COMMON_WRITER_H
 
+#include "common/fade.h"
 #include "common/methods.h"
 #include "common/picture.h"
 
@@ -24,6 +25,7 @@ typedef struct {
     int ref_order[2]; /* the past and the future reference; no later assignment names one before the past */
     int64_t frame;    /* display number in the source */
     bool repeated;    /* `picture` stands in for one that the source did not give */
+    gf_fade fade;     /* from a P picture's reference to it; none without B pictures */
     gf_effort effort;
     bool unsplit; /* spares the search for partitions */
 } gf_assignment;

@@ -123,7 +123,7 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
     put_ue(w, 0);         /* num_slice_groups_minus1 */
     put_ue(w, 0);         /* num_ref_idx_l0_default_active_minus1 */
     put_ue(w, 0);         /* num_ref_idx_l1_default_active_minus1 */
-    put_flag(w, 0);       /* weighted_pred_flag */
+    put_flag(w, 1);       /* weighted_pred_flag */
     gf_put_bits(w, 2, 2); /* weighted_bipred_idc: implicit */
     put_se(w, INITIAL_QP - 26);
     put_se(w, 0); /* pic_init_qs_minus26 */
@@ -134,6 +134,21 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
     put_flag(w, 0);       /* pic_scaling_matrix_present_flag */
     put_se(w, GF_H264_CHROMA_OFFSET);
     return end_unit(w);
+}
+
+/* pred_weight_table(), for one reference. */
+static void put_weights(gf_bitwriter *w, gf_fade fade)
+{
+    for (int chroma = 0; chroma < 2; chroma++)
+        put_ue(w, gf_fades(fade) ? GF_FADE_BITS : 0); /* log2_weight_denom */
+    for (int plane = 0; plane < 3; plane++) {
+        if (plane < 2)
+            put_flag(w, gf_fades(fade)); /* luma_weight_l0_flag, chroma_weight_l0_flag */
+        if (gf_fades(fade)) {
+            put_se(w, GF_FADE_ONE + fade.gain);
+            put_se(w, plane ? gf_chroma_fade(fade).offset : fade.offset);
+        }
+    }
 }
 
 static void put_marking(gf_bitwriter *w, const gf_h264_slice_header *header)
@@ -179,6 +194,8 @@ uint8_t *gf_h264_put_slice_header(uint8_t *out, const gf_h264_slice_header *head
     }
     if (type == GF_PICTURE_B)
         put_flag(w, 0); /* ref_pic_list_modification_flag_l1 */
+    if (type == GF_PICTURE_P)
+        put_weights(w, assignment->fade);
     if (assignment->reference)
         put_marking(w, header);
     if (type != GF_PICTURE_I)

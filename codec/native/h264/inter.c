@@ -52,6 +52,7 @@ GF_INLINE int skip_bits(const gf_h264_slice *slice, bool skipped)
 GF_INLINE int try_skip(gf_h264_slice *slice, trial *t)
 {
     gf_h264_predict_luma(slice, slice->inferred, &t->inter);
+    gf_h264_fade_luma(slice, slice->inferred);
     t->prediction = slice->inferred;
     t->kind = GF_H264_SKIP;
     t->residual = slice->residuals;
@@ -99,10 +100,10 @@ static void try_residual(gf_h264_slice *slice, trial *t, gf_h264_kind kind, int 
     }
 }
 
-/* Replaces `best` by a macroblock with vectors of its own, if that is cheaper. */
-static void try_vectors(gf_h264_slice *slice, trial *best, const gf_h264_inter *inter, const uint8_t *prediction,
-                        int bits)
+/* Replaces `best` by a macroblock with vectors of its own, if that is cheaper. `prediction` is faded here. */
+static void try_vectors(gf_h264_slice *slice, trial *best, const gf_h264_inter *inter, uint8_t *prediction, int bits)
 {
+    gf_h264_fade_luma(slice, prediction);
     trial t = {.prediction = prediction,
                .inter = *inter,
                .kind = GF_H264_INTER,
@@ -115,7 +116,7 @@ static void try_vectors(gf_h264_slice *slice, trial *best, const gf_h264_inter *
         *best = t;
 }
 
-static void try_whole(gf_h264_slice *slice, trial *best, gf_h264_motion motion, const uint8_t *prediction, int bits)
+static void try_whole(gf_h264_slice *slice, trial *best, gf_h264_motion motion, uint8_t *prediction, int bits)
 {
     const gf_h264_inter inter = gf_h264_whole(motion);
     try_vectors(slice, best, &inter, prediction, bits);
@@ -219,7 +220,7 @@ GF_H264_HOT const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
     const trial skip = best;
     gf_h264_match match;
     gf_h264_starts starts;
-    slice->block.gradients(&slice->gradients, slice->source.luma);
+    gf_h264_begin_search(slice);
     gf_h264_match_from(slice, &match, 0, gf_h264_gather_starts(slice, &starts, 0), NULL, slice->effort->steps);
     const int bits = P_TYPE_PRICE + 16 * gf_h264_vector_bits(match.mv, predicted);
     if (match.mv.packed == motion.mv[0].packed) {
@@ -306,7 +307,7 @@ GF_H264_HOT const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
     const trial skip = best;
     gf_h264_match matches[2], passes[2];
     gf_h264_starts starts[2];
-    slice->block.gradients(&slice->gradients, slice->source.luma);
+    gf_h264_begin_search(slice);
     gf_h264_motion from;
     for (int list = 0; list < 2; list++)
         from.mv[list] = gf_h264_gather_starts(slice, &starts[list], list);

@@ -41,6 +41,13 @@ GF_INLINE void gf_h264_predict_luma(const gf_h264_slice *slice, uint8_t *block, 
     }
 }
 
+/* Completes a luma prediction. It is a step of its own, since searches compare predictions without it. */
+GF_INLINE void gf_h264_fade_luma(const gf_h264_slice *slice, uint8_t *block)
+{
+    if (GF_UNLIKELY(gf_fades(slice->fade)))
+        gf_apply_fade(block, 256, slice->fade);
+}
+
 GF_INLINE void gf_h264_predict_whole_chroma(const gf_h264_slice *slice, uint8_t *chroma, gf_h264_motion motion)
 {
     const ptrdiff_t stride = slice->geometry.stride;
@@ -61,6 +68,8 @@ GF_INLINE void gf_h264_predict_chroma(const gf_h264_slice *slice, uint8_t *chrom
         gf_h264_predict_whole_chroma(slice, chroma, inter->motion[0]);
     else
         gf_h264_predict_split_chroma(slice, chroma, inter);
+    if (GF_UNLIKELY(gf_fades(slice->fade)))
+        gf_apply_fade(chroma, 128, gf_chroma_fade(slice->fade));
 }
 
 #endif

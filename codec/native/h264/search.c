@@ -17,7 +17,7 @@ __attribute__((constructor)) static void fill_mvd_bits(void)
 /* At a half sample, which takes one plane and ranks the starts as well. */
 GF_INLINE void measure_start(const gf_h264_slice *slice, gf_h264_starts *starts, int list, int i)
 {
-    slice->dsp.sad_quadrants(starts->sads[i], slice->source.luma,
+    slice->dsp.sad_quadrants(starts->sads[i], slice->sought,
                              gf_h264_areas_at(slice, list, starts->mv[i].x & ~1, starts->mv[i].y & ~1).a,
                              slice->geometry.stride);
 }
@@ -47,6 +47,16 @@ GF_INLINE int offer(const gf_h264_slice *slice, gf_h264_starts *starts, int coun
         *seen |= (uint64_t)1 << (cells[i] & 63);
     }
     return count;
+}
+
+void gf_h264_begin_search(gf_h264_slice *slice)
+{
+    slice->sought = slice->source.luma;
+    if (gf_fades(slice->fade)) {
+        slice->sought = memcpy(slice->unfaded, slice->source.luma, sizeof slice->unfaded);
+        gf_undo_fade(slice->unfaded, sizeof slice->unfaded, slice->fade);
+    }
+    slice->block.gradients(&slice->gradients, slice->sought);
 }
 
 GF_H264_HOT gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, int list)
@@ -110,7 +120,7 @@ GF_INLINE void match(const gf_h264_slice *slice, gf_h264_match *matches, int fir
 #pragma GCC unroll 2
         for (int i = 0; i < count; i++)
             if (count == 1 || d.moving[2 * i])
-                sums[i] = slice->block.correlate(matches[i].blocks[steps & 1], slice->source.luma,
+                sums[i] = slice->block.correlate(matches[i].blocks[steps & 1], slice->sought,
                                                  gf_h264_areas_at(slice, first + i, next[2 * i], next[2 * i + 1]),
                                                  slice->geometry.stride, other, slice->weights[first], g);
         const gf_floats roots = gf_h264_error_roots(slice, (gf_ints){sums[0][2], sums[0][3], sums[1][2], sums[1][3]});

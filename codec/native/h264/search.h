@@ -17,7 +17,7 @@ GF_INLINE int gf_h264_vector_bits(gf_mv mv, gf_mv predicted)
 
 typedef struct {
     _Alignas(64) uint8_t blocks[2][256];
-    const uint8_t *prediction; /* one of the blocks */
+    uint8_t *prediction; /* one of the blocks, not faded */
     gf_mv mv;
     float cost; /* of error and vector, in bits */
 } gf_h264_match;
@@ -37,6 +37,9 @@ typedef struct {
     int32_t sads[GF_H264_MAX_STARTS][4];
 } gf_h264_starts;
 
+/* Comes before all else here, and before gf_h264_find_splits. */
+void gf_h264_begin_search(gf_h264_slice *slice);
+
 /* Tries the predicted vector, the hints, and the neighbours' vectors. Returns the one with the least SAD and bits.
  * Where they all agree, none is tried: the count is 0, and mv[0] is the vector. */
 gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, int list);
@@ -44,7 +47,7 @@ gf_mv gf_h264_gather_starts(const gf_h264_slice *slice, gf_h264_starts *starts, 
 void gf_h264_add_start(const gf_h264_slice *slice, gf_h264_starts *starts, int list, gf_mv mv);
 
 /* Predicts from `start`, and takes up to `steps` steps that prove better. With `other`, the match is the mean with it.
- * slice->gradients is set. */
+ */
 void gf_h264_match_from(const gf_h264_slice *slice, gf_h264_match *match, int list, gf_mv start, const uint8_t *other,
                         int steps);
 /* The same for each list alone, side by side, which hides the time that each step waits for the one before. */

@@ -42,7 +42,8 @@ typedef struct {
 /* A cost is an SSD plus lambda times bits, in 1/16. */
 typedef struct {
     gf_mb_pixels source;
-    gf_gradients gradients;                   /* of the source, once a search has begun */
+    gf_gradients gradients; /* of `sought`, once a search has begun */
+    _Alignas(64) uint8_t unfaded[256];
     _Alignas(64) uint8_t inferred[256];       /* the prediction of a skip */
     _Alignas(64) int16_t coefficients[2][64]; /* zero between uses */
     gf_h264_residual residuals[2];
@@ -54,6 +55,7 @@ typedef struct {
     gf_h264_mb *mb;
     const gf_h264_mb *above;
     const gf_hint *hint;
+    const uint8_t *sought; /* what a search looks for in a reference: the source's luma, or `unfaded` in a fade */
     const gf_h264_quantiser *quantiser;
     ptrdiff_t luma_offset, chroma_offset;
     gf_h264_motion neighbours[3], predicted;
@@ -68,6 +70,7 @@ typedef struct {
     gf_h264_frame *frame;
     const gf_h264_frame *references[2];
     int weights[2]; /* of each list in a bi-prediction, of 64 */
+    gf_fade fade;
     gf_cabac coder;
     gf_context contexts[GF_H264_CONTEXTS];
     gf_h264_rates rates;

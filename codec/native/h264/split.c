@@ -122,8 +122,8 @@ GF_INLINE void refine_parts(const splitter *s, part_matches *matches, gf_h264_sh
         gf_areas from[4];
         find_areas(slice, from, list, matches->mv, shape);
         gf_h264_quadrant_sums sums;
-        slice->dsp.correlate_quadrants(&sums, slice->source.luma, from, slice->geometry.stride, other,
-                                       slice->weights[list], &slice->gradients);
+        slice->dsp.correlate_quadrants(&sums, slice->sought, from, slice->geometry.stride, other, slice->weights[list],
+                                       &slice->gradients);
         const gf_floats errors = part_sums(error_bits(slice, sums.of[0]), shape);
         moving = false;
         for (int part = 0; part < parts; part += 2) {
@@ -264,7 +264,7 @@ static void search_quadrants(splitter *s, int list)
             continue;
         const int x = ((known->mv[best].x + 2) >> 2) - GF_WINDOW_LEFT,
                   y = ((known->mv[best].y + 2) >> 2) - GF_WINDOW_UP;
-        const uint8_t *block = slice->source.luma + 128 * (q >> 1) + 8 * (q & 1);
+        const uint8_t *block = slice->sought + 128 * (q >> 1) + 8 * (q & 1);
         const uint8_t *corner =
             slice->references[list]->luma + slice->luma_offset + (8 * (q >> 1) + y) * stride + 8 * (q & 1) + x;
         const int found = slice->motion.window(sads, block, 16, corner, stride, penalties);

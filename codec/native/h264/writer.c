@@ -87,6 +87,7 @@ static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, g
     gf_h264_slice *slice = &w->slice;
     slice->type = header->assignment->type;
     slice->effort = gf_h264_effort_for(header->assignment);
+    slice->fade = header->assignment->fade;
     slice->unsplit = header->assignment->unsplit;
     slice->converted = w->format.convert_intra ? header->assignment->picture : NULL;
     if (slice->type == GF_PICTURE_B)

@@ -1,5 +1,6 @@
 /* Searches for the motion that a source does not give, or gives poorly. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "reuse/window.h"
 
@@ -8,6 +9,11 @@
 enum { RESTLESS_PERCENT = 40, FAST_MOTION = 8 };
 /* In pictures: the longest search across B pictures that keep their own vectors. */
 enum { LONGEST_BRIDGE = 3 };
+/* Such a search is made again picture by picture if this share of the last B picture's vectors differ from it, by
+ * more than so many quarter samples and a third of its own. One of the two has then lost track. */
+enum { DISPUTED_PERCENT = 45, TOLERANCE = 16 };
+
+GF_INLINE int length_of(int x, int y) { return abs(x) + abs(y); }
 
 static bool is_restless(const gf_window *window, const gf_entry *entry)
 {
@@ -15,7 +21,7 @@ static bool is_restless(const gf_window *window, const gf_entry *entry)
     const int64_t fast = FAST_MOTION * llabs(entry->frame - entry->ref_frame[0]);
     int count = 0;
     for (const gf_source_mb *mb = entry->mbs; mb < entry->mbs + mbs; mb++)
-        count += !(mb->flags & GF_MB_FORWARD) | (abs(mb->mv[0].x) + abs(mb->mv[0].y) > fast);
+        count += !(mb->flags & GF_MB_FORWARD) | (length_of(mb->mv[0].x, mb->mv[0].y) > fast);
     return 100 * count > RESTLESS_PERCENT * mbs;
 }
 
@@ -44,8 +50,8 @@ void gf_retire(gf_window *window, gf_entry *entry)
     gf_picture_release(entry->picture);
 }
 
-/* Where the source has a vector, it replaces the last picture's as the guess. */
-static void guess_from_source(gf_window *window, const gf_entry *entry, int64_t span)
+/* Sets `vectors` to a picture's own, scaled to `span` frames, where it has any. */
+static void scale_vectors(const gf_window *window, const gf_entry *entry, int64_t span, gf_mv *vectors)
 {
     int scales[2];
     for (int side = 0; side < 2; side++)
@@ -55,40 +61,42 @@ static void guess_from_source(gf_window *window, const gf_entry *entry, int64_t 
         const gf_source_mb *mb = entry->mbs + i;
         const int side = nearer ^ (~mb->flags >> nearer & 1);
         const gf_mv scaled = gf_scale_vector(mb->mv[side], scales[side]);
-        window->flow[i].packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : window->flow[i].packed;
+        vectors[i].packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : vectors[i].packed;
     }
 }
 
-bool gf_find_motion(gf_window *window, int position)
+/* Whether a B picture's vectors contradict the last search, which spanned `span` frames. */
+static bool is_disputed(gf_window *window, const gf_entry *entry, int64_t span)
 {
-    gf_entry *entry = gf_entry_at(window, position);
-    const gf_picture *picture = entry->picture;
-    entry->mbs = picture->type != GF_PICTURE_I && !entry->repeated ? picture->mbs : NULL;
-    entry->ref_frame[0] = picture->ref_frame[0];
-    entry->ref_frame[1] = picture->ref_frame[1];
-    entry->searched = false;
-    if (!position)
+    const int mbs = window->mb_width * window->mb_height;
+    if (!entry->mbs)
         return true;
-    int span = 1;
-    while (span < LONGEST_BRIDGE && position - span > window->first && gf_is_bridged(gf_entry_at(window, position - span)))
-        span++;
-    gf_entry *before = gf_entry_at(window, position - span);
-    if (window->checks_vectors && entry->mbs && picture->type == GF_PICTURE_P)
-        window->trusts_source = window->effort == GF_EFFORT_NORMAL && !is_restless(window, entry);
-    /* A B picture's vectors are short, and no others build on them. */
-    if (window->effort == GF_EFFORT_NORMAL && entry->mbs && picture->type == GF_PICTURE_B && span < LONGEST_BRIDGE)
-        return true;
-    /* A lone I picture can borrow the motion of its neighbours. */
-    if (window->trusts_source && (picture->type != GF_PICTURE_I || span > 1 || before->picture->type != GF_PICTURE_I))
-        return true;
+    memset(window->found, 0, (size_t)mbs * sizeof *window->found);
+    scale_vectors(window, entry, span, window->found);
+    int count = 0;
+    for (int i = 0; i < mbs; i++) {
+        const gf_mv own = window->found[i], searched = window->flow[i];
+        count +=
+            3 * (length_of(own.x - searched.x, own.y - searched.y) - TOLERANCE) > length_of(searched.x, searched.y);
+    }
+    return 100 * count > DISPUTED_PERCENT * mbs;
+}
 
+/* Searches against the picture `span` before. */
+static bool search(gf_window *window, int position, int span)
+{
+    gf_entry *entry = gf_entry_at(window, position), *before = gf_entry_at(window, position - span);
     const int mbs = window->mb_width * window->mb_height;
     if (!entry->found)
         entry->found = calloc((size_t)mbs, sizeof *entry->found);
     if (!entry->found || !pyramid_of(window, before) || !pyramid_of(window, entry))
         return false;
-    if (entry->mbs)
-        guess_from_source(window, entry, before->frame - entry->frame);
+    if (span != window->flow_span)
+        for (int i = 0; i < mbs; i++)
+            window->flow[i] = gf_scale_vector(window->flow[i], gf_span_scale(span, window->flow_span));
+    window->flow_span = span;
+    if (entry->mbs && !entry->searched)
+        scale_vectors(window, entry, before->frame - entry->frame, window->flow); /* the guess */
     gf_motion_find(window->search, entry->pyramid, before->pyramid, window->flow);
     for (int i = 0; i < mbs; i++) {
         entry->found[i].mv[0] = window->flow[i];
@@ -101,11 +109,45 @@ bool gf_find_motion(gf_window *window, int position)
     return true;
 }
 
+bool gf_find_motion(gf_window *window, int position)
+{
+    gf_entry *entry = gf_entry_at(window, position);
+    const gf_picture *picture = entry->picture;
+    entry->mbs = picture->type != GF_PICTURE_I && !entry->repeated ? picture->mbs : NULL;
+    entry->ref_frame[0] = picture->ref_frame[0];
+    entry->ref_frame[1] = picture->ref_frame[1];
+    entry->searched = false;
+    if (!position)
+        return true;
+    if (window->checks_vectors && entry->mbs && picture->type == GF_PICTURE_P)
+        window->trusts_source = window->effort == GF_EFFORT_NORMAL && !is_restless(window, entry);
+    /* A lone I picture can borrow the motion of its neighbours. */
+    if (window->trusts_source &&
+        (picture->type != GF_PICTURE_I || gf_entry_at(window, position - 1)->picture->type != GF_PICTURE_I))
+        return true;
+
+    /* A B picture's vectors are short and no others build on them, so the next anchor is searched across it. */
+    int span = 1;
+    while (span < LONGEST_BRIDGE && position - span > window->first &&
+           gf_is_bridged(gf_entry_at(window, position - span)))
+        span++;
+    if (window->effort == GF_EFFORT_NORMAL && entry->mbs && picture->type == GF_PICTURE_B && span < LONGEST_BRIDGE)
+        return true;
+    if (!search(window, position, span))
+        return false;
+    if (span > 1 && is_disputed(window, gf_entry_at(window, position - 1), entry->ref_frame[0] - entry->frame))
+        for (int next = position - span + 1; next <= position; next++)
+            if (!search(window, next, 1))
+                return false;
+    return true;
+}
+
 bool gf_search_hints(gf_window *window, int position)
 {
     gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    const bool pays = entry->searched && (entry->type == GF_PICTURE_P || window->effort == GF_EFFORT_HIGH);
+    const bool pays =
+        entry->searched && !gf_fades(entry->fade) && (entry->type == GF_PICTURE_P || window->effort == GF_EFFORT_HIGH);
     for (int list = 0; list <= (entry->type == GF_PICTURE_B) && pays; list++) {
         gf_entry *reference = gf_entry_at(window, entry->refs[list]);
         if (!pyramid_of(window, reference) || !pyramid_of(window, entry))

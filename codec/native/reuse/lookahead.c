@@ -91,6 +91,7 @@ static bool make_reference(gf_window *window, int position, gf_picture_type type
     entry->depth = depth;
     if (type != GF_PICTURE_I)
         gf_trace_hints(window, position, entry->hints);
+    entry->fade = type == GF_PICTURE_P && window->finds_fades ? gf_find_fade(window, position) : (gf_fade){0};
     return true;
 }
 
@@ -246,6 +247,7 @@ int gf_lookahead_next(gf_lookahead *l, gf_assignment *assignment)
         .ref_order = {entry->refs[0] - l->coded_key, entry->refs[1] - l->coded_key},
         .frame = entry->frame,
         .repeated = entry->repeated,
+        .fade = entry->type == GF_PICTURE_P ? entry->fade : (gf_fade){0},
         .effort = l->settings.effort,
     };
     return 1;
@@ -282,7 +284,7 @@ gf_lookahead *gf_lookahead_open(const gf_lookahead_settings *settings, unsigned 
     l->window.crf = settings->crf;
     l->window.effort = settings->effort;
     l->window.max_leaves = settings->effort == GF_EFFORT_HIGH ? 1 : 2;
-    l->window.checks_vectors = settings->b_pictures;
+    l->window.checks_vectors = l->window.finds_fades = settings->b_pictures;
     l->window.trusts_source = !settings->b_pictures;
     const int mbs = l->window.mb_width * l->window.mb_height;
     const int depth = settings->effort == GF_EFFORT_HIGH ? 2 * DEPTH : DEPTH;

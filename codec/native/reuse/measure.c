@@ -99,6 +99,8 @@ float gf_measure(gf_window *window, int position, int row_step)
             _Alignas(64) uint8_t source[256];
             const int activity = take_block(window, source, picture->luma + offset, stride);
             entry->activity[i] = (float)activity;
+            if (gf_fades(entry->fade))
+                gf_undo_fade(source, sizeof source, entry->fade);
             gf_hint *hint = entry->hints + i;
             probe probes[2];
             for (int list = 0; list < lists; list++) {
@@ -124,7 +126,7 @@ float gf_measure(gf_window *window, int position, int row_step)
                     hint->mv[list] = (gf_mv){{(int16_t)(2 * p->x), (int16_t)(2 * p->y)}};
                 }
             }
-            int sad = probes[0].sad;
+            int sad = probes[0].sad * (GF_FADE_ONE + entry->fade.gain) / GF_FADE_ONE;
             float forward = 1;
             if (lists == 2) {
                 _Alignas(64) uint8_t first[256];

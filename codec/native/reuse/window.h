@@ -30,8 +30,9 @@ typedef struct {
     /* Set when its group is formed. */
     gf_picture_type type;
     bool key, reference;
-    int refs[2]; /* positions */
-    int depth;   /* 0 for the anchor that ends the group, then by level of B picture */
+    int refs[2];  /* positions */
+    gf_fade fade; /* of a P picture, from its reference */
+    int depth;    /* 0 for the anchor that ends the group, then by level of B picture */
 
     /* By macroblock; kept for reference pictures only. */
     gf_hint *hints;
@@ -50,10 +51,11 @@ typedef struct {
     int max_leaves; /* B pictures in a row that need no reference among them */
     gf_block_dsp block;
 
-    /* The H.263 writer follows the papers, and takes the source's vectors unchecked. */
-    bool checks_vectors, trusts_source;
+    /* The H.263 writer follows the papers, takes the source's vectors unchecked, and cannot fade. */
+    bool checks_vectors, trusts_source, finds_fades;
     gf_motion_search *search;
     gf_mv *flow, *found; /* by macroblock: the last search of gf_find_motion, and any other */
+    int flow_span;       /* in pictures */
     uint8_t *spare_pyramids[GF_WINDOW_SIZE];
     int spare_count;
 } gf_window;
@@ -85,6 +87,9 @@ void gf_retire(gf_window *window, gf_entry *entry);
 
 /* Sets the vectors of `hints` towards entry->refs, by following the source's vectors from picture to picture. */
 void gf_trace_hints(gf_window *window, int position, gf_hint *hints);
+
+/* For a P picture whose hints are set. */
+gf_fade gf_find_fade(gf_window *window, int position);
 
 /* Checks a reference picture's hints against the source pixels, improves them, and sets `dependence` and `activity`.
  * Returns how much of the picture's detail prediction leaves, from 0 to 1. A `row_step` above 1 takes only a sample of

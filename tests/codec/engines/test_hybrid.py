@@ -31,6 +31,7 @@ SOURCES = {
         "-qmin 1 -q:v 1",
     ),
     "still": ("smptebars=size=176x144", "-q:v 2"),
+    "fades": (f"{MOVING},scale=96:64,fade=in:0:15,fade=out:20:15:color=white", "-q:v 3 -g 12"),
     "cut": (CUT, "-q:v 3 -g 12"),
 }
 

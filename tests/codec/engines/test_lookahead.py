@@ -13,6 +13,14 @@ def test_fast_motion_is_followed_whatever_vectors_the_source_has(coding):
     assert len(stream_of(coded)) < 4 * len(coded[0].data)
 
 
+@pytest.mark.parametrize("colour", ["black", "white"])
+def test_a_fade_is_predicted_and_not_coded_anew(colour):
+    graph = f"{TEXTURE},crop=256:128:n:0,fade=out:0:30:color={colour}"
+    video, packets, _ = numbered(encode(graph, "-q:v 2 -g 12", frames=25))
+    coded = run(video, packets, range(25))
+    assert len(stream_of(coded)) < 1.5 * len(coded[0].data)
+
+
 def test_quality_does_not_sag_before_a_seam():
     """An anchor has much the same quantiser whether its shard ends there or goes on."""
     video, packets, _ = numbered(encode(f"{TEXTURE},crop=128:96:n:0", "-q:v 2 -g 12", frames=73))

@@ -1,0 +1,64 @@
+/* Finds fades. The mean and the spread of two pictures' luma propose one, and a sample of macroblocks must bear it out,
+ * since what moves into view changes both as well. */
+#include <math.h>
+
+#include "reuse/window.h"
+
+enum {
+    SAMPLED_LINES = 9, /* one in this many, so that both fields count */
+    SAMPLED_MBS = 7,   /* one in this many */
+    KEPT_PERCENT = 97, /* of their error, the most that a fade may leave */
+    LEAST_GAIN = 8 - GF_FADE_ONE,
+    GREATEST_GAIN = 127 - GF_FADE_ONE, /* H.264's weights and offsets end at 127 */
+};
+
+typedef struct {
+    double mean, spread;
+} brightness;
+
+static brightness brightness_of(const gf_picture *picture)
+{
+    uint64_t sum = 0, squares = 0, count = 0;
+    for (int y = 0; y < picture->height; y += SAMPLED_LINES, count += (uint64_t)picture->width) {
+        const uint8_t *row = picture->luma + y * picture->stride;
+        int row_sum = 0, row_squares = 0;
+        for (int x = 0; x < picture->width; x++) {
+            row_sum += row[x];
+            row_squares += row[x] * row[x];
+        }
+        sum += (uint64_t)row_sum;
+        squares += (uint64_t)row_squares;
+    }
+    return (brightness){(double)sum / (double)count, sqrt((double)(squares * count - sum * sum)) / (double)count};
+}
+
+static bool helps(const gf_window *window, const gf_entry *entry, const gf_picture *reference, gf_fade fade)
+{
+    const ptrdiff_t stride = reference->stride;
+    int64_t plain = 0, faded = 0;
+    for (int i = 0; i < window->mb_width * window->mb_height; i += SAMPLED_MBS) {
+        const int x = 16 * (i % window->mb_width), y = 16 * (i / window->mb_width);
+        const gf_mv mv = entry->hints[i].mv[0];
+        const uint8_t *own = entry->picture->luma + y * stride + x,
+                      *from = reference->luma + gf_clamp(y + mv.y / 4, 0, 16 * (window->mb_height - 1)) * stride +
+                              gf_clamp(x + mv.x / 4, 0, 16 * (window->mb_width - 1));
+        _Alignas(64) uint8_t prediction[256];
+        window->block.predict(prediction, (gf_areas){from, from}, stride);
+        plain += window->block.sad(prediction, (gf_areas){own, own}, stride);
+        gf_apply_fade(prediction, sizeof prediction, fade);
+        faded += window->block.sad(prediction, (gf_areas){own, own}, stride);
+    }
+    return 100 * faded < KEPT_PERCENT * plain;
+}
+
+gf_fade gf_find_fade(gf_window *window, int position)
+{
+    const gf_entry *entry = gf_entry_at(window, position);
+    const gf_picture *reference = gf_entry_at(window, entry->refs[0])->picture;
+    const brightness now = brightness_of(entry->picture), before = brightness_of(reference);
+    const double scale = GF_FADE_ONE * (now.spread + 1) / (before.spread + 1);
+    const int gain = gf_clamp((int)(scale + 0.5) - GF_FADE_ONE, LEAST_GAIN, GREATEST_GAIN);
+    const double offset = now.mean - before.mean * (GF_FADE_ONE + gain) / GF_FADE_ONE;
+    const gf_fade fade = {gain, gf_clamp((int)floor(offset + 0.5), -128, 127)};
+    return gf_fades(fade) && helps(window, entry, reference, fade) ? fade : (gf_fade){0};
+}
