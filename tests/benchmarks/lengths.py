@@ -37,9 +37,10 @@ def main(minutes=20.0):
         masters = [Path(name, f"master{times}.mkv") for times in (1, 10)]
         for times, master in zip((1, 10), masters, strict=True):
             # Looped sound would drift in some containers, and a long file would be resampled more than a short one.
+            # It is silent, since a tone costs AAC several times more in some pieces than in others.
             loops = times * max(1, round(6 * minutes / SECONDS))
-            tone = ("-f", "lavfi", "-i", f"sine=r=48000:d={loops * SECONDS}")
-            ffmpeg("-stream_loop", loops - 1, "-i", video, *tone, "-c:v", "copy", "-ac", 2, "-c:a", "mp2", master)
+            sound = ("-f", "lavfi", "-i", f"anullsrc=r=48000:d={loops * SECONDS}")
+            ffmpeg("-stream_loop", loops - 1, "-i", video, *sound, "-c:v", "copy", "-ac", 2, "-c:a", "mp2", master)
         cpu(farm.submit, masters[0])
         print(f"CPU for {minutes:g} minutes over that for a tenth (bar: 11)\n{'':5}{'index':>7}{'submit':>8}")
         for container in CONTAINERS:
