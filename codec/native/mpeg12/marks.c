@@ -3,14 +3,15 @@
 #include <stdlib.h>
 
 #include "common/bitreader.h"
+#include "common/start_codes.h"
 #include "mpeg12/dc.h"
 
-enum { LANES = 6, ROUND = 32, MAX_ROWS = 0xAF };
+enum { LANES = 4, ROUND = 32, MAX_ROWS = 0xAF };
 enum { MAX_MARKS = GF_MAX_DIMENSION / 16 * (1 + 2 * GF_MB_BLOCKS) + 2 * ROUND };
 enum { HEADER_BITS = 3 }; /* an increment of 1, and a macroblock_type */
 
-/* The tables have an mLUT's entries, but with 0, which holds the lane still, where there is no code. A state is its
- * table's place in `tables`, and the low six bits of that place are the shift that makes an index of the window. */
+/* The tables have an mLUT's entries, but with 0, which holds the lane still, where there is no code. A state points to
+ * its table, and the low six bits of that address are the shift that makes an index of the window. */
 enum {
     HEADER = 64 - HEADER_BITS,
     LUMA_DC = 128 + 64 - GF_DC_SIZE_BITS,
@@ -30,22 +31,28 @@ struct gf_marker {
     const uint8_t *mlut; /* the one in `tables` */
     uint32_t *rows;
     size_t capacity, row_marks, counts[MAX_ROWS];
-    uint32_t states[MAX_MARKS], marks[LANES][MAX_MARKS];
-    uint8_t tables[];
+    const uint8_t *states[MAX_MARKS];
+    uint32_t marks[LANES][MAX_MARKS];
+    _Alignas(64) uint8_t tables[];
 };
 
 GF_INLINE void advance_lanes(gf_marker *m, const uint8_t *data, lane lanes[LANES])
 {
     lane now[LANES];
     memcpy(now, lanes, sizeof now);
-    for (int step = 0; step < ROUND; step++)
+    for (int step = 0; step < ROUND; step += 2)
 #pragma GCC unroll LANES
         for (int i = 0; i < LANES; i++) {
-            const size_t state = m->states[now[i].mark];
-            const size_t entry = m->tables[state + (gf_bits_at(data, now[i].position).window >> state % 64)];
-            now[i].position += entry & GF_MLUT_LENGTH;
-            m->marks[i][now[i].mark] = (uint32_t)now[i].position;
-            now[i].mark += entry / GF_MLUT_STOP;
+            uint64_t window = gf_bits_at(data, now[i].position).window; /* enough for two lookups */
+#pragma GCC unroll 2
+            for (int turn = 0; turn < 2; turn++) {
+                const uint8_t *state = m->states[now[i].mark];
+                const size_t entry = state[window >> (uintptr_t)state % 64];
+                window <<= entry & GF_MLUT_LENGTH;
+                now[i].position += entry & GF_MLUT_LENGTH;
+                m->marks[i][now[i].mark] = (uint32_t)now[i].position;
+                now[i].mark += entry / GF_MLUT_STOP;
+            }
         }
     memcpy(lanes, now, sizeof now);
 }
@@ -61,9 +68,11 @@ __attribute__((target("bmi,bmi2,movbe"))) static void advance_bmi(gf_marker *m, 
 
 gf_marker *gf_marker_open(unsigned cpu_flags, const gf_mpeg12_tables *tables, int lookup_bits)
 {
-    gf_marker *m = calloc(1, sizeof *m + AC_PAGE + 64 + ((size_t)1 << lookup_bits));
+    gf_marker *m = aligned_alloc(64, sizeof *m + AC_PAGE + 64 + ((size_t)1 << lookup_bits));
     if (!m)
         return NULL;
+    memset(m, 0, offsetof(gf_marker, states));
+    memset(m->tables, 0, AC_PAGE);
     m->advance = advance;
 #if GF_X86
     if (cpu_flags & GF_CPU_AVX2)
@@ -92,7 +101,7 @@ static bool prepare(gf_marker *m, const gf_mpeg12_stream *stream, const uint8_t 
     const size_t period = 1 + 2 * (stream->sequence.chroma_format == GF_CHROMA_422 ? 8 : 6);
     m->row_marks = period * (size_t)gf_mpeg12_mb_width(&stream->sequence);
     for (size_t i = 0; i < period; i++)
-        m->states[i] = !i ? HEADER : i % 2 == 0 ? ac : i < 8 ? LUMA_DC : CHROMA_DC;
+        m->states[i] = m->tables + (!i ? HEADER : i % 2 == 0 ? ac : i < 8 ? LUMA_DC : CHROMA_DC);
     for (size_t i = period; i < m->row_marks + ROUND; i++)
         m->states[i] = m->states[i - period];
     const size_t size = m->row_marks * (size_t)gf_min(gf_mpeg12_rows(stream), MAX_ROWS);
@@ -107,6 +116,7 @@ static bool prepare(gf_marker *m, const gf_mpeg12_stream *stream, const uint8_t 
 /* Starts a lane on the next slice that is the first of a later row, and returns that row; or -1, with the lane held. */
 static int start_lane(const gf_mpeg12_stream *stream, size_t *at, int *last_row, lane *l)
 {
+    *at = find_code(stream->data, stream->size, *at);
     for (gf_mpeg12_slice slice; gf_mpeg12_next_slice(stream, at, &slice);)
         if (slice.row > *last_row && slice.row < MAX_ROWS) {
             *l = (lane){slice.position, 0};
