@@ -1,5 +1,7 @@
 """Runs each self-checking C program under ASan and UBSan."""
 
+import platform
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -14,3 +16,13 @@ def test_program(name, sanitized):
     if result.returncode == NO_SIMD:
         pytest.skip("this processor has no SIMD kernels to check")
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("clang"), reason="needs Clang on x86-64")
+def test_clang_accepts_the_core():
+    """`make fuzz` needs it, and nothing else here is built with it."""
+    core = Path(__file__).parents[2] / "codec" / "native"
+    sources = [path for path in core.rglob("*.c") if not path.stem.endswith(("_neon", "_avx512"))]
+    options = "-fsyntax-only -std=gnu11 -march=x86-64-v3 -DGF_X86=1 -DGF_ARM=0"
+    result = subprocess.run(["clang", *options.split(), f"-I{core}", *sources], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

@@ -9,7 +9,7 @@
 
 GF_INLINE void average(uint8_t *restrict to, const uint8_t *a, const uint8_t *b)
 {
-#pragma GCC unroll 0
+#pragma GCC unroll 1
     for (int i = 0; i < 16; i++)
         to[i] = (uint8_t)((a[i] + b[i] + 1) >> 1);
 }

@@ -6,7 +6,7 @@ static int sad(gf_window_pair pair, ptrdiff_t stride)
 {
     int sum = 0;
     for (ptrdiff_t row = 0; row < GF_MATCH_ROWS * stride; row += stride)
-#pragma GCC unroll 0
+#pragma GCC unroll 1
         for (int i = 0; i < 16; i++)
             sum += abs(pair.before[row + i] - pair.after[row + i]);
     return sum;
@@ -27,7 +27,7 @@ static int distance_from(gf_window_pair pair, const uint8_t *between, ptrdiff_t 
 {
     int sum = 0;
     for (ptrdiff_t row = 0; row < GF_FIT_ROWS * stride; row += stride)
-#pragma GCC unroll 0
+#pragma GCC unroll 1
         for (int i = 0; i < 16; i++)
             sum += abs(gf_mean(pair.before[row + i], pair.after[row + i]) -
                        gf_mean(between[row + i], between[row - stride + i]));

@@ -12,7 +12,6 @@ typedef struct {
     int starts;            /* how many hints and neighbours are tried besides the predicted vector: 4, 8 or 12 */
     int steps, both_steps; /* of refining a vector alone, and as one of a pair */
     int one_step_bits;     /* a B macroblock whose skip has less error takes only one */
-    int both_passes;       /* how many of a pair are refined */
     int close_bits;        /* an estimate within these of the best is transformed, to find its true cost */
     bool weighs_chroma;    /* the error of the chroma prediction counts in the choice */
 

@@ -139,14 +139,14 @@ uint8_t *gf_h264_put_pps(uint8_t *out)
 /* pred_weight_table(), for one reference. */
 static void put_weights(gf_bitwriter *w, gf_fade fade)
 {
+    const bool weighted[2] = {gf_fades(fade), fade.colours}; /* luma, chroma */
     for (int chroma = 0; chroma < 2; chroma++)
-        put_ue(w, gf_fades(fade) ? GF_FADE_BITS : 0); /* log2_weight_denom */
-    for (int plane = 0; plane < 3; plane++) {
-        if (plane < 2)
-            put_flag(w, gf_fades(fade)); /* luma_weight_l0_flag, chroma_weight_l0_flag */
-        if (gf_fades(fade)) {
+        put_ue(w, weighted[chroma] ? GF_FADE_BITS : 0); /* log2_weight_denom */
+    for (int chroma = 0; chroma < 2; chroma++) {
+        put_flag(w, weighted[chroma]);
+        for (int plane = 0; plane <= chroma && weighted[chroma]; plane++) {
             put_se(w, GF_FADE_ONE + fade.gain);
-            put_se(w, plane ? gf_chroma_fade(fade).offset : fade.offset);
+            put_se(w, chroma ? gf_chroma_fade(fade).offset : fade.offset);
         }
     }
 }

@@ -278,19 +278,15 @@ GF_INLINE const gf_h264_match *match_pair(const gf_h264_slice *slice, gf_h264_ma
             (float)(vector_price(slice, *pair, 0) + vector_price(slice, *pair, 1) + SECOND_LIST_PRICE) / BIT;
         return passes;
     }
-    int held = alone[1].cost < alone[0].cost;
-    gf_h264_match *both = passes;
-    gf_h264_match_from(slice, both, !held, pair->mv[!held], alone[held].prediction, steps);
-    pair->mv[!held] = both->mv;
-    if (slice->effort->both_passes > 1) {
-        _Alignas(64) uint8_t other[256];
-        held = !held;
-        slice->block.predict(other, gf_h264_areas(slice, held, pair->mv[held]), slice->geometry.stride);
-        gf_h264_match_from(slice, ++both, !held, pair->mv[!held], other, steps);
-        pair->mv[!held] = both->mv;
-    }
-    both->cost += (float)(vector_price(slice, *pair, held) + SECOND_LIST_PRICE) / BIT;
-    return both;
+    const int better = alone[1].cost < alone[0].cost, worse = !better;
+    gf_h264_match_from(slice, &passes[0], worse, pair->mv[worse], alone[better].prediction, steps);
+    pair->mv[worse] = passes[0].mv;
+    _Alignas(64) uint8_t other[256];
+    slice->block.predict(other, gf_h264_areas(slice, worse, pair->mv[worse]), slice->geometry.stride);
+    gf_h264_match_from(slice, &passes[1], better, pair->mv[better], other, steps);
+    pair->mv[better] = passes[1].mv;
+    passes[1].cost += (float)(vector_price(slice, *pair, worse) + SECOND_LIST_PRICE) / BIT;
+    return &passes[1];
 }
 
 GF_H264_HOT const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)

@@ -68,7 +68,7 @@ GF_INLINE void gf_h264_predict_chroma(const gf_h264_slice *slice, uint8_t *chrom
         gf_h264_predict_whole_chroma(slice, chroma, inter->motion[0]);
     else
         gf_h264_predict_split_chroma(slice, chroma, inter);
-    if (GF_UNLIKELY(gf_fades(slice->fade)))
+    if (GF_UNLIKELY(slice->fade.colours))
         gf_apply_fade(chroma, 128, gf_chroma_fade(slice->fade));
 }
 

@@ -51,7 +51,7 @@ void gf_h264_quantisers_init(gf_h264_quantiser quantisers[GF_H264_QPS]);
 void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts, int chroma_price);
 
 /* Picks levels for the scan positions in `mask`, which reach their limits and are at least one, and the best place to
- * end. Returns by how much that beats an empty block, after `overhead`; with nothing to gain, the block is empty. */
+ * end. Returns by how much that beats an empty block, after `overhead`; where it would lose, the block is empty. */
 GF_INLINE int gf_h264_choose_levels(gf_h264_levels *levels, uint64_t mask, const int16_t *coefficients,
                                     const uint8_t *scan, const uint32_t *scale, const gf_h264_block_rates *rates,
                                     int overhead)

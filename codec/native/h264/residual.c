@@ -73,12 +73,12 @@ static int quantise_chroma_dc(gf_h264_slice *slice, int plane, const int32_t sum
 }
 
 /* Returns the gain, and the blocks with levels in `coded`. */
-static int quantise_chroma_ac(gf_h264_slice *slice, const uint8_t *prediction, int *coded)
+static int64_t quantise_chroma_ac(gf_h264_slice *slice, const uint8_t *prediction, int *coded)
 {
     const gf_h264_steps *steps = &slice->quantiser->chroma;
     _Alignas(32) int16_t coefficients[2][64];
     slice->dsp.chroma_transform(coefficients, slice->source.chroma, prediction);
-    int gain = 0;
+    int64_t gain = 0;
     for (int plane = 0; plane < 2; plane++) {
         uint64_t masks = slice->dsp.significant(coefficients[plane], steps->doubled, slice->rates.chroma_ac.limits,
                                                 &gf_h264_chroma_scan);
@@ -144,7 +144,7 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
     }
     if (ac_energy > step_squared * CHROMA_AC_FLOOR >> 8) {
         int blocks = 0;
-        const int ac_gain = quantise_chroma_ac(slice, prediction, &blocks) - CHROMA_AC_BITS * bit;
+        const int64_t ac_gain = quantise_chroma_ac(slice, prediction, &blocks) - CHROMA_AC_BITS * bit;
         if (ac_gain > 0) {
             coded |= blocks;
             gain += ac_gain;

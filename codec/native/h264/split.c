@@ -208,7 +208,7 @@ static void find_split(splitter *s, gf_h264_split *split, gf_h264_shape shape)
     }
     if (s->lists == 2) {
         memcpy(pair, alone, sizeof pair);
-        if (slice->effort->both_passes > 1)
+        if (slice->effort->both_steps)
             refine_pair(s, pair, shape, 0, predicted);
         refine_pair(s, pair, shape, 1, predicted);
     }

@@ -270,8 +270,8 @@ GF_INLINE void store_row(const gf_dc_context *c, const row_values *restrict row,
 {
     const ptrdiff_t stride = 2 * mb_width;
     for (int i = 0; i < 2; i++) {
-        uint8_t *restrict luma = c->planes[0] + (2 * y + i) * stride, *restrict chroma =
-                                                                          c->planes[1 + i] + 2 * y * stride;
+        uint8_t *restrict luma = c->planes[0] + (2 * y + i) * stride;
+        uint8_t *restrict chroma = c->planes[1 + i] + 2 * y * stride;
         for (int x = 0; x < stride; x++)
             luma[x] = to_sample(row->luma[i][x]);
         for (int x = 0; x < mb_width; x++)

@@ -119,7 +119,7 @@ bool gf_find_motion(gf_window *window, int position)
     entry->searched = false;
     if (!position)
         return true;
-    if (window->checks_vectors && entry->mbs && picture->type == GF_PICTURE_P)
+    if (!window->plain && entry->mbs && picture->type == GF_PICTURE_P)
         window->trusts_source = window->effort == GF_EFFORT_NORMAL && !is_restless(window, entry);
     /* A lone I picture can borrow the motion of its neighbours. */
     if (window->trusts_source &&

@@ -91,7 +91,7 @@ static bool make_reference(gf_window *window, int position, gf_picture_type type
     entry->depth = depth;
     if (type != GF_PICTURE_I)
         gf_trace_hints(window, position, entry->hints);
-    entry->fade = type == GF_PICTURE_P && window->finds_fades ? gf_find_fade(window, position) : (gf_fade){0};
+    entry->fade = type == GF_PICTURE_P && !window->plain ? gf_find_fade(window, position) : (gf_fade){0};
     return true;
 }
 
@@ -284,8 +284,7 @@ gf_lookahead *gf_lookahead_open(const gf_lookahead_settings *settings, unsigned 
     l->window.crf = settings->crf;
     l->window.effort = settings->effort;
     l->window.max_leaves = settings->effort == GF_EFFORT_HIGH ? 1 : 2;
-    l->window.checks_vectors = l->window.finds_fades = settings->b_pictures;
-    l->window.trusts_source = !settings->b_pictures;
+    l->window.plain = l->window.trusts_source = !settings->b_pictures;
     const int mbs = l->window.mb_width * l->window.mb_height;
     const int depth = settings->effort == GF_EFFORT_HIGH ? 2 * DEPTH : DEPTH;
     l->depth = gf_clamp(WINDOW_BYTES / (400 * mbs) - 2 * MAX_GROUP, 0, depth);

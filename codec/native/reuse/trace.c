@@ -48,11 +48,6 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
     return count;
 }
 
-GF_INLINE gf_mv held(int x, int y)
-{
-    return (gf_mv){{(int16_t)gf_clamp(x, -MAX_VECTOR, MAX_VECTOR), (int16_t)gf_clamp(y, -MAX_VECTOR, MAX_VECTOR)}};
-}
-
 /* `last` stands in where the macroblock is intra. */
 GF_INLINE gf_mv vector_across(const leg *step, const gf_source_mb *mb, int list, gf_mv last)
 {
@@ -73,7 +68,8 @@ static void follow(const gf_window *window, const leg *way, int list, gf_hint *h
             const gf_source_mb *mb = step.mbs + gf_clamp(y + ((so_far.y + 32) >> 6), 0, mb_height - 1) * mb_width +
                                      gf_clamp(x + ((so_far.x + 32) >> 6), 0, mb_width - 1);
             last = vector_across(&step, mb, list, last);
-            hints->mv[list] = held(so_far.x + last.x, so_far.y + last.y);
+            hints->mv[list] = (gf_mv){{(int16_t)gf_clamp(so_far.x + last.x, -MAX_VECTOR, MAX_VECTOR),
+                                       (int16_t)gf_clamp(so_far.y + last.y, -MAX_VECTOR, MAX_VECTOR)}};
         }
 }
 

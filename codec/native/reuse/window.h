@@ -51,8 +51,8 @@ typedef struct {
     int max_leaves; /* B pictures in a row that need no reference among them */
     gf_block_dsp block;
 
-    /* The H.263 writer follows the papers, takes the source's vectors unchecked, and cannot fade. */
-    bool checks_vectors, trusts_source, finds_fades;
+    bool plain; /* for the H.263 writer, which takes the source's vectors unchecked as the papers do, and cannot fade */
+    bool trusts_source;
     gf_motion_search *search;
     gf_mv *flow, *found; /* by macroblock: the last search of gf_find_motion, and any other */
     int flow_span;       /* in pictures */

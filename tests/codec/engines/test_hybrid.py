@@ -30,6 +30,7 @@ SOURCES = {
         "color=gray:size=64x48,geq='255*gt(random(0),.5)':'255*gt(random(1),.5)'",
         "-qmin 1 -q:v 1",
     ),
+    "inverting colours": ("color=size=32x32,geq=lum=128:cb='255*mod(X+Y+N,2)':cr='255*mod(X+Y+N,2)'", "-qmin 1 -q:v 1"),
     "still": ("smptebars=size=176x144", "-q:v 2"),
     "fades": (f"{MOVING},scale=96:64,fade=in:0:15,fade=out:20:15:color=white", "-q:v 3 -g 12"),
     "cut": (CUT, "-q:v 3 -g 12"),

@@ -21,6 +21,15 @@ def test_a_fade_is_predicted_and_not_coded_anew(colour):
     assert len(stream_of(coded)) < 1.5 * len(coded[0].data)
 
 
+def test_colours_stay_where_only_the_contrast_changes():
+    def later_bytes(colours):
+        luma = "128+(20+N*3)*sin(X/5)*cos(Y/6+X*X*.002)"
+        graph = f"color=size=176x144,geq=lum='{luma}':cb='128+{colours}*sin(X/9)*cos(Y/7)':cr='128+{colours}*cos(X/5)'"
+        return len(stream_of(run(*numbered(encode(graph, "-q:v 2 -g 12", frames=25))[:2], range(25))[1:]))
+
+    assert later_bytes(60) < 1.3 * later_bytes(0)
+
+
 def test_quality_does_not_sag_before_a_seam():
     """An anchor has much the same quantiser whether its shard ends there or goes on."""
     video, packets, _ = numbered(encode(f"{TEXTURE},crop=128:96:n:0", "-q:v 2 -g 12", frames=73))
