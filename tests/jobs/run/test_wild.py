@@ -9,11 +9,13 @@ from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 from tests.support import clips, media, sync
 
+CASCADE = {"engine": "cascade", "preset": "superfast"}  # the quickest with B pictures
 
-@pytest.mark.parametrize("engine, shard_seconds", [("auto", 10), ("auto", 0.3), ("cascade", 0.3)])
-def test_every_wild_file_comes_through_whole(corpus, tmp_path, engine, shard_seconds):
+
+@pytest.mark.parametrize("options", [{}, {"shard_seconds": 0.3} | CASCADE, {"shard_seconds": 0.3}], ids=str)
+def test_every_wild_file_comes_through_whole(corpus, tmp_path, options):
     paths = sorted((corpus / "wild").iterdir())
-    summary = farm.submit(paths, tmp_path, workers=0, engine=engine, shard_seconds=shard_seconds)
+    summary = farm.submit(paths, tmp_path, workers=0, **options)
     assert [(file.source, file.status) for file in summary.files] == [(path.name, "done") for path in paths]
     assert farm.verify(tmp_path).problems == ()
     for path, file in zip(paths, summary.files, strict=True):
