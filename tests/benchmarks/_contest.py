@@ -164,7 +164,7 @@ def qualities(output, clip, setting, psnr_only):
     ]
     log = subprocess.run(command, check=True, capture_output=True, text=True, errors="replace").stderr
     y, u, v = map(float, re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups())
-    patterns = () if psnr_only else (r"SSIM Y:\S+ \((\S+)\)", r"score: (\S+)", r"XPSNR +y: *(\S+)")
+    patterns = () if psnr_only else (r"SSIM Y:\S+ \((\S+)\)", r"score: ([\d.]+)", r"XPSNR +y: *([\d.]+)")
     return y, (u + v) / 2, *(float(re.search(pattern, log)[1]) for pattern in patterns)
 
 
