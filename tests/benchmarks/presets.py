@@ -40,7 +40,7 @@ def draw(points):
     ours = zip(*(points[name] for name in OURS), strict=True)
     axes.plot(*ours, "o-", color="crimson", markersize=9, label="gopfarm, the whole job")
     for name, point in points.items():
-        axes.annotate(name, point, xytext=(7, -3), textcoords="offset points")
+        axes.annotate(name, point, xytext=(7, -10), textcoords="offset points")
     axes.set_yscale("symlog", linthresh=30, linscale=2)
     ticks = (-30, -20, -10, 0, 10, 20, 50, 100, 200)
     axes.set_yticks(ticks, labels=[f"{tick:+}%" for tick in ticks])
