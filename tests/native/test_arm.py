@@ -37,7 +37,7 @@ def arm():
         "CMAKE_SYSTEM_NAME": "Linux",
         "CMAKE_SYSTEM_PROCESSOR": "aarch64",
         "CMAKE_C_COMPILER": COMPILER,
-        "CMAKE_C_FLAGS": "-O1",
+        "CMAKE_C_FLAGS": "-O3",
         "CMAKE_EXE_LINKER_FLAGS": "-static",
         "GOPFARM_TESTS": "ON",
         "GOPFARM_WERROR": "ON",
