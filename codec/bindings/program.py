@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from ctypes import c_bool, c_int, c_size_t, c_uint8, c_void_p
 from typing import Any, BinaryIO
 
@@ -15,17 +15,9 @@ _IDS, _LEAST_BYTES, _PACKET_RECORD = 512, 8, 24
 _BLOCK, _MAX_BLOCK = 1 << 19, 1 << 24  # the first stays in the cache; the second bounds a frame's stretch of the file
 _PACK = 2048  # a DVD's
 _PACK_START, _TAIL = b"\0\0\1\xba", 1 << 16
-SUBPICTURE_IDS, VIDEO_IDS = range(0x20, 0x40), range(0x1E0, 0x1F0)
+SUBPICTURE_IDS = range(0x20, 0x40)
 # Those, the sound of private stream 1, MPEG audio and video. FFmpeg makes no stream of other ids.
 _MEDIA_IDS = frozenset((*SUBPICTURE_IDS, *range(0x80, 0xD0), *range(0x1C0, 0x1F0)))
-
-
-class NewStream(Exception):
-    """One that the start of the file did not show."""
-
-    def __init__(self, ids: list[int], position: int) -> None:
-        """Their first packets are in the block that starts at `position`."""
-        self.ids, self.position = ids, position
 
 
 class _State(ctypes.Structure):  # gf_ps_reader
@@ -72,12 +64,12 @@ class Reader:
             yield frame
             video, skip = video[skip + size :], 0
 
-    def outlines(self, known: Container[int]) -> Iterator[Frame]:
-        """All frames, as `transport.Reader.outlines` gives them. Raises NewStream at an id that is not `known`."""
+    def outlines(self, position: int = 0) -> Iterator[Frame]:
+        """All frames from the pack or packet at `position`, as `transport.Reader.outlines` gives them."""
         outline = core.function("gf_ps_outline", c_int, ctypes.POINTER(_State), c_void_p, c_size_t, c_bool)
         self._check_end()
         state, seen = _State(self._id), b""
-        position, size, rest = self._file.seek(0), _BLOCK, memoryview(b"")
+        position, size, rest = self._file.seek(position), _BLOCK, memoryview(b"")
         while size <= _MAX_BLOCK:
             records = size // _LEAST_BYTES
             data, video, packets, frames = map(_room, (size, size, records * _PACKET_RECORD, records * FRAME.size))
@@ -92,8 +84,6 @@ class Reader:
                     raise Irregular
                 if seen != (seen := bytes(state.seen)):
                     self._ids = {id for id in _MEDIA_IDS if seen[id]} - {self._id}
-                    if new := [id for id in self._ids if id not in known]:
-                        raise NewStream(new, position)
                 yield from unpacked(frames, count, video, position, True)
                 if held < size:
                     return

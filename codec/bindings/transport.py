@@ -64,6 +64,7 @@ class Reader:
         self._file: Any = file
         self._splitter = _Splitter(pid)
         self._census = _Census()
+        self._has_pes, self._pids = b"", set[int]()
         self._room = self._data_address = 0
 
     def frames(self, start: int, stop: int | None = None) -> Iterator[Frame]:
@@ -74,12 +75,12 @@ class Reader:
         lead = self._splitter.stride - _PACKET
         return self._split(start + lead, None if stop is None else stop + lead)
 
-    def outlines(self, watcher: Watcher | None = None) -> Iterator[Frame]:
-        """All frames, with their headers but only the first five bytes of each picture's slices, or as followers."""
+    def outlines(self, start: int = 0, watcher: Watcher | None = None) -> Iterator[Frame]:
+        """All frames from `start`, with only the first five bytes of each picture's slices, or as followers."""
         self._splitter.outline, self._splitter.census = True, ctypes.addressof(self._census)
         early = b""
-        for frame in self._split(self._synchronise(0), None, watcher):
-            if not early and frame[1] >= _EARLY - 2 * _BLOCK:
+        for frame in self._split(self._synchronise(start), None, watcher):
+            if not early and frame[1] - start >= _EARLY - 2 * _BLOCK:
                 early = bytes(self._census.has_table)
             yield frame
         if early and early != bytes(self._census.has_table):
@@ -87,7 +88,9 @@ class Reader:
 
     def other_pids(self) -> set[int]:
         """Those on which `outlines` met PES packets."""
-        return set(itertools.compress(range(_PIDS), bytes(self._census.has_pes)))
+        if self._has_pes != (has_pes := bytes(self._census.has_pes)):
+            self._has_pes, self._pids = has_pes, set(itertools.compress(range(_PIDS), has_pes))
+        return self._pids
 
     def _synchronise(self, start: int) -> int:
         """Learns the stride, and returns the first sync byte."""

@@ -33,6 +33,13 @@ class Splice(NamedTuple):
     new: "array[int]"
 
 
+class Span(NamedTuple):
+    """Bytes of a source."""
+
+    start: int
+    stop: int
+
+
 class Track(NamedTuple):
     """A stream of a source."""
 
@@ -41,7 +48,8 @@ class Track(NamedTuple):
     id: int
     deep: bool = False  # some streams are found only by a deep probe
     splices: tuple[Splice, ...] = ()
-    primed: tuple[int, ...] = ()  # of a program stream: the places that `priming.Primed` shows as it is opened
+    primed: tuple[Span, ...] = ()  # what FFmpeg must be shown to know the streams that start part-way
+    start: int = 0  # if this is one of them: a byte a little before it
 
 
 class Entry(NamedTuple):
@@ -176,7 +184,7 @@ _RECORDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (Plan, Recording, Shard, Track, Splice, Entry, Clock, Video, Colour, Transcript, Cue, Finding, Run)
 }
-_RECORDS |= {kind.__name__: kind for kind in (Scan, Marks)}
+_RECORDS |= {kind.__name__: kind for kind in (Scan, Marks, Span)}
 _RECORDS |= {kind.__name__: kind for kind in (Crop, SoundPiece, SoundTrack, Route, Feed, Coding, Extent, Stored)}
 
 

@@ -125,22 +125,24 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
         if frame.corrupt:
             table.corrupt.append(index)
         if run := frame.followers:
-            _add_followers(table, run)
-            recent.extend(run.positions)
+            _add_followers(table, run, frame.skip >= 0)
+            recent.extend(run.plain.positions)
         if len(table.types) - last_key > MAX_GOP_FRAMES:
             raise SourceError(f"the GOP at coded frame {last_key} is past the limit of {MAX_GOP_FRAMES:,} frames")
     return table
 
 
-def _add_followers(table: Table, run: Followers) -> None:
+def _add_followers(table: Table, run: Followers, with_skips: bool) -> None:
+    plain = run.plain
     if run.corrupt:
         table.corrupt.extend(range(len(table.types), len(table.types) + run.corrupt))
-    table.sizes.extend(run.sizes)
-    table.quantisers.extend(run.quantisers)
-    table.skips.extend(run.skips)
-    table.positions.extend(run.positions)
-    table.pts.extend(run.pts)
-    table.dts += _NO_STAMPS * len(run.sizes)
+    if with_skips:
+        table.skips.extend(plain.skips)
+    table.sizes.extend(plain.sizes)
+    table.quantisers.extend(plain.quantisers)
+    table.positions.extend(plain.positions)
+    table.pts.extend(plain.pts)
+    table.dts += _NO_STAMPS * len(plain.sizes)
     table.types += run.types
     table.fields += run.fields
     table.interlaced += run.interlaced

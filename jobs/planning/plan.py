@@ -16,7 +16,7 @@ from jobs.errors import NotVideo, SourceError
 from jobs.model import engines, timeline
 from jobs.model.cells import Cell
 from jobs.model.findings import finding
-from jobs.model.plan_format import Plan, Splice, Track
+from jobs.model.plan_format import Plan, Span, Splice, Track
 from jobs.model.timeline import Timeline
 from jobs.model.tracks.sound import Put
 from jobs.planning import (
@@ -28,29 +28,28 @@ from jobs.planning import (
     stream_choice,
     transport_table,
 )
+from jobs.planning.companions import Companions
 from jobs.planning.frame_table import Order, Table
 from jobs.planning.picture import facts as picture_facts
 from jobs.planning.picture import scan
-from jobs.planning.sound.pieces import Sound
-from jobs.planning.subtitles_aside import SubtitlesAside
 from jobs.planning.transcripts import Gatherer
-from jobs.sources import damaged_start, demux, framing, placed, streams
+from jobs.sources import damaged_start, demux, framing, placed, priming, streams
 from jobs.sources.coded import Coded
-from jobs.sources.discs import priming
+from jobs.sources.discs import encryption
 from jobs.sources.recording.reader import RecordingReader
 from jobs.spec.options import JobSpec
+from jobs.storage.shared_reads import Shared, shared
 from jobs.storage.source import Source
 
 _MAX_HOLD_SECONDS = 86400
-_MOST_PRIMED = 3  # places; each costs a new start, and after so many a deep probe is cheaper
+_MOST_STARTS = 3  # after so many a deep probe is cheaper
 _MAX_SOUND_LEAD = 0.035  # seconds
 
 
 def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Put | None = None) -> Plan:
     """Sound and subtitles are set aside with `put`; without it, there is no sound. Raises NotVideo or SourceError."""
     try:
-        primed = (0,) if priming.lists_subtitles(source) and priming.is_possible(source) else ()
-        return _plan_with_late_streams(source, spec, index_only, put, primed)
+        return _plan_with_late_streams(source, spec, index_only, put)
     except NotVideo as error:
         raise damaged_start.refusal(source, error) from error.__cause__
     except (av.FFmpegError, OSError) as error:
@@ -59,59 +58,58 @@ def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Pu
         raise SourceError(str(error)) from error
 
 
-def _plan_with_late_streams(
-    source: Source, spec: JobSpec, index_only: bool, put: Put | None, primed: tuple[int, ...]
-) -> Plan:
-    try:
-        return _plan(source, spec, index_only, put, primed=primed)
-    except stream_choice.LateStreams as late:
-        format, place = late.format, late.place
-    if place is not None and place not in primed and len(primed) < _MOST_PRIMED and priming.is_possible(source):
-        return _plan_with_late_streams(source, spec, index_only, put, tuple(sorted({0, *primed, place})))
+def _plan_with_late_streams(source: Source, spec: JobSpec, index_only: bool, put: Put | None) -> Plan:
+    format, start = "", 0
+    with shared(source) as reading:
+        primed = priming.listed(source, reading)
+        for _ in range(_MOST_STARTS):
+            try:
+                return _plan(source, reading, spec, index_only, put, primed=primed, start=start)
+            except stream_choice.LateStreams as late:
+                format, primed, start = late.format, late.primed, late.start
+            if not primed:
+                break
     splices = stream_choice.find_splices(source, spec) if format == "mpegts" else ()
-    return _plan(demux.spliced(source, splices), spec, index_only, put, True, splices)
+    with shared(source := demux.spliced(source, splices)) as reading:
+        return _plan(source, reading, spec, index_only, put, True, splices)
 
 
 def _plan(
     source: Source,
+    reading: Shared,
     spec: JobSpec,
     index_only: bool,
     put: Put | None,
     deep: bool = False,
     splices: tuple[Splice, ...] = (),
-    primed: tuple[int, ...] = (),
+    primed: tuple[Span, ...] = (),
+    start: int = 0,
 ) -> Plan:
     with ExitStack() as stack:
         found_further_in = None
         try:
-            container = stack.enter_context(demux.open_media(source, deep=deep, primed=primed))
+            opening = stack.enter_context(demux.open_shared(source, reading, None, deep, primed))
         except av.FFmpegError as error:
             if not (found_further_in := damaged_start.format_further_in(source)):
                 raise streams.unopenable(source, error) from error
-            container = stack.enter_context(demux.open_media(source, found_further_in, deep=deep))
-        if streams.is_motion_jpeg(container):
-            container = stack.enter_context(demux.open_media(source, "mjpeg"))
-        chosen = stream_choice.select(source, container, spec, deep, splices, primed)
+            opening = stack.enter_context(demux.open_shared(source, reading, found_further_in, deep, primed))
+        if streams.is_motion_jpeg(opening.container):
+            opening = stack.enter_context(demux.open_shared(source, reading, "mjpeg"))
+        if demux.format_of(opening.container) == "mpeg" and not deep:
+            encryption.refuse_if_scrambled(source)
+        chosen = stream_choice.select(opening, spec, deep, splices, start)
         stream, track, video = chosen.video, chosen.track, streams.describe(chosen.video)
         if not video.width:
             streams.check_declared_size(source, track.format, track.number)
-        errors: dict[str, int] = {}
-        met: set[int] = set()
-        words = Gatherer(source, track, video, chosen.doubtful)
-        sound = Sound(chosen.audio or chosen.overheard, spec, put)
-        set_aside = SubtitlesAside([] if index_only else chosen.doubtful, spec.extension, put)
-        read = sound.aside.sift(demux.packets(container, [stream, *sound.aside.streams, *chosen.doubtful], errors))
-        packets = demux.coded(words.packets(set_aside.watching(read)), stream, met)
-        recording = RecordingReader(source, stream, video)
+        companions = Companions(opening, chosen, video, spec, index_only, put, stack)
+        words, recording = companions.words, RecordingReader(source, stream, video)
         tabulate = partial(_tabulate, video=video, track=track, spec=spec, words=words)
         if placed.may_be_regular(track, video):
-            table = transport_table.scan(
-                source, container, chosen, packets, met, tabulate, sound.aside, set_aside, words.tap
-            )
+            table = transport_table.scan(opening, companions, tabulate)
         else:
-            table = tabulate(recording.watching(packets))
-        stream_choice.confirm(chosen, container, met)
-        sound.aside.end()
+            table = tabulate(recording.watching(companions.beside(companions.packets())))
+        companions.end()
+        chosen, track = companions.chosen, companions.chosen.track
         converted = words.finish("" if index_only else spec.extension)
         chosen = chosen._replace(doubtful=[each for each in chosen.doubtful if each.index not in converted])
         time_base = stream.time_base or 1 / video.frame_rate
@@ -123,13 +121,13 @@ def _plan(
         line, source_seconds = _timeline(
             table, order, video, track, time_base, streams.starts(chosen.audio), disc_facts.cells(source)
         )
-        subtitles, findings = ((), []) if index_only else stream_choice.settle(chosen, met, spec)
-        for cause, at in errors.items():
+        subtitles, findings = ((), []) if index_only else stream_choice.settle(chosen, companions.met, spec)
+        for cause, at in companions.errors.items():
             findings.append(finding("file-unreadable", f"part of the file cannot be read, after byte {at:,}: {cause}"))
-        findings += [] if index_only else stream_choice.missed_sound(container, spec)
+        findings += [] if index_only else stream_choice.missed_sound(opening.container, spec)
         findings += damaged_start.findings(source, track.format, table.positions[0], bool(found_further_in))
         findings += irregularities.damage(table, order, line, video.codec)
-        findings += irregularities.shortfall(source, stream, track, table, line)
+        findings += irregularities.shortfall(source, chosen.video, track, table, line)
         aspects = irregularities.aspects(table, order, video)
         findings += aspects.findings
         if len(table.picture_sizes) > 1:
@@ -139,7 +137,7 @@ def _plan(
         video = _as_scanned(replace(video, sample_aspect=aspects.sample_aspect), table, order)
         audio_numbers = tuple(each.index for each in chosen.audio)
     if audio_numbers and _is_slide_show(line):
-        with demux.open_media(source, track.format, deep=deep, primed=primed) as container:
+        with demux.open_media(source, track.format, deep=deep, primed=track.primed) as container:
             _hold_last_picture(line, streams.sound_end(container, audio_numbers))
     if video.pixel_format == "pal8":
         with demux.open_media(source, track.format) as container:
@@ -169,12 +167,12 @@ def _plan(
         audio=audio_numbers,
         clocks=line.clocks,
         subtitles=subtitles,
-        subtitle_packets=set_aside.end(),
+        subtitle_packets=companions.subtitles.end(),
         recording=recording.result(),
         source_seconds=source_seconds,
     )
     plan = disc_facts.added_to(plan, source, table, order, line)
-    with_sound = sound.added_to(plan)
+    with_sound = companions.sound.added_to(plan)
     if chosen.overheard:
         with_sound = replace(plan, overheard=with_sound.sound)
     elif index_only:  # --qc only listens, so nothing happens to the sound

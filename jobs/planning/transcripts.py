@@ -32,27 +32,39 @@ class Gatherer:
     """It sees packets and frames go by, and reads no more of the source than a teletext stream's program map."""
 
     def __init__(self, source: Source, track: Track, video: Video, streams: Sequence[Stream]) -> None:
-        self._video = video
+        self._format, self._video = track.format, video
         self._in_pictures: dict[int, bytes] = {}  # cc_data triplets, by coded frame
         self._texts: dict[int, _TextStream] = {}  # by the stream's number
         self._teletexts: dict[int, teletext.Decoder] = {}
-        self._pids: dict[int, int] = {}
+        self._pids: dict[int, int] = {}  # of those that the tap takes
         self._converted: set[int] = set()
         self.tap: Tap | None = None  # for a pass that does not go through FFmpeg
+        self.add(source, streams, tapped=True)
+
+    def add(self, source: Source, streams: Sequence[Stream], tapped: bool = False) -> None:
+        """Before their first packets. `source` has their program maps near its start."""
         for stream in streams:
             if not isinstance(stream, SubtitleStream):
                 continue
             if subtitle_formats.codec_of(stream) in (*subtitle_text.CODECS, _CAPTION_TRACK):
                 self._texts[stream.index] = _TextStream(stream)
             elif subtitle_formats.codec_of(stream) in ("", "dvb_teletext"):  # PyAV names only what it can decode
-                clock, descriptors = programs.announcement(source, stream.id) if track.format == "mpegts" else (-1, b"")
+                clock, descriptors = programs.announcement(source, stream.id) if self._format == "mpegts" else (-1, b"")
                 announced = teletext.listed_pages(descriptors), _language(stream)
-                self._teletexts[stream.index], self._pids[stream.index] = teletext.Decoder(*announced), stream.id
-                self.tap = self.tap or Tap({}, clock)
-                self.tap.decoders[stream.id] = teletext.Decoder(*announced)
+                self._teletexts[stream.index] = teletext.Decoder(*announced)
+                if tapped:
+                    self.tap, self._pids[stream.index] = self.tap or Tap({}, clock), stream.id
+                    self.tap.decoders[stream.id] = teletext.Decoder(*announced)
 
-    def packets(self, packets: Iterator["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:
-        return self._watched(packets) if self._texts or self._teletexts else packets
+    def reads(self, number: int) -> bool:
+        return number in self._texts or number in self._teletexts
+
+    def take(self, packet: "av.Packet[Any]") -> None:
+        number = packet.stream_index
+        if number in self._texts:
+            self._texts[number].take(packet)
+        elif number in self._teletexts:
+            self._teletexts[number].take(bytes(packet), _stamp(packet), packet.pos)
 
     def frames(self, frames: Iterable[Coded]) -> Iterator[Coded]:
         """All of the video's coded frames, from the first."""
@@ -62,13 +74,13 @@ class Gatherer:
         for frame in frames:
             if may_hold(frame.data) and cea608.says_something(triplets := captions.read(frame.data, video)):
                 self._in_pictures[index] = triplets
-            index += 1 + (len(frame.followers.sizes) if frame.followers else 0)
+            index += 1 + (len(frame.followers.types) if frame.followers else 0)
             yield frame
 
     def finish(self, container: str) -> set[int]:
         """When the pass has ended. Returns the streams that an output in `container` gets as plain text."""
         if self.tap and self.tap.finished:
-            self._teletexts = {number: self.tap.decoders[pid] for number, pid in self._pids.items()}
+            self._teletexts |= {number: self.tap.decoders[pid] for number, pid in self._pids.items()}
         for decoder in self._teletexts.values():
             decoder.finish()
         if container in subtitle_formats.COPIED:
@@ -93,15 +105,6 @@ class Gatherer:
             message = f"{names_of_tracks}: the subtitles became plain text, without colours and positions"
             findings.append(finding("subtitles-converted", message))
         return replace(plan, transcripts=tuple(kept), findings=tuple(findings))
-
-    def _watched(self, packets: Iterator["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:
-        for packet in packets:
-            number = packet.stream_index
-            if number in self._texts:
-                self._texts[number].take(packet)
-            elif number in self._teletexts:
-                self._teletexts[number].take(bytes(packet), _stamp(packet), packet.pos)
-            yield packet
 
     def _closed_captions(self, plan: Plan, order: Order, findings: list[Finding]) -> Iterator[Transcript]:
         if not self._in_pictures:

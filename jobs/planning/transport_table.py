@@ -2,112 +2,97 @@
 
 import bisect
 import itertools
-import math
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
 from operator import itemgetter
 
-from av.container import InputContainer
-
 from codec.bindings import program, transport
-from codec.bindings.transport import Frame, Irregular, Plain, Watcher
+from codec.bindings.transport import Frame, Irregular, Plain
 from jobs.model.timeline import NO_STAMP
+from jobs.planning.companions import Companions
 from jobs.planning.frame_table import Table
-from jobs.planning.sound.aside import Aside
-from jobs.planning.stream_choice import LateStreams, Selection
-from jobs.planning.subtitles_aside import SubtitlesAside
-from jobs.sources import demux, framing
+from jobs.planning.stream_choice import LateStreams
+from jobs.sources import framing
 from jobs.sources.coded import Coded, Followers
-from jobs.storage.shared_reads import shared
-from jobs.storage.source import Source
+from jobs.sources.demux import Opening
 
 _Reader = transport.Reader | program.Reader
 
 _PICTURE = b"\0\0\1\0"
 _COMPARED = 16  # frames at the start, on which the two readers must agree
+_HELD = 4  # outlines that wait, as FFmpeg would mark the frames just before damage too
 _LAST_STAMP = (1 << 33) - 120 * 90_000  # FFmpeg shifts the timestamps near the wrap, and some below the first
 _WRAP_MARGIN = 60 * 90_000  # those that are more than this below it
 
 
-def scan(
-    source: Source,
-    container: InputContainer,
-    chosen: Selection,
-    packets: Iterator[Coded],
-    met: set[int],
-    tabulate: Callable[[Iterable[Coded]], Table],
-    aside: Aside,
-    subtitles: SubtitlesAside,
-    watcher: Watcher | None = None,
-) -> Table:
-    """Does the work of `tabulate(packets)`, and reads all of FFmpeg's `packets` only if the stream is not regular.
+def scan(opening: Opening, companions: Companions, tabulate: Callable[[Iterable[Coded]], Table]) -> Table:
+    """Does the work of `tabulate(companions.packets())`, with FFmpeg's packets only where the stream is not regular.
 
-    Those also fill `aside` and `subtitles`. In a regular stream, FFmpeg reads only these, in step with our reader.
+    FFmpeg takes a transport stream over from just before that, and a program stream from its start.
     """
+    track, parted = companions.chosen.track, companions.part_from_video()
+    packets = companions.video_from(track.start) if parted else companions.packets()
     head = list(itertools.islice(packets, _COMPARED))
-    sound, words, known = aside, subtitles.anew(), {stream.id for stream in container.streams}
+    tap = None if parted else companions.words.tap
+    relay = _Relay(companions)
     try:
-        with ExitStack() as stack:
-            others: Iterator[int] | None = None
-            if aside.streams or words.numbers:
-                source = stack.enter_context(shared(source))
-                again = stack.enter_context(demux.open_planned(source, chosen.track))
-                sound = aside.anew(list(again.streams))
-                others = _setting_aside(again, chosen.track.number, sound, words)
-            file = stack.enter_context(source.open())
+        with (opening.reading if parted else opening.source).open() as file:
             reader: _Reader
-            if chosen.track.format == "mpeg":
-                reader = program.Reader(file, chosen.track.id)
-                frames = _like_program(head, reader.outlines(known))
+            if track.format == "mpeg":
+                reader = program.Reader(file, track.id)
+                frames = _like_program(head, reader.outlines(track.start))
             else:
-                reader = transport.Reader(file, chosen.track.id)
-                frames = _like(head, reader.outlines(watcher))
-            table = tabulate(_in_step(frames, others) if others else frames)
-            _fill_samples(table, reader)
-        pids = reader.other_pids()
-        if not pids <= known:
-            raise Irregular
-    except program.NewStream as new:
-        has_video = any(id in program.VIDEO_IDS for id in new.ids)
-        place = 0 if all(id in program.SUBPICTURE_IDS for id in new.ids) else new.position
-        raise LateStreams(chosen.track.format, None if has_video else place) from None
+                reader = transport.Reader(file, track.id)
+                frames = _like(head, reader.outlines(track.start, tap))
+            may_relay = track.format == "mpegts" and not tap
+            own = companions.beside_own(relay.delayed(frames) if may_relay else frames, file.tell, reader.other_pids)
+            table = tabulate(relay.continued(own))
+            _fill_samples(table, reader, relay.position)
     except Irregular:
-        return tabulate(itertools.chain(head, packets))
+        if relay.position is not None:
+            raise LateStreams(track.format) from None
+        return tabulate(companions.beside(itertools.chain(head, packets)))
     if table.skips:
         _stamp_leading_pictures(table)
-    awaited = {stream.index for stream in chosen.doubtful if stream.type == "audio" and stream.id in pids}
-    while not awaited <= met and next(packets, None):  # reading them adds to `met`
-        pass
-    aside.kept = sound.kept
-    subtitles.take_over(words)
-    met |= words.met
     return table
 
 
-def _setting_aside(container: InputContainer, video: int, sound: Aside, subtitles: SubtitlesAside) -> Iterator[int]:
-    """Gives the position of each packet as it is set aside, or 0.
+class _Relay:
+    """Hands the reading of a transport stream over to FFmpeg, so that none of it is read twice."""
 
-    Without sound the video is read too, or FFmpeg would run ahead to the next subtitle, beyond what is in memory.
-    """
-    numbers = [*(sound.kept or [video]), *subtitles.numbers]
-    for packet in demux.packets(container, [container.streams[number] for number in numbers], {}):
-        if kept := sound.kept.get(packet.stream_index):
-            kept.take(packet)
-        elif packet.stream_index != video:
-            subtitles.take(packet)
-        yield packet.pos or 0
+    def __init__(self, companions: Companions) -> None:
+        self._companions = companions
+        self._waiting: deque[Coded] = deque()
+        self._given: deque[int] = deque(maxlen=_HELD)  # the last positions
+        self.position: int | None = None  # of the first frame that FFmpeg gave
 
+    def delayed(self, frames: Iterable[Coded]) -> Iterator[Coded]:
+        for frame in frames:
+            self._waiting.append(frame)
+            if len(self._waiting) > _HELD:
+                self._given.append(self._waiting[0].position or 0)
+                yield self._waiting.popleft()
+        yield from self._waiting
 
-def _in_step(frames: Iterable[Coded], positions: Iterator[int]) -> Iterator[Coded]:
-    """Takes `positions` up to each frame's place in the file, and the rest at the end."""
-    reached: float = 0
-    for frame in frames:
-        while reached < (frame.position or 0):
-            reached = next(positions, math.inf)
-        yield frame
-    for _ in positions:
-        pass
+    def continued(self, frames: Iterable[Coded]) -> Iterator[Coded]:
+        """`frames` come from `delayed`."""
+        try:
+            yield from frames
+        except Irregular:
+            if len(self._given) < _HELD:
+                raise
+            yield from self._companions.beside(self._rest(self._waiting[0]))
+
+    def _rest(self, first: Coded) -> Iterator[Coded]:
+        """FFmpeg starts earlier, as it works some timestamps out from those before."""
+        self.position = position = first.position or 0
+        packets = self._companions.video_from(self._given[0])
+        found = next((packet for packet in packets if (packet.position or 0) >= position), None)
+        if not found or (found.position, len(found.data)) != (position, len(first.data) + first.omitted):
+            raise Irregular
+        yield found
+        yield from packets
 
 
 def _start(frames: Iterator[Frame]) -> tuple[list[Frame], list[tuple[int, int, int]]]:
@@ -130,7 +115,7 @@ def _like(head: list[Coded], frames: Iterator[Frame]) -> Iterator[Coded]:
     for data, position, pts, size, quantiser, _, plain in itertools.chain(first, frames):
         if not least <= pts <= _LAST_STAMP or (plain and not least <= min(plain.pts) <= max(plain.pts) <= _LAST_STAMP):
             raise Irregular
-        run = plain and Followers(plain.positions, plain.pts, plain.sizes, plain.quantisers, (), plain.flags)
+        run = plain and Followers(plain)
         yield Coded(data, position, pts, None, False, False, False, size - len(data), quantiser, -1, run)
 
 
@@ -153,7 +138,7 @@ def _partly_stamped(plain: Plain, least: int) -> Followers:
     stamps = [pts if least <= pts <= _LAST_STAMP else NO_STAMP for pts in plain.pts]
     if stamps.count(NO_STAMP) != plain.pts.count(-1):
         raise Irregular
-    return Followers(plain.positions, stamps, plain.sizes, plain.quantisers, plain.skips, plain.flags)
+    return Followers(plain._replace(pts=stamps))
 
 
 def _stamp_leading_pictures(table: Table) -> None:
@@ -166,12 +151,14 @@ def _stamp_leading_pictures(table: Table) -> None:
                 table.pts[key + 1] = pts - round(sum(table.fields[key + 1 : run.end()]) * 45_000 / rate)
 
 
-def _fill_samples(table: Table, reader: _Reader) -> None:
-    """The samples are to be decoded, so each needs its slices."""
+def _fill_samples(table: Table, reader: _Reader, stop: int | None) -> None:
+    """The samples are to be decoded, so each needs its slices. Those from byte `stop` on have them."""
     for header, sample in table.samples.items():
         at = next(index for index, shape in table.headers if shape == header)
+        if stop is not None and table.positions[at] >= stop:
+            continue
         if isinstance(reader, program.Reader):
             whole = next(reader.frames(table.positions[at], table.skips[at], [table.sizes[at]]))
         else:
-            whole = next(reader.frames(table.positions[at]))[0]
+            whole = next(reader.frames(table.positions[at], stop))[0]
         table.samples[header] = sample[: sample.find(_PICTURE)] + whole[whole.find(_PICTURE) :]

@@ -1,19 +1,15 @@
 """A coded frame as a demuxer gives it, and a reader for the bits of its headers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+
+from codec.bindings.transport import Plain
 
 
 @dataclass(slots=True)
 class Followers:
     """MPEG-1/2 P and B frames in a row with nothing else in their headers, by columns. Most frames are such."""
 
-    positions: Sequence[int]
-    pts: Sequence[int]  # NO_STAMP where there is none
-    sizes: Sequence[int]
-    quantisers: Sequence[float]
-    skips: Sequence[int]  # empty but in a program stream
-    flags: bytes  # as in `transport.Plain`; the parser fills the rest
+    plain: Plain  # with NO_STAMP where there is no PTS; the parser fills the rest
     types: bytes = b""  # P, B, or - for no picture
     fields: bytes = b""
     interlaced: int = 0  # a count

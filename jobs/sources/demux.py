@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
-from typing import Any, BinaryIO
+from enum import Enum
+from typing import Any, BinaryIO, NamedTuple
 
 import av
 import av.logging
@@ -14,13 +15,13 @@ from av.stream import Discard, Stream
 from codec.bindings.ffmpeg_decoders import MAX_PIXELS
 from codec.contract import Packet
 from jobs.errors import SourceError
-from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Splice, Track
-from jobs.sources import framing, placed
+from jobs.model.plan_format import SECOND_FIELD, UNUSED, Entry, Shard, Span, Splice, Track
+from jobs.sources import framing, placed, priming
 from jobs.sources.coded import Coded
 from jobs.sources.discs import labels
-from jobs.sources.discs.priming import Primed
 from jobs.sources.discs.title import Title
 from jobs.sources.splices import applied
+from jobs.storage.shared_reads import Reader, Shared
 from jobs.storage.source import Source
 
 MAX_STREAMS = 256
@@ -28,6 +29,7 @@ MAX_FRAME_BYTES = 64 << 20  # of a raw stream, where nothing but the next start 
 ELEMENTARY = ("mpegvideo", "h264", "hevc", "h263", "h261", "m4v", "vc1", "mjpeg", "obu")
 SEEKS_BY_BYTE = ("mpegts", "mpeg", *ELEMENTARY[:-1])
 _MAX_ERRORS_IN_A_ROW = 32
+_NEAR = 1 << 19  # bytes from a key frame on, which show FFmpeg its stream
 _OPTIONS = {
     "protocol_whitelist": "none",  # no protocol has that name, so playlists and references open nothing
     "fflags": "-genpts",  # which buffers without bound where timestamps are missing
@@ -68,26 +70,59 @@ class _Nameless:
         return -1 if whence == 0 and offset < 0 else self._file.seek(offset, whence)
 
 
+class Opening(NamedTuple):
+    """A container that reads its source together with others."""
+
+    source: Source
+    reading: Shared
+    primed: tuple[Span, ...]
+    file: Reader
+    container: InputContainer
+
+    @property
+    def probed(self) -> Source:
+        """A file whose start has all that FFmpeg saw as it opened the source."""
+        return priming.probed(self.reading, self.primed) if self.primed else self.reading
+
+
 @contextmanager
 def open_media(
-    source: Source, format: str | None = None, quick: bool = False, deep: bool = False, primed: Sequence[int] = ()
+    source: Source, format: str | None = None, quick: bool = False, deep: bool = False, primed: Sequence[Span] = ()
 ) -> Iterator[InputContainer]:
     """`quick` reads less, and so may miss streams and their parameters.
 
-    `deep` first reads a whole TS or PS file, to find the streams that start part-way.
-    `primed` opens a PS with every subpicture stream that it could have, and the streams that start at these bytes.
+    `deep` first reads a whole TS or PS file, to find the streams that start part-way. `primed` reads only these spans.
     """
-    options = _DEEP_PROBE if deep or primed else _QUICK_PROBE if quick else {}
-    with source.open() as file:
-        reader: Any = Primed(file, primed) if primed else file
-        with open_file(reader, "mpeg" if primed else format, options) as container:
-            if primed:
-                reader.end_probe()
-            if deep or primed:
-                container.seek(0, unsupported_byte_offset=True)
-            if isinstance(source, Title):
-                labels.describe(source, container)
-            yield container
+    with source.open() as file, _open(source, file, format, quick, deep, primed) as container:
+        yield container
+
+
+@contextmanager
+def open_shared(
+    source: Source, reading: Shared, format: str | None = None, deep: bool = False, primed: Sequence[Span] = ()
+) -> Iterator[Opening]:
+    file: Any = reading.reader()
+    for span in primed:  # a later opening is shown them again
+        reading.keep(*span)
+    with _open(source, file, format, False, deep, primed) as container:
+        if format_of(container) in placed.SCATTERING and not deep and not primed:
+            reading.keep(0, file.furthest)
+        yield Opening(source, reading, tuple(primed), file, container)
+
+
+@contextmanager
+def _open(
+    source: Source, file: BinaryIO, format: str | None, quick: bool, deep: bool, primed: Sequence[Span]
+) -> Iterator[InputContainer]:
+    reader: Any = priming.Primed(file, primed) if primed else file
+    with open_file(reader, format, _DEEP_PROBE if deep or primed else _QUICK_PROBE if quick else {}) as container:
+        if primed:
+            reader.end_probe()
+        if deep or primed:
+            container.seek(0, unsupported_byte_offset=True)
+        if isinstance(source, Title):
+            labels.describe(source, container)
+        yield container
 
 
 def open_planned(source: Source, track: Track) -> AbstractContextManager[InputContainer]:
@@ -110,6 +145,10 @@ def spliced(source: Source, splices: Sequence[Splice]) -> Source:
     return applied(source, splices)
 
 
+def format_of(container: InputContainer) -> str:
+    return container.format.name.split(",")[0]
+
+
 def listing(container: InputContainer) -> str:
     """FFmpeg's description of the file as it now knows it, which has facts that PyAV does not show."""
     level = av.logging.get_level()
@@ -124,6 +163,11 @@ def has_new_streams(container: InputContainer, kinds: str = "Video|Audio|Subtitl
     """Whether picture, sound or subtitles have appeared since it was opened."""
     numbers = re.findall(rf"Stream #0:(\d+)\S*: (?:{kinds})", listing(container))
     return any(int(number) >= len(container.streams) for number in numbers)
+
+
+def stream_ids(container: InputContainer, kinds: str = "") -> set[int]:
+    """Of a transport or program stream, with those that have appeared since it was opened."""
+    return {int(id, 16) for id in re.findall(rf"Stream #0:\d+\[0x(\w+)\]\S*: (?:{kinds})", listing(container))}
 
 
 def packets(container: InputContainer, streams: Sequence[Stream], errors: dict[str, int]) -> Iterator["av.Packet[Any]"]:
@@ -150,16 +194,12 @@ def packets(container: InputContainer, streams: Sequence[Stream], errors: dict[s
             return
 
 
-def coded(packets: Iterable["av.Packet[Any]"], stream: Stream, met: set[int]) -> Iterator[Coded]:
-    """The packets of `stream`. The numbers of other streams that have any are added to `met`."""
+def coded(packets: Iterable["av.Packet[Any]"], stream: Stream) -> Iterator[Coded]:
+    """The packets of `stream`."""
     number = stream.index
-    for packet in packets:
-        if packet.stream_index != number:
-            met.add(packet.stream_index)
-            continue
-        yield Coded(
-            bytes(packet), packet.pos, packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt, packet.is_discard
-        )
+    for each in packets:
+        if each.stream_index == number:
+            yield Coded(bytes(each), each.pos, each.pts, each.dts, each.is_keyframe, each.is_corrupt, each.is_discard)
 
 
 def read_frames(source: Source, shard: Shard, numbers: set[int]) -> Generator[Packet, None, None]:
@@ -211,10 +251,8 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
         for frame in frames:
             done += 1
             yield frame
-    source = placed.needing(source, shard)
-    ways = [(True, False, True), (False, False, True), (False, False, False)]
-    for quick, deep, seek in ways + [(False, True, True), (False, True, False)] * shard.track.deep:
-        with closing(_from_entry(source, shard, quick, deep, seek)) as frames:
+    for opened, seek in _ways(placed.needing(source, shard), shard):
+        with closing(_from_entry(opened, shard, seek)) as frames:
             for frame in itertools.islice(frames, done, None):
                 if len(frame.data) != shard.sizes[done]:
                     break
@@ -223,11 +261,30 @@ def _as_planned(source: Source, shard: Shard) -> Generator[Coded, None, None]:
     raise SourceError(f"frame {shard.first_frame} and those after it are not as planned; has the file changed?")
 
 
-def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: bool) -> Generator[Coded, None, None]:
+class _Seek(Enum):
+    NO, EXACT, EARLY = range(3)
+
+
+def _ways(source: Source, shard: Shard) -> Iterator[tuple[AbstractContextManager[InputContainer], _Seek]]:
+    """To open the source for a shard, the cheapest first."""
+    track, entry, read = shard.track, shard.entry, spliced(source, shard.track.splices)
+    if track.start:
+        near = Span(entry.seek_position or track.start, min(shard.positions[0] + _NEAR, source.size))
+        yield open_media(read, track.format, primed=[near]), _Seek.EXACT
+    yield open_media(read, track.format, quick=True), _Seek.EXACT
+    for seek in (_Seek.EARLY, _Seek.NO):
+        yield open_media(read, track.format), seek
+    for seek in (_Seek.EARLY, _Seek.NO) if track.deep or track.primed else ():
+        yield open_planned(source, track), seek
+
+
+def _from_entry(
+    opened: AbstractContextManager[InputContainer], shard: Shard, seek: _Seek
+) -> Generator[Coded, None, None]:
     """Frames from the shard's entry on, or none if this way does not find it."""
     entry, track, video = shard.entry, shard.track, shard.video
     try:
-        with open_media(spliced(source, track.splices), track.format, quick, deep) as container:
+        with opened as container:
             streams = [stream for stream in container.streams.video if stream.id == track.id]
             if len(streams) > 1:
                 streams = [stream for stream in streams if stream.index == track.number]
@@ -235,20 +292,22 @@ def _from_entry(source: Source, shard: Shard, quick: bool, deep: bool, seek: boo
                 return
 
             def frames() -> Iterator[Coded]:
-                found = coded(packets(container, streams[:1], {}), streams[0], set())
+                found = coded(packets(container, streams[:1], {}), streams[0])
                 return framing.frames(found, video.codec, video.extradata) if video.codec in framing.REPACKED else found
 
-            if not seek or entry.ordinal == 0:
+            if seek is _Seek.NO or entry.ordinal == 0:
+                if track.start:
+                    container.seek(track.start, unsupported_byte_offset=True)
                 yield from itertools.islice(frames(), entry.ordinal, None)
                 return
             if track.format in SEEKS_BY_BYTE:
                 container.seek(entry.seek_position, unsupported_byte_offset=True)
             elif entry.seek_time is not None:
-                margin = 0 if quick else int(5 / (streams[0].time_base or 1))
+                margin = 0 if seek is _Seek.EXACT else int(5 / (streams[0].time_base or 1))
                 container.seek(entry.seek_time - margin, stream=streams[0])
             yield from itertools.islice(_from_landmark(frames(), entry), entry.skip, None)
     except av.FFmpegError as error:
-        if not seek:
+        if seek is _Seek.NO:
             raise SourceError(f"cannot read the file again: {error.strerror}") from error
 
 

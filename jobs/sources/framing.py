@@ -123,8 +123,9 @@ def _repeated_fields(progressive_sequence: bool, top_field_first: bool) -> int:
 
 def _read_flags(run: Followers, progressive_sequence: bool) -> None:
     types, fields, interlaced = _meanings(progressive_sequence)
-    run.types, run.fields = run.flags.translate(types), run.flags.translate(fields)
-    run.interlaced = run.flags.translate(interlaced).count(1)
+    flags = run.plain.flags
+    run.types, run.fields = flags.translate(types), flags.translate(fields)
+    run.interlaced = flags.translate(interlaced).count(1)
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from av.container import InputContainer
 from jobs.storage.source import Source
 
 BLOCK = 8 << 20  # more than FFmpeg reads as it opens a file
-_SMALL_BLOCK = 1 << 17  # for a search that soon ends
+_READ, _SMALL_READ = 1 << 20, 1 << 17  # the latter for a search that soon ends
 PACKET_SIZES = (188, 192, 204)
 _SECTION_START = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3]...[\xc1-\xff]\x00\x00", re.DOTALL)
 
@@ -22,15 +22,18 @@ class ProgramMap(NamedTuple):
     streams: tuple[tuple[int, int], ...]  # each one's PID and stream_type
 
 
-def read(source: Source, container: InputContainer, asked: bool) -> dict[int, set[int]]:
-    """The PIDs of each program. Empty for other formats, and where there is no choice and none was `asked` for."""
+def read(source: Source, container: InputContainer, asked: bool, limit: int) -> dict[int, set[int]]:
+    """The PIDs of each program. Empty for other formats, and where there is no choice and none was `asked` for.
+
+    It reads beyond the first `limit` bytes only while a video is in no program.
+    """
     streams = container.streams
     if container.format.name != "mpegts" or (max(len(streams.video), len(streams.audio)) < 2 and not asked):
         return {}
     unplaced = {stream.id for stream in streams.video}
     programs: dict[int, set[int]] = {}
     for position, program in maps(source):
-        if position >= BLOCK and not unplaced:  # a program may begin part-way
+        if position >= limit and not unplaced:  # a program may begin part-way
             break
         pids = dict(program.streams).keys()
         programs.setdefault(program.number, set()).update(pids)
@@ -40,14 +43,14 @@ def read(source: Source, container: InputContainer, asked: bool) -> dict[int, se
 
 def maps(source: Source) -> Iterator[tuple[int, ProgramMap]]:
     """Every program map section, after the byte at which its packet starts."""
-    for position, pid, section in _sections(source, BLOCK):
+    for position, pid, section in _sections(source, _READ):
         streams = tuple((stream, kind) for stream, kind, _ in _entries(section))
         yield position, ProgramMap(int.from_bytes(section[3:5], "big"), pid, streams)
 
 
 def announcement(source: Source, pid: int) -> tuple[int, bytes]:
     """The PID of a stream's clock and the stream's descriptors, from the first map that has it; else -1 and none."""
-    for _, _, section in _sections(source, _SMALL_BLOCK):
+    for _, _, section in _sections(source, _SMALL_READ):
         for stream, _, descriptors in _entries(section):
             if stream == pid:
                 return pid_at(section, 7), descriptors

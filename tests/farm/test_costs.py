@@ -1,23 +1,27 @@
 """What a job reads and asks for. These are counts, so they hold on any machine."""
 
 import io
+from functools import partial
 
 import av
 import pytest
 
 import farm
+from jobs.outputs.sound import render
 from jobs.planning import plan
-from jobs.sources import demux
+from jobs.sources import demux, placed
 from jobs.spec.options import JobSpec
 from jobs.storage import source as source_module
-from jobs.storage.store import Stored
 from tests.jobs.outputs.test_tracks import shown, with_subpictures
 from tests.support.clips import clip
+from tests.support.media import Memory
 from tests.support.oracle import ffmpeg
 from tests.support.results import media
 from tests.support.s3 import download, upload
+from tests.support.transport_streams import VIDEO_PID, packets, pid
 
 SECOND_SLICE = b"\0\0\1\2"
+MAP_PID = 0x1000
 CONTAINERS = ("avi", "mp4", "mov", "mkv", "mxf", "vob", "ts")
 
 
@@ -81,24 +85,72 @@ def test_subtitles_cost_no_further_pass(loop, tmp_path, counts, container, sound
     assert shown(output)[-2:] == pytest.approx(times, abs=0.1)
 
 
-@pytest.mark.parametrize("codec", ["ac3", "mp2"])
-def test_sound_that_starts_part_way_costs_no_further_pass(loop, tmp_path, counts, monkeypatch, codec):
-    tone = ("-itsoffset", 12, "-f", "lavfi", "-i", "sine=r=48000:d=3")
-    streams = ("-map", 0, "-map", 1, "-c", "copy", "-c:a:1", codec)
-    ffmpeg("-stream_loop", 15, "-i", loop, *tone, *streams, path := tmp_path / "a.vob")
-    source = source_module.Source.from_path(path)
+def late_sound(loop, path, codec="ac3", starts=(25,), first="0", more=()):
+    """Short, so that nothing comes after its end."""
+    tones = [word for start in starts for word in ("-itsoffset", start, "-f", "lavfi", "-i", "sine=r=48000:d=1")]
+    maps = [word for number in range(len(starts)) for word in ("-map", number + 1)]
+    copied = ("-c:v", "copy", *(("-c:a:0", "copy") if first == "0" else ()))
+    ffmpeg("-stream_loop", 6, "-i", loop, *tones, "-map", first, *maps, "-c:a", codec, *copied, *more, path)
 
-    def put(data):
-        return Stored("key", len(data), 0)
 
-    primed = plan.plan_source(source, JobSpec(), put=put)
-    assert len(primed.shards[0].track.primed) == 2
-    assert sum(counts) / path.stat().st_size < 1.7
-    monkeypatch.setattr(plan, "_MOST_PRIMED", 0)
-    deep = plan.plan_source(source, JobSpec(), put=put)
-    assert deep.shards[0].track.deep and len(deep.sound) == 2
-    assert (primed.video, primed.duration, primed.findings) == (deep.video, deep.duration, deep.findings)
-    assert [track._replace(pieces=()) for track in primed.sound] == [track._replace(pieces=()) for track in deep.sound]
+def announced_late(loop, path, codec="ac3"):
+    """The program's map has the second track only from a little before its start."""
+    late_sound(loop, path, codec, more=("-tables_version", 1))
+    data, earlier = path.read_bytes(), next(each for each in packets(loop.read_bytes()) if pid(each) == MAP_PID)
+    cut = len(data) // 188 // 2 * 188
+    before = (each[:4] + earlier[4:] if pid(each) == MAP_PID else each for each in packets(data[:cut]))
+    path.write_bytes(b"".join(before) + data[cut:])
+
+
+def late_video(loop, path):
+    """It follows more sound than FFmpeg probes."""
+    silence, coding = ("-f", "lavfi", "-i", "anullsrc=r=48000:cl=mono:d=28"), ("-c:a", "ac3", "-b:a", "640k")
+    ffmpeg(*silence, *coding, path)
+    sound, newer = path.read_bytes(), ("-tables_version", 1) if path.suffix == ".ts" else ()
+    streams = ("-map", 1, "-map", "0:v", "-c:v", "copy", *coding, "-output_ts_offset", 28)
+    ffmpeg("-stream_loop", 5, "-i", loop, *silence, *streams, *newer, path)
+    path.write_bytes(sound + path.read_bytes())
+
+
+def lost_packet(loop, path):
+    data = recording(loop, path, 7).read_bytes()
+    at = next(at for at in range(len(data) // 188 * 9 // 10 * 188, len(data), 188) if pid(data[at:][:3]) == VIDEO_PID)
+    path.write_bytes(data[:at] + data[at + 188 :])
+
+
+PART_WAY = {
+    "two.vob": partial(late_sound, codec="mp2", starts=(12, 30)),
+    "only_sound.vob": partial(late_sound, first="0:v"),
+    "listed.ts": partial(late_sound, starts=(12, 30)),
+    "announced.ts": announced_late,
+    "video.vob": late_video,
+    "video.ts": late_video,
+    "lost_packet.ts": lost_packet,
+}
+
+
+def taken(path):
+    """What a job takes from the source: the plan, the packets of its sound, and the frames of its shards."""
+    source, memory = source_module.Source.from_path(path), Memory()
+    planned = plan.plan_source(source, JobSpec(), put=memory.put)
+    pieces = [piece for track in planned.sound for piece in memory.pieces(track)]
+    sound = [(feed.starts.tobytes(), list(render.packets(feed, memory.get))) for each in pieces for feed in each.feeds]
+    frames = [(each.times, [len(packet.data) for packet in demux.read_shard(source, each)]) for each in planned.shards]
+    return planned.video, planned.findings, [track._replace(pieces=()) for track in planned.sound], sound, frames
+
+
+@pytest.mark.parametrize("name", PART_WAY)
+def test_what_comes_part_way_costs_no_further_pass(loop, tmp_path, counts, monkeypatch, name):
+    """With our own reader and with FFmpeg's. Both give what they would after a probe of the whole file."""
+    PART_WAY[name](loop, path := tmp_path / name)
+    found = []
+    for _ in range(2):
+        counts.clear()
+        found.append(taken(path))
+        assert sum(counts) / path.stat().st_size <= 2.4
+        monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
+    monkeypatch.setattr(plan, "_MOST_STARTS", 0)
+    assert found == 2 * [taken(path)]
 
 
 def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):

@@ -26,7 +26,9 @@ def settled(video: Video, source: Source, track: Track, spec: JobSpec, shards: I
         first = next(shards)
         described, shards = _may_describe_itself(source, first), itertools.chain([first], shards)
     if described:
-        with demux.open_media(source, track.format, quick=quick, deep=track.deep) as container:
+        with demux.open_media(source, track.format, quick, track.deep, track.primed) as container:
+            if track.start:
+                container.seek(track.start, unsupported_byte_offset=True)
             aperture = display.clean_aperture(container, track.number)
             if display.needs_dolby_vision(container, track.number):
                 video = replace(video, colour=replace(video.colour, needs_dolby_vision=True))

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import av
@@ -148,31 +148,19 @@ class _Decoded(Kept):
 class Aside:
     """The sound streams of one source."""
 
-    def __init__(self, streams: Sequence[AudioStream], copied: Sequence[int], put: Put, amplified: bool) -> None:
-        self.streams, self._copied, self._put, self._amplified = streams, copied, put, amplified
-        self.kept = {
-            stream.index: Kept(stream, put)
-            if stream.index in copied or _is_resumable(stream)
-            else _Decoded(stream, put, amplified)
-            for stream in streams
-        }
+    def __init__(self, put: Put, amplified: bool) -> None:
+        self._put, self._amplified = put, amplified
+        self.kept: dict[int, Kept] = {}  # by the stream's number
 
-    def sift(self, packets: Iterable["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:
-        """Keeps the packets of its streams, and passes on the others."""
-        kept = self.kept
-        for packet in packets:
-            if stream := kept.get(packet.stream_index):
-                stream.take(packet)
-            else:
-                yield packet
+    def add(self, streams: Sequence[AudioStream], copied: Container[int]) -> None:
+        for stream in streams:
+            as_it_is = stream.index in copied or _is_resumable(stream)
+            kept = Kept(stream, self._put) if as_it_is else _Decoded(stream, self._put, self._amplified)
+            self.kept[stream.index] = kept
 
     def end(self) -> None:
         for stream in self.kept.values():
             stream.end()
-
-    def anew(self, streams: Sequence[Any]) -> "Aside":
-        """An empty one, for the same streams among those of another opening of the source."""
-        return Aside([streams[number] for number in self.kept], self._copied, self._put, self._amplified)
 
 
 def _is_resumable(stream: AudioStream) -> bool:

@@ -114,15 +114,22 @@ class _Placed:
 class Sound:
     """A source's sound during its planning."""
 
-    def __init__(self, streams: Sequence[Stream], spec: JobSpec, put: Put | None) -> None:
+    def __init__(self, spec: JobSpec, put: Put | None) -> None:
         """Without `put`, no sound is made."""
-        sound = [stream for stream in streams if isinstance(stream, AudioStream)] if put else []
-        self._put = put or _nowhere
+        self._spec, self._put = spec, put or _nowhere
         self._findings: list[Finding] = []
-        self._labels = {stream.index: label(stream) for stream in sound}
-        self._tracks = arrange(sound, spec, self._findings)
-        copied = [track.routes[0].stream for track in self._tracks if track.copied]
-        self.aside = Aside(sound, copied, self._put, amplified=spec.loudness is not None)
+        self._labels: dict[int, str] = {}
+        self._tracks: list[SoundTrack] = []
+        self.aside = Aside(self._put, amplified=spec.loudness is not None)
+
+    def add(self, streams: Sequence[Stream], order: Sequence[Stream]) -> None:
+        """Before their first packets. `order` has them among those that were added earlier."""
+        sound = [stream for stream in streams if isinstance(stream, AudioStream)] if self._put is not _nowhere else []
+        self._labels |= {stream.index: label(stream) for stream in sound}
+        tracks = arrange(sound, self._spec, self._findings)
+        self.aside.add(sound, [track.routes[0].stream for track in tracks if track.copied])
+        numbers = [stream.index for stream in order]
+        self._tracks = sorted(self._tracks + tracks, key=lambda track: numbers.index(track.routes[0].stream))
 
     def added_to(self, plan: Plan) -> Plan:
         """After the pass, once `aside` has ended. Stores the pieces."""

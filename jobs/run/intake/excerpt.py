@@ -14,6 +14,7 @@ from jobs.errors import NotVideo, SourceError
 from jobs.planning import stream_choice
 from jobs.sources import demux, streams
 from jobs.spec.options import JobSpec
+from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 
 _RAW = (*demux.ELEMENTARY, "dv")  # whose packets, end to end, are a file
@@ -40,11 +41,11 @@ def write(source: Source, spec: JobSpec, seconds: float, path: str) -> Excerpt:
     length = None
     tracks: tuple[str, ...] = ()
     with contextlib.suppress(av.FFmpegError, NotVideo, SourceError, stream_choice.LateStreams):
-        with demux.open_media(source) as container:
-            chosen = stream_choice.select(source, container, spec, True, ())
+        with shared(source) as reading, demux.open_shared(source, reading) as opening:
+            chosen = stream_choice.select(opening, spec, deep=True)
             tracks = tuple(map(_describe, chosen.audio))
             format = chosen.track.format
-            length = _length(container, chosen.video, format, source.size)
+            length = _length(opening.container, chosen.video, format, source.size)
         if length and length > seconds + 1:
             writers = ("",) if format in _RAW else (*_WRITERS.get(format, (format,)), *_ANY_WRITER)
             middle = (length - seconds) / 2
@@ -97,8 +98,9 @@ def _probe(container: InputContainer, video: Stream, position: int) -> tuple[flo
 
 def _cut(source: Source, spec: JobSpec, start: float, seconds: float, length: float, writer: str, path: str) -> bool:
     """Whether the file that was written holds the same kinds of picture and sound."""
-    with demux.open_media(source) as container:
-        chosen = stream_choice.select(source, container, spec, True, ())
+    with shared(source) as reading, demux.open_shared(source, reading) as opening:
+        container = opening.container
+        chosen = stream_choice.select(opening, spec, deep=True)
         video = chosen.video
         if chosen.track.format in demux.SEEKS_BY_BYTE:
             container.seek(int(source.size * start / length), unsupported_byte_offset=True)

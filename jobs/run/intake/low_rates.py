@@ -12,6 +12,7 @@ from jobs.sources import demux
 from jobs.spec.geometry import Scale, parse_scale
 from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
+from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 from jobs.storage.store import Store
 
@@ -44,8 +45,8 @@ def refuse(request: Request, inputs: Mapping[str, str], store: Store) -> None:
 def _least_rate(source: Source, spec: JobSpec) -> float | None:
     """None for what is no readable video."""
     try:
-        with demux.open_media(source) as container:
-            video = stream_choice.select(source, container, spec, True, ()).video
+        with shared(source) as reading, demux.open_shared(source, reading) as opening:
+            video = stream_choice.select(opening, spec, deep=True).video
             samples = _output_samples(video.width, video.height, parse_scale(spec.scale))
             frame_rate = float(video.average_rate or video.guessed_rate or 0)
     except (av.FFmpegError, OSError, NotVideo, SourceError, stream_choice.LateStreams):

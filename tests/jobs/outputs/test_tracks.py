@@ -124,7 +124,7 @@ def test_a_track_that_starts_long_after_the_picture_is_found(tmp_path, suffix, a
     ffmpeg("-i", video, "-itsoffset", 13, "-i", sound, "-map", "0:v", "-map", "1:a", "-c", "copy", path)
     run = media.run(path, audio=audio, shard_seconds=8)
     track = run.plan.shards[0].track
-    assert (track.deep if suffix == "ts" else track.primed) and run.warnings == []
+    assert track.primed and not track.deep and run.warnings == []
     assert clips.beep_times(run.output) == pytest.approx([13 + BEEP_AT], abs=0.04)
 
 

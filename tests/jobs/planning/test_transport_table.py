@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from codec.bindings import transport
 from jobs.errors import NotVideo, SourceError
 from jobs.model.timeline import NO_STAMP
 from jobs.planning import transport_table
@@ -150,9 +151,17 @@ def test_what_is_irregular_is_left_to_ffmpeg(tmp_path, plain, frames):
     assert [name for name, data in cases.items() if compare(written(tmp_path, data))] == []
 
 
+@pytest.fixture(scope="module")
+def many_gops(tmp_path_factory):
+    return clip(tmp_path_factory.mktemp("gops") / "gops.ts", *MPEG2, "-g", 3, sound=1, seconds=3, size="96x64")
+
+
 @pytest.mark.parametrize("seed", range(40))
-def test_random_damage(tmp_path, plain, seed):
+def test_random_damage(tmp_path, monkeypatch, plain, many_gops, seed):
     """Most of it is aimed at headers: of packets, of PES packets and of pictures."""
+    if seed % 2:  # so that FFmpeg takes over part-way
+        plain = many_gops
+        monkeypatch.setattr(transport, "_BLOCK", 1 << 14)
     chance, data = random.Random(seed), bytearray(plain.read_bytes())
     for _ in range(chance.choice([1, 1, 3])):
         at = chance.randrange(len(data) // 3, len(data) - 5000)

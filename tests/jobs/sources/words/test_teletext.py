@@ -9,9 +9,12 @@ from pathlib import Path
 import av
 import pytest
 
+from jobs.planning.plan import plan_source
 from jobs.sources import placed
 from jobs.sources.words import teletext
 from jobs.sources.words.teletext_tap import Tap
+from jobs.spec.options import JobSpec
+from jobs.storage.source import Source
 from tests.support import media
 from tests.support import words as w
 from tests.support.oracle import ffmpeg
@@ -30,6 +33,11 @@ MARKS = (1, 2, 15, 3, 6, 4, 7, 7, 13, 11, 14, 10)  # diacritics, by their number
 LISTED = (("eng", 5, 0x888), ("deu", 2, 0x777))
 
 
+def indexed(path):
+    """Only a plan for the index alone takes teletext from our own reader."""
+    return plan_source(Source.from_path(path), JobSpec(), index_only=True).transcripts
+
+
 def screens(units, language="und"):
     decoder = teletext.Decoder({}, language)
     for each in units:
@@ -46,7 +54,8 @@ def test_subtitle_pages_are_found_and_timed_by_the_programs_clock(tmp_path, monk
     monkeypatch.setattr(Tap, "__call__", lambda *given, call=Tap.__call__: taps.append(call(*given)))
     if reader != "ours":
         monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
-    german, english = media.plan(path).transcripts
+    german, english = indexed(path)
+    assert media.plan(path).transcripts[1].cues == english.cues
     assert bool(taps) == (reader == "ours")
     assert (english.track, english.language, english.hearing_impaired) == ("teletext 888", "eng", True)
     assert (german.track, german.language, german.cues[0].text) == ("teletext 777", "deu", "Schönen Abend")
@@ -62,9 +71,9 @@ def test_a_long_stream_reads_the_same_both_ways(tmp_path, monkeypatch, prefix):
     path = w.with_teletext(tmp_path / "a.ts", sent)
     path.write_bytes(b"".join(prefix + packet for packet in packets(path.read_bytes())))
     monkeypatch.setattr(teletext, "_BATCH", 7)
-    ours = media.plan(path).transcripts
+    ours = indexed(path)
     monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
-    assert len(ours[0].cues) == 100 and ours == media.plan(path).transcripts
+    assert len(ours[0].cues) == 100 and ours == indexed(path)
 
 
 @pytest.mark.parametrize("container", ["mp4", "mkv"])
