@@ -4,17 +4,18 @@ import json
 import math
 import struct
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from statistics import median
 from typing import Any, NamedTuple
 
 import av
+import numpy as np
 
 from jobs.model.plan_format import SoundPiece
 from jobs.model.tracks.sound import AAC_FRAME, Get
 from jobs.outputs.sound.levels import Level
-from jobs.outputs.sound.render import Samples, Trouble, as_frame, packets, render
+from jobs.outputs.sound.render import Samples, Trouble, as_frame, as_samples, packets, render
 
 _BITS_PER_CHANNEL = 80_000
 _AT_BITRATE = {"aac_coder": "fast", "aac_tns": "0", "flags": "+bitexact"}
@@ -22,7 +23,10 @@ _AT_BITRATE = {"aac_coder": "fast", "aac_tns": "0", "flags": "+bitexact"}
 # With `qscale` it codes each once. That is no worse for such sound, but it is for other sound, most of all for mono
 # in two channels. The quality scales the bitrate at which the fast coder aims, in 120ths.
 _IN_ONE_TRY = _AT_BITRATE | {"flags": "+bitexact+qscale", "global_quality": "165"}
+# With so many bits to spare, the fast coder distorts a loud tone. The slow one does not.
+_LOUD, _WHEN_LOUD = 0.28, _IN_ONE_TRY | {"aac_coder": "twoloop"}  # the first is an RMS level
 _SPARSE = 0.45  # of the bitrate, in one try
+_FAITHFUL = 10 ** (-55 / 10)  # an error's share of the energy. Tones are far below it, and programmes far above
 _EXCERPTS, _EXCERPT = 6, 8 * AAC_FRAME  # that are tried; samples
 _HEADER = struct.Struct("<II")  # the sizes of the JSON and of the table
 
@@ -58,26 +62,52 @@ def set_up(encoder: av.AudioCodecContext, rate: int, layout: str, options: dict[
     encoder.options = dict(options)
 
 
-def encode(samples: Samples, rate: int, layout: str, start: int = 0) -> list["av.Packet[Any]"]:
-    """AAC packets, of which the first is the encoder's priming. `start` is the time of the first sample."""
+def encode(
+    samples: Samples, rate: int, layout: str, start: int = 0, seams: Sequence[int] = ()
+) -> list["av.Packet[Any]"]:
+    """AAC packets, of which the first is the encoder's priming. `start` is the time of the first sample.
+
+    `seams` are the places among the samples where another encoder takes over.
+    """
     encoder = av.CodecContext.create("aac", "w")
-    set_up(encoder, rate, layout, _IN_ONE_TRY if _is_sparse(samples, rate, layout) else _AT_BITRATE)
+    options = _AT_BITRATE
+    if _is_sparse(samples, rate, layout, seams):
+        options = _WHEN_LOUD if _loudness(samples) > _LOUD else _IN_ONE_TRY
+    set_up(encoder, rate, layout, options)
     frame = as_frame(samples, rate, layout)
     frame.pts, frame.time_base = start, encoder.time_base
     return encoder.encode(frame) + encoder.encode(None)
 
 
-def _is_sparse(samples: Samples, rate: int, layout: str) -> bool:
-    """Whether every excerpt of it leaves most of the bitrate unspent."""
+def _is_sparse(samples: Samples, rate: int, layout: str, seams: Sequence[int] = ()) -> bool:
+    """Whether one try is enough for every excerpt.
+
+    The two ways of coding answer attacks with different windows, so the sound at each seam must be sparse too.
+    """
     count = min(_EXCERPTS, samples.shape[1] // (4 * _EXCERPT))
-    for at in range(count):
-        start = samples.shape[1] * (2 * at + 1) // (2 * count)
-        encoder = av.CodecContext.create("aac", "w")
-        set_up(encoder, rate, layout, _IN_ONE_TRY)
-        tried = encoder.encode(as_frame(samples[:, start : start + _EXCERPT], rate, layout))
-        if 8 * median(packet.size for packet in tried) * rate / AAC_FRAME > _SPARSE * (encoder.bit_rate or 0):
-            return False
-    return count > 0
+    starts = [samples.shape[1] * (2 * at + 1) // (2 * count) for at in range(count)]
+    starts += [min(max(seam - _EXCERPT // 2, 0), samples.shape[1] - _EXCERPT) for seam in seams]
+    return count > 0 and all(_needs_one_try(samples[:, at : at + _EXCERPT], rate, layout) for at in starts)
+
+
+def _needs_one_try(excerpt: Samples, rate: int, layout: str) -> bool:
+    """Whether that leaves most of the bitrate unspent, or nothing to spend it on."""
+    encoder, decoder = av.CodecContext.create("aac", "w"), av.CodecContext.create("aac", "r")
+    set_up(encoder, rate, layout, _IN_ONE_TRY)
+    excerpt = excerpt / 4 if _loudness(excerpt) > _LOUD else excerpt
+    tried = encoder.encode(as_frame(excerpt, rate, layout))
+    if 8 * median(packet.size for packet in tried) * rate / AAC_FRAME <= _SPARSE * (encoder.bit_rate or 0):
+        return True
+    decoder.extradata = encoder.extradata
+    frames = [frame for packet in tried for frame in decoder.decode(packet)]
+    heard = np.concatenate([as_samples(frame) for frame in frames[-2:]], axis=1)  # away from the sudden start
+    given = excerpt[:, (len(frames) - 3) * AAC_FRAME :][:, : heard.shape[1]]
+    return bool(np.square(heard - given, dtype=float).sum() < _FAITHFUL * np.square(given, dtype=float).sum())
+
+
+def _loudness(samples: Samples) -> float:
+    """The RMS level of the loudest channel."""
+    return math.sqrt(np.square(samples).mean(axis=1, dtype=float).max())
 
 
 def _encode(piece: SoundPiece, get: Get, level: Level) -> CodedPiece:
@@ -88,7 +118,8 @@ def _encode(piece: SoundPiece, get: Get, level: Level) -> CodedPiece:
     """
     track = piece.track
     samples, trouble = render(piece, get)
-    coded = encode(level.applied(samples), track.rate, track.layout, piece.since)
+    seams = [edge - piece.since for edge in (piece.start, piece.stop) if 0 < edge < track.samples]
+    coded = encode(level.applied(samples), track.rate, track.layout, piece.since, seams)
     start = piece.start or -math.inf  # the first piece has the encoder's priming
     stop = piece.stop if piece.stop < track.samples else math.inf
     kept = [packet for packet in coded if start <= (packet.pts or 0) < stop]
