@@ -8,10 +8,12 @@ import os
 import random
 import threading
 import time
-from typing import Any
+from datetime import datetime
+from typing import Any, cast
 
 import boto3
-import botocore
+import botocore.session
+import botocore.utils
 from botocore import exceptions
 from botocore.config import Config
 
@@ -25,6 +27,13 @@ _SLOW_OPERATIONS = ("copy_object", "upload_part_copy", "complete_multipart_uploa
 _CONNECTIONS = 64
 _PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 _PASSING_CODES = ("RequestTimeout", "ConditionalRequestConflict", "OperationAborted", "BadDigest", "Throttling")
+_OWN_FAULTS = (
+    "EntityTooLarge",
+    "EntityTooSmall",
+    "InvalidPart",
+    "InvalidPartOrder",
+    "KeyTooLongError",
+)  # of one object
 _BROKEN_CONNECTION = (exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError)
 _creating = threading.Lock()  # clients can be shared by threads, but the session that makes them cannot
 
@@ -107,7 +116,7 @@ def _as_os_error(error: Exception, url: str) -> OSError:
     elif http_status == 403 and _is_anonymous():
         cause += "; no AWS credentials were found"
     full = http_status == 507 or "StorageFull" in code or "QuotaExceeded" in code
-    return OSError(errno.ENOSPC if full else errno.EIO, f"{url}: {cause}")
+    return OSError(errno.ENOSPC if full else errno.EINVAL if code in _OWN_FAULTS else errno.EIO, f"{url}: {cause}")
 
 
 def _is_anonymous() -> bool:
@@ -134,7 +143,17 @@ def _client(silence_seconds: int) -> Any:
 
 @functools.lru_cache(1)
 def _session(settings: tuple[object, ...]) -> Any:
-    return boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
+    core = botocore.session.get_session()
+    core.get_component("response_parser_factory").set_parser_defaults(timestamp_parser=_moment)
+    return boto3.Session(region_name=os.environ.get("AWS_REGION") or None, botocore_session=core)
+
+
+def _moment(value: Any) -> datetime:
+    """botocore's own parser takes most of a listing's time. Headers have dates of another form."""
+    try:
+        return datetime.fromisoformat(value)
+    except (TypeError, ValueError):
+        return cast(datetime, botocore.utils.parse_timestamp(value))
 
 
 @functools.lru_cache(2)

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 from jobs.storage.cloud import s3
 
 _FIRST_READ, _LARGEST_READ = 256 << 10, 32 << 20
+_PLACES = 8  # at which reading may go on by turns, as where a file's tracks are stored apart
 _OPENING_READ = 32 << 10  # in place of a HEAD, where the size is not known
 
 
@@ -39,18 +40,19 @@ class _Ranges(io.RawIOBase):
     def __init__(self, url: str, size: int | None, needed: range, exact: bool) -> None:
         self._url, self._needed, self._exact = url, needed, exact
         self._position = 0
-        self._inside = self._outside = _Block()  # of the needed range, which a look at a header must not displace
+        self._inside = _Block()  # of the needed range, which a look at a header must not displace
+        self._outside: list[_Block] = []  # the last was used last
         self._error: OSError | None = None
         self._etag, self._of_one_version = "", size is not None  # a store's logs grow as they are read
         if size is None:
             data, size, _ = s3.read_piece(url, 0, _OPENING_READ)
-            self._outside = _Block(0, data)
+            self._outside = [_Block(0, data)]
         self._size = size
 
     def close(self) -> None:
         """Raises a failed read again, since FFmpeg may have taken it for damage or for the end of the file."""
         super().close()
-        self._inside = self._outside = _Block()
+        self._inside, self._outside = _Block(), []
         error, self._error = self._error, None
         if error is not None:
             raise error
@@ -84,19 +86,25 @@ class _Ranges(io.RawIOBase):
     def _block(self, wanted: int) -> _Block:
         """One that holds the byte at the current position."""
         position, needed = self._position, self._needed
-        for block in (self._inside, self._outside):
+        if self._inside.start <= position < self._inside.stop:
+            return self._inside
+        for at, block in enumerate(self._outside):
             if block.start <= position < block.stop:
+                self._outside.append(self._outside.pop(at))
                 return block
         if position in needed:
             start = needed.start if len(needed) <= _LARGEST_READ else position
             self._inside = self._fetch(start, min(needed.stop, start + _LARGEST_READ))
             return self._inside
+        finished = sum(len(block.data) for block in self._outside if block.stop == position)
+        others = [block for block in self._outside if block.stop != position][1 - _PLACES :]
+        self._outside = others = [] if self._exact else others
         if not self._exact:
-            ahead = 2 * len(self._outside.data) if position == self._outside.stop else 0
-            wanted = max(wanted, min(ahead, _LARGEST_READ), _FIRST_READ)
+            room = min(2 * _LARGEST_READ - sum(len(block.data) for block in others), _LARGEST_READ)
+            wanted = max(wanted, min(2 * finished, max(room, _LARGEST_READ // _PLACES)), _FIRST_READ)
         stop = position + wanted
-        self._outside = self._fetch(position, min(stop, needed.start) if position < needed.start else stop)
-        return self._outside
+        self._outside.append(self._fetch(position, min(stop, needed.start) if position < needed.start else stop))
+        return self._outside[-1]
 
     def _fetch(self, start: int, stop: int) -> _Block:
         size = min(stop, self._size) - start

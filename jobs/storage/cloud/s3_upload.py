@@ -7,9 +7,10 @@ job's temporary ones, by which it is either completed or, when that folder is re
 import contextlib
 import json
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, TypeVar
 
 from jobs.storage.cloud import s3
 from jobs.storage.cloud.s3_client import content_md5, on_object, split
@@ -19,8 +20,10 @@ PART_BYTES = 16 << 20
 _MOST_PARTS = 10_000
 _THREADS = 4
 _LARGEST_COPY = 5 << 30  # that S3 makes in one request
+_WAKE_SECONDS = 2.0
 _MARK = "gopfarm-upload"
 
+_T = TypeVar("_T")
 _SendPart = Callable[[range, dict[str, Any]], str]  # given its bytes' positions and its parameters; returns the ETag
 
 
@@ -55,8 +58,9 @@ def complete(ticket: str, url: str) -> None:
     """Make the object appear, whole and at once."""
     upload = json.loads(s3.get(ticket)["Body"])
     parts = [{"PartNumber": number, "ETag": etag} for number, etag in enumerate(upload["etags"], 1)]
+    parameters = {"UploadId": upload["id"], "MultipartUpload": {"Parts": parts}}
     try:
-        on_object("complete_multipart_upload", url, UploadId=upload["id"], MultipartUpload={"Parts": parts})
+        _awaited([partial(on_object, "complete_multipart_upload", url, **parameters)])
     except FileNotFoundError:  # also the answer to a second try, when only the reply to the first was lost
         if {name.lower(): value for name, value in _metadata(url).items()}.get(_MARK) != upload["mark"]:
             raise
@@ -80,6 +84,20 @@ def _metadata(url: str) -> dict[str, str]:
     return dict(on_object("head_object", url).get("Metadata", {}))
 
 
+def _awaited(requests: Sequence[Callable[[], _T]]) -> list[_T]:
+    """Makes slow requests on threads. This one wakes now and then, as a worker that uses no CPU is taken for hung."""
+    pool = ThreadPoolExecutor(_THREADS)
+    try:
+        results = []
+        for future in [pool.submit(request) for request in requests]:
+            while wait([future], _WAKE_SECONDS).not_done:
+                pass
+            results.append(future.result())
+        return results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _send_parts(url: str, size: int, ticket: str, send_part: _SendPart) -> None:
     mark = os.urandom(8).hex()
     created = on_object("create_multipart_upload", url, ContentType=s3.content_type(url), Metadata={_MARK: mark})
@@ -88,8 +106,7 @@ def _send_parts(url: str, size: int, ticket: str, send_part: _SendPart) -> None:
     parameters = [{"UploadId": upload["id"], "PartNumber": number} for number in range(1, len(spans) + 1)]
     try:
         s3.write(ticket, json.dumps(upload).encode())
-        with ThreadPoolExecutor(_THREADS) as pool:
-            upload["etags"] = list(pool.map(send_part, spans, parameters))
+        upload["etags"] = _awaited([partial(send_part, *part) for part in zip(spans, parameters, strict=True)])
         s3.write(ticket, json.dumps(upload).encode())
     except BaseException:
         with contextlib.suppress(OSError):

@@ -85,6 +85,19 @@ def test_a_reader_asks_only_for_ranges_near_what_is_read(bucket, s3_server):
     assert sum(bool(span) for _, span, _ in s3_server.requests()) <= 6
 
 
+def test_reading_at_two_places_by_turns_fetches_each_byte_once(bucket, s3_server):
+    """As for a file whose sound is stored after all of its video."""
+    data, step = random.Random(1).randbytes(6 << 20), 1 << 16
+    s3.write(f"{bucket}/big", data)
+    s3_server.inject()
+    with Source.from_path(f"{bucket}/big").open() as file:
+        for at in (start + at for at in range(0, 3 << 20, step) for start in (0, 3 << 20)):
+            file.seek(at)
+            assert file.read(step) == data[at : at + step]
+    spans = [span[6:].split("-") for _, span, _ in s3_server.requests() if span]
+    assert len(spans) <= 8 and sum(int(last) + 1 - int(first) for first, last in spans) < 1.2 * len(data)
+
+
 def test_a_source_that_is_replaced_while_it_is_read_gives_no_mixture(bucket):
     s3.write(f"{bucket}/a", bytes(1 << 20))
     with pytest.raises(OSError, match="has changed"), Source.from_path(f"{bucket}/a").open() as file:

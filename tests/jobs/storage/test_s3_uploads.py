@@ -6,6 +6,7 @@ import time
 import pytest
 
 import farm
+from farm._loop.serving import thread_clock
 from jobs.storage.cloud import s3, s3_client, s3_upload
 from jobs.storage.cloud.s3_client import on_bucket, on_object
 from jobs.storage.opening import open_store
@@ -98,6 +99,29 @@ def test_a_slow_completion_or_copy_is_waited_for(bucket, s3_server, monkeypatch,
     store.move(STAGED, FINAL)
     assert time.monotonic() - started >= 0.8
     assert len(s3_server.details("^(PUT|POST) .*/media/")) == 1
+
+
+def test_a_worker_shows_life_while_a_part_is_slow(bucket, s3_server, monkeypatch):
+    """Its pulse is its thread's CPU clock."""
+    clock, pulses, request = thread_clock(), [], s3_upload.on_object
+
+    def slow(operation, *arguments, **parameters):
+        for _ in range(2 * (operation == "upload_part")):
+            time.sleep(0.2)
+            pulses.append(time.clock_gettime(clock))
+        return request(operation, *arguments, **parameters)
+
+    monkeypatch.setattr(s3_upload, "_WAKE_SECONDS", 0.01)
+    monkeypatch.setattr(s3_upload, "on_object", slow)
+    stage(open_store(bucket), b"data")
+    assert pulses[0] < pulses[1]
+
+
+def test_an_output_that_the_server_refuses_fails_only_its_file(recording, bucket, s3_server, tmp_path):
+    (tmp_path / "a.ts").write_bytes(recording)
+    s3_server.inject({"match": "^POST .*/media/", "detail": "uploadId", "status": 400, "code": "EntityTooLarge"})
+    [file] = farm.submit(tmp_path / "a.ts", bucket, workers=0).files
+    assert file.status == "failed" and "EntityTooLarge" in file.error and open_uploads(bucket) == []
 
 
 def test_an_object_too_large_for_one_request_is_sent_and_copied_in_parts(bucket, s3_server, monkeypatch):
