@@ -16,7 +16,7 @@ RUN apt-get update && apt-get install -y --no-install-recommends openssh-client 
 COPY --from=build /opt/gopfarm /opt/gopfarm
 COPY infra/farm-batch /opt/gopfarm/bin/
 # The launcher mounts the token under HOME, as a file of the machine's first user. Kubernetes wants USER as a number.
-ENV PATH=/opt/gopfarm/bin:$PATH HOME=/home/farm RAY_USAGE_STATS_ENABLED=0
+ENV PATH=/opt/gopfarm/bin:$PATH HOME=/home/farm RAY_USAGE_STATS_ENABLED=0 RAY_AUTH_MODE=token
 USER 1000:1000
 WORKDIR /home/farm
 RUN mkdir .ray

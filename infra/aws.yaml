@@ -5,7 +5,7 @@
 #   ray exec infra/aws.yaml 'farm submit s3://archive/tapes -o s3://archive/h264 --address auto --detach'
 cluster_name: gopfarm
 max_workers: 32
-upscaling_speed: 2.0
+upscaling_speed: 32  # times the running nodes, so that the head alone may start all workers at once
 idle_timeout_minutes: 2
 
 provider:

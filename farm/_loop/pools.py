@@ -207,10 +207,10 @@ class Pools(ABC):
     def _rest(self, member: Member) -> None:
         """A worker that reserves too little makes way for one that has enough.
 
-        So does one that reserves far too much, if other workers are waiting for room.
+        So does one that reserves too much, if other workers are waiting for room.
         """
         member.batch, member.expected, member.since = [], 0.0, self._now
-        crowds_out = member.memory > 2 * self._memory and self._live < self._wanted[self._main]
+        crowds_out = member.memory > self._memory and self._live < self._wanted[self._main]
         if member.pool == self._main and (member.memory < self._memory or crowds_out):
             self._remove(member)
         else:

@@ -90,6 +90,7 @@ def test_compose_follows_its_specification():
 def test_the_launcher_file_follows_rays_schema():
     config, schema = load("aws.yaml"), packaged("ray", "autoscaler/ray-schema.json")
     jsonschema.validate(config, schema)
+    assert config["upscaling_speed"] >= config["max_workers"]
     assert config["docker"]["image"].endswith(f":{farm.__version__}")
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(config | {"max_worker": 1}, schema)

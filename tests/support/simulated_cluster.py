@@ -93,7 +93,7 @@ class Cluster(Pools):
                 name = unit.task.source.name
                 self.memory[name] = min(member.memory, self.memory.get(name, member.memory))
         self.calls += 1
-        self.busy_seconds += now - self.clock
+        self.busy_seconds += now - self.clock if member.pool == TRANSCODE else 0
         self._reply(now, handler, member, pickle.dumps(outcomes) if outcomes else now)
         self.own_cpu += time.thread_time() - started
 
