@@ -148,6 +148,7 @@ MERGES = ("mean", "aww")
 COMPOSITIONS = ("wbvc", "fdvs", "advs", "wbvs")
 FULL_SEARCH = 16.0
 VMAF_MIN_SIDE = 32  # libvmaf reads outside a smaller picture
+BATCH_FRAMES = 64  # that pass between C and Python together, as Python is slow once coding has emptied the caches
 MAX_RUNGS = 8  # GF_MAX_RUNGS
 H263_SIZES = ((128, 96), (176, 144), (352, 288), (704, 576), (1408, 1152))
 

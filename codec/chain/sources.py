@@ -13,7 +13,7 @@ from codec.bindings import core, ffmpeg_decoders, planar
 from codec.bindings.adapter import Adapter
 from codec.chain import dropping, fields, filters
 from codec.chain.filters import Sink
-from codec.contract import HIDDEN, Packet, Settings, UnsupportedError, Video
+from codec.contract import BATCH_FRAMES, HIDDEN, Packet, Settings, UnsupportedError, Video
 
 _OWN_DECODERS = {"mpeg1video": "gf_mpeg12_open", "mpeg2video": "gf_mpeg12_open", "h263": "gf_h263_open"}
 _OWN_MAX_SIDE = 4096
@@ -21,7 +21,7 @@ _VARIANT_TAGS = ("VCR2", "BW10")  # MPEG-1/2 without sequence headers; the first
 _WANT_COEFFICIENTS = 1
 _UNREAD = 1  # GF_UNREAD
 _PROGRESSIVE, _TOP_FIELD_FIRST, _BOTTOM_FIELD_FIRST = range(3)  # gf_scan
-_BATCH_FRAMES, _BATCH_BYTES = 64, 4 << 20
+_BATCH_BYTES = 4 << 20
 
 
 def has_own_decoder(video: Video) -> bool:
@@ -85,7 +85,7 @@ def _read_ahead(packets: Iterable[Packet]) -> Iterator[Packet]:
     for packet in packets:
         batch.append(packet)
         size += len(packet.data)
-        if size >= _BATCH_BYTES or len(batch) >= _BATCH_FRAMES:
+        if size >= _BATCH_BYTES or len(batch) >= BATCH_FRAMES:
             yield from batch
             batch, size = [], 0
     yield from batch

@@ -16,7 +16,7 @@ from av.video.frame import PictureType
 from codec.bindings import ffmpeg_decoders
 from codec.bindings.ffmpeg_decoders import Picture
 from codec.chain import fields, outlet
-from codec.contract import CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
+from codec.contract import BATCH_FRAMES, CodecError, CodedFrame, Packet, Settings, UnsupportedError, Video
 from codec.engines import svt_av1
 
 DEFAULT_PRESET = "veryfast"
@@ -26,7 +26,6 @@ _AV1_PRESETS = {
     "medium": 7, "slow": 5, "slower": 4, "veryslow": 2, "placebo": 0,
 }  # fmt: skip
 _LAMBDA_PER_QP = 118  # FF_QP2LAMBDA
-_BATCH_FRAMES = 64  # that come out together, as Python is slow once coding has emptied the caches
 
 
 def transcode(video: Video, packets: Iterable[Packet], frames: range, settings: Settings) -> Iterator[CodedFrame]:
@@ -44,7 +43,7 @@ def _encode(pictures: Iterable[Picture], video: Video, settings: Settings) -> It
     waiting: deque[tuple[int, CodedFrame]] = deque()
     errors: dict[int, int] = {}
     packets: list[av.Packet[Any]] = []
-    batch = 1 if meter else _BATCH_FRAMES  # the meter keeps each picture until then
+    batch = 1 if meter else BATCH_FRAMES  # the meter keeps each picture until then
 
     def collect(ended: bool) -> Iterator[CodedFrame]:
         for packet in packets:

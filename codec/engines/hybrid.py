@@ -10,11 +10,10 @@ from fractions import Fraction
 from codec.bindings import core
 from codec.chain import fields, filters, sources
 from codec.chain.filters import NativeMethods, Sink
-from codec.contract import EFFORTS, H263_SIZES, MAX_RUNGS, CodedFrame, Packet, Rung, Settings, Video
+from codec.contract import BATCH_FRAMES, EFFORTS, H263_SIZES, MAX_RUNGS, CodedFrame, Packet, Rung, Settings, Video
 
 MAX_DIMENSION = 4096
 KEY_SECONDS = 15  # the longest stretch without an IDR picture, where shards are longer than that
-_BATCH_FRAMES = 64
 
 
 def _ints(names: str) -> list[tuple[str, type[c_int]]]:
@@ -125,7 +124,7 @@ class Writer:
                 self._on_picture(output.frame, _reconstruction(output, self._rungs[output.rung]))
             lumas = _lumas(output, self._rungs[output.rung]) if settings.keep_luma else None  # too large to keep many
             self._held.append((bytes(output), ctypes.string_at(output.data, output.size), lumas))
-            if lumas or len(self._held) >= _BATCH_FRAMES:
+            if lumas or len(self._held) >= BATCH_FRAMES:
                 yield from self.take()
         if status:
             core.check(status, f"coding frames {self._frames.start} to {self._frames.stop - 1}")

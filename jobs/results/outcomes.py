@@ -1,7 +1,7 @@
 """How units and files end. These are the only records that travel from a worker to the driver and its ledger."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from datetime import datetime
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
@@ -79,7 +79,9 @@ class FileResult:
 
     @classmethod
     def from_dict(cls, row: dict[str, Any]) -> "FileResult":
-        """Columns that a later release added are left out."""
+        """Columns that a later release added are left out. Raises TypeError if one without a default is missing."""
+        if not row.keys() >= _REQUIRED:
+            raise TypeError(f"a file's row lacks {' and '.join(sorted(_REQUIRED - row.keys()))}")
         known = row.copy() if _NAMES.issuperset(row) else {name: row[name] for name in _NAMES.intersection(row)}
         for name in _LISTS:
             if known.get(name) is not None:
@@ -100,5 +102,6 @@ def columns_of(results: Sequence[FileResult]) -> dict[str, Sequence[Any]]:
 _COLUMNS = FileResult.__dataclass_fields__.keys()
 _NAMES = frozenset(_COLUMNS)
 _DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(FileResult)}
+_REQUIRED = {name for name, default in _DEFAULTS.items() if default is MISSING}
 _LISTS = [field.name for field in fields(FileResult) if str(field.type).startswith("tuple")]
 _values = attrgetter(*_COLUMNS)

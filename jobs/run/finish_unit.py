@@ -135,7 +135,7 @@ class FinishUnit(NamedTuple):
             if result.frames_out != plan.frames_out:
                 raise SourceError(f"the output has {result.frames_out} frames where the plan has {plan.frames_out}")
             recording_tags.set_modified(path, plan.recording, task.source)
-            stored = _measure(path, key, digest.update)
+            stored = _measure(path, key, digest)
         return Made(stored, stored.size, digest.hexdigest(), result.findings, {})
 
     def _scene_rows(self, plan: Plan) -> bytes:
@@ -169,12 +169,13 @@ class FinishUnit(NamedTuple):
 Maker = Callable[[FinishUnit, Plan, str], Made]  # given the settled plan and a prefix for its keys
 
 
-def _measure(path: str, key: str, watch: Callable[[bytes], object] = len) -> Stored:
-    """A local file's size and checksum. `watch` is shown all of its bytes."""
+def _measure(path: str, key: str, digest: "hashlib._Hash | None" = None) -> Stored:
+    """A local file's size and checksum. Its bytes are added to `digest`."""
     crc32, size = 0, 0
     with open(path, "rb", buffering=0) as file:
         while block := file.read(1 << 18):
-            watch(block)
+            if digest:
+                digest.update(block)
             crc32 = zlib_ng.crc32(block, crc32)
             size += len(block)
     return Stored(key, size, crc32)

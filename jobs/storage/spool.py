@@ -4,6 +4,7 @@ import io
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import BinaryIO, cast
 
 from zlib_ng import zlib_ng
@@ -44,14 +45,19 @@ def put_together(store: Store, key: str, parts: Mapping[str, BinaryIO | bytes]) 
 def each(store: Store, objects: Iterable[Stored]) -> Iterator[BinaryIO]:
     """Objects as files, checked against their sizes and checksums. Each is closed when the next is asked for."""
     for stored in objects:
-        with io.BytesIO(store.get(stored)) if stored.size <= MEMORY_BYTES else new() as file:
-            if stored.size > MEMORY_BYTES:
-                with store.open(stored.key) as original:
-                    original.seek(stored.offset)
-                    if (_copy(original, file, stored.size), file.tell()) != (stored.crc32, stored.size):
-                        raise damaged(stored)
-                file.seek(0)
+        with io.BytesIO(store.get(stored)) if stored.size <= MEMORY_BYTES else _fetched(store, stored) as file:
             yield file
+
+
+@contextmanager
+def _fetched(store: Store, stored: Stored) -> Iterator[BinaryIO]:
+    with new() as file:
+        with store.open(stored.key) as original:
+            original.seek(stored.offset)
+            if (_copy(original, file, stored.size), file.tell()) != (stored.crc32, stored.size):
+                raise damaged(stored)
+        file.seek(0)
+        yield file
 
 
 def _copy(source: BinaryIO, out: BinaryIO, size: int) -> int:

@@ -90,6 +90,12 @@ def test_units_leave_nothing_once_their_source_has_ended(tmp_path, monkeypatch):
     assert sum(path.stat().st_size for path in tmp_path.rglob("*.log")) < 12_000
 
 
+def test_a_row_needs_the_columns_that_have_no_default():
+    assert FileResult.from_dict({"status": "done", "source": "a.ts", "later": 1}) == FileResult("a.ts", "done")
+    with pytest.raises(TypeError, match="lacks status"):
+        FileResult.from_dict({"source": "a.ts"})
+
+
 def test_a_later_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(ledger_module, "FORMAT_VERSION", 3)
