@@ -26,6 +26,7 @@ from jobs.sources.framing import MPEG12
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 
+_RUN_BYTES = 1 << 20
 _MAX_KEPT_BYTES = 64 << 20  # of a shard's packets, which --qc and --scenes go through more than once
 
 
@@ -35,7 +36,8 @@ class _Seen(NamedTuple):
     thumbnail: Thumbnail
 
 
-_Reader = Callable[[list[Packet]], _Seen | None]
+_Frame = list[Packet]
+_Reader = Callable[[list[_Frame]], list[_Seen | None]]
 
 
 class _Reread:
@@ -72,7 +74,7 @@ class Indexer:
         read = _dc_reader(self._shard, self._images) if self._mpeg and not self._follows_all else None
         for packet in packets:
             if read and packet.frame in self._missing:
-                self._add(packet.frame, read([packet]))
+                self._add(packet.frame, *read([[packet]]))
             yield packet
 
     def watch(self, image: av.VideoFrame, number: int) -> None:
@@ -114,9 +116,10 @@ class Indexer:
         if self._missing:
             read = _dc_reader(shard, self._images) if self._mpeg else _decoding_reader(shard)
             with closing(demux.read_frames(source, shard, self._missing)) as packets:
-                for number, group in itertools.groupby(kept or packets, attrgetter("frame")):
-                    if number in self._missing:
-                        self._add(number, read(list(group)))
+                groups = itertools.groupby(kept or packets, attrgetter("frame"))
+                for run in _in_runs(list(group) for number, group in groups if number in self._missing):
+                    for frame, seen in zip(run, read(run), strict=True):
+                        self._add(frame[0].frame, seen)
         return notes
 
     def _add(self, number: int, seen: _Seen | None) -> None:
@@ -125,6 +128,17 @@ class Indexer:
             time, offset = shard.time(number), shard.positions[self._places[number - shard.first_frame]]
             self._rows.append(IndexRow(number, time, offset, seen.width, seen.height, *seen.thumbnail))
             self._missing.remove(number)
+
+
+def _in_runs(frames: Iterable[_Frame]) -> Iterator[list[_Frame]]:
+    """Each step of indexing is much quicker while its code and tables stay in the caches, so it is done for a run."""
+    run, size = [], 0
+    for frame in frames:
+        run.append(frame)
+        if (size := size + len(frame[0].data)) >= _RUN_BYTES:
+            yield run
+            run, size = [], 0
+    yield run
 
 
 def _wanted(shard: Shard, types: str) -> set[int]:
@@ -159,27 +173,29 @@ def _dc_reader(shard: Shard, images: dict[int, dc.DcImage | None]) -> _Reader:
         return _decoding_reader(shard)
     thumbnailer = Thumbnailer(shard.video)
 
-    def read(frame: list[Packet]) -> _Seen | None:
+    def dc_image(packet: Packet) -> dc.DcImage | None:
         try:
-            image = images[frame[0].frame] or reader.image(frame[0].data)
+            return images[packet.frame] or reader.image(packet.data)
         except CodecError:
-            image = None
+            return None
+
+    def seen(frame: _Frame, image: dc.DcImage | None) -> _Seen | None:
         if image is None:
-            return _decoding_reader(shard)(frame)
+            return _decoding_reader(shard)([frame])[0]
         thumbnail = thumbnailer.from_planes(image.width, image.height, image.luma, image.cb, image.cr)
         return _Seen(image.picture_width, image.picture_height, thumbnail)
 
-    return read
+    return lambda frames: list(map(seen, frames, [dc_image(frame[0]) for frame in frames]))
 
 
 def _decoding_reader(shard: Shard) -> _Reader:
     decoder = open_decoder(shard.video, flags2="+showall")
     thumbnailer = Thumbnailer(shard.video)
 
-    def read(frame: list[Packet]) -> _Seen | None:
+    def read(frame: _Frame) -> _Seen | None:
         images = [image for packet in frame for image in decode(decoder, packet, shard.video.palette)]
         images += drain(decoder, frame[0])
         decoder.flush_buffers()
         return _Seen(images[0].width, images[0].height, thumbnailer.from_picture(images[0])) if images else None
 
-    return read
+    return lambda frames: list(map(read, frames))
