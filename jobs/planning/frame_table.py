@@ -113,7 +113,7 @@ def scan(frames: Iterable[Coded], video: Video, format: str, key_spacing: int) -
             table.checksums.append(zlib_ng.crc32(frame.data))
         elif frame.skip >= 0:
             table.skips.append(frame.skip)
-        table.positions.append(recent[-1] if recent else 0)
+        table.positions.append(frame.stored_at or (recent[-1] if recent else 0))
         table.pts.append(NO_STAMP if frame.pts is None else frame.pts)
         table.dts.append(NO_STAMP if frame.dts is None else frame.dts)
         table.types.append(ord(letter))

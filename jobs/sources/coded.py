@@ -31,6 +31,7 @@ class Coded:
     quantiser: float = 0.0  # the mean of an MPEG-1/2 frame's slices
     skip: int = -1  # in a regular program stream: the bytes of video before it in the packet at `position`
     followers: Followers | None = None  # of an outline: the frames after it that are not given one by one
+    stored_at: int | None = None  # where its own packet lies, if it is given with a later one and no `position`
     type: str = "?"  # I, P or B; empty where the packet gives no picture; + for the second field of the one before
     fields: int = 2  # how long it is shown
     interlaced: bool = False

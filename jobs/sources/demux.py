@@ -29,7 +29,7 @@ MAX_FRAME_BYTES = 64 << 20  # of a raw stream, where nothing but the next start 
 ELEMENTARY = ("mpegvideo", "h264", "hevc", "h263", "h261", "m4v", "vc1", "mjpeg", "obu")
 SEEKS_BY_BYTE = ("mpegts", "mpeg", *ELEMENTARY[:-1])
 _MAX_ERRORS_IN_A_ROW = 32
-_NEAR = 1 << 19  # bytes from a key frame on, which show FFmpeg its stream
+_NEAR = 1 << 19  # bytes, from any place, in which a stream and its program map are to be expected
 _OPTIONS = {
     "protocol_whitelist": "none",  # no protocol has that name, so playlists and references open nothing
     "fflags": "-genpts",  # which buffers without bound where timestamps are missing
@@ -38,6 +38,7 @@ _OPTIONS = {
     "resync_size": str(1 << 30),  # how much of a transport stream may be zeros or noise
 }
 _QUICK_PROBE = {"probesize": "16384", "analyzeduration": "1"}
+_NEAR_PROBE = _QUICK_PROBE | {"probesize": str(_NEAR)}
 _DEEP_PROBE = {
     "probesize": str(1 << 60),
     "analyzeduration": str(1 << 60),
@@ -115,8 +116,10 @@ def _open(
     source: Source, file: BinaryIO, format: str | None, quick: bool, deep: bool, primed: Sequence[Span]
 ) -> Iterator[InputContainer]:
     reader: Any = priming.Primed(file, primed) if primed else file
-    with open_file(reader, format, _DEEP_PROBE if deep or primed else _QUICK_PROBE if quick else {}) as container:
+    options = (_NEAR_PROBE if primed else _QUICK_PROBE) if quick else _DEEP_PROBE if deep or primed else {}
+    with open_file(reader, format, options) as container:
         if primed:
+            container.seek(reader.size, unsupported_byte_offset=True)  # FFmpeg's buffer must forget it
             reader.end_probe()
         if deep or primed:
             container.seek(0, unsupported_byte_offset=True)
@@ -268,9 +271,12 @@ class _Seek(Enum):
 def _ways(source: Source, shard: Shard) -> Iterator[tuple[AbstractContextManager[InputContainer], _Seek]]:
     """To open the source for a shard, the cheapest first."""
     track, entry, read = shard.track, shard.entry, spliced(source, shard.track.splices)
-    if track.start:
-        near = Span(entry.seek_position or track.start, min(shard.positions[0] + _NEAR, source.size))
-        yield open_media(read, track.format, primed=[near]), _Seek.EXACT
+    if (track.start or track.format == "mpegts") and not track.splices:  # the file's start would cost a request
+        start = entry.seek_position or track.start
+        yield (
+            open_media(read, track.format, quick=True, primed=[Span(start, min(start + _NEAR, source.size))]),
+            _Seek.EXACT,
+        )
     yield open_media(read, track.format, quick=True), _Seek.EXACT
     for seek in (_Seek.EARLY, _Seek.NO):
         yield open_media(read, track.format), seek

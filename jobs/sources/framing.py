@@ -185,7 +185,7 @@ def _mpeg4(packets: Iterable[Coded], extradata: bytes) -> Iterator[Coded]:
             if bits.read(1) if time_bits else end - start > 8:
                 frame = replace(packet, data=data[begin:end], key=kind == "I", type=kind)
                 if begin or (delayed and kind == "B"):
-                    packed.append(replace(frame, position=None))
+                    packed.append(replace(frame, position=None, stored_at=None if begin else frame.position))
                 else:
                     yield frame
             begin = start = following

@@ -78,6 +78,7 @@ class Primed:
     def __init__(self, file: BinaryIO, spans: Sequence[Span]) -> None:
         self._file = file
         self._shown = cast(BinaryIO, _Spans(file, spans, _ZEROS))
+        self.size = sum(map(_length, spans)) + _ZEROS  # until `end_probe`
 
     def end_probe(self) -> None:
         self._shown = self._file

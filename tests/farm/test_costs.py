@@ -65,6 +65,40 @@ def test_a_job_reads_its_source_about_twice_and_no_shard_opens_it(loop, tmp_path
     assert 1.9 < sum(counts) / path.stat().st_size <= 2.5
 
 
+def test_no_shard_opens_an_avi_with_packed_b_frames(tmp_path, monkeypatch):
+    path = clip(tmp_path / "a.avi", "-c:v", "libxvid", "-g", 12, "-bf", 2, "-q:v", 3, size="64x48")
+    monkeypatch.setattr(demux, "_from_entry", None)
+    [result] = farm.submit(path, tmp_path / "out", workers=0, shard_seconds=0.5).files
+    assert result.error is None and result.shards > 1
+
+
+def test_a_shard_of_h264_in_a_transport_stream_does_not_read_the_files_start(tmp_path):
+    coding = ("-c:v", "libx264", "-preset", "ultrafast", "-g", 25, "-muxrate", "3M")
+    path = clip(tmp_path / "a.ts", *coding, seconds=4, size="64x48")
+    source = source_module.Source.from_path(path)
+    shard = plan.plan_source(source, JobSpec(shard_seconds=1)).shards[-1]
+    expected, start = list(demux.read_shard(source, shard)), shard.entry.seek_position
+    path.write_bytes(b"\xff" * start + path.read_bytes()[start:])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(demux, "_ways", lambda *given, ways=demux._ways: [next(ways(*given))])
+        assert list(demux.read_shard(source, shard)) == expected
+
+
+@pytest.mark.parametrize("container", ["avi", "mov"])
+def test_sound_that_is_stored_after_all_of_the_video_costs_no_more(loop, tmp_path, counts, container):
+    ffmpeg("-stream_loop", 3, "-i", loop, "-c:v", "copy", "-c:a", "pcm_s16le", mixed := tmp_path / f"a.{container}")
+    with (
+        av.open(str(mixed)) as source,
+        av.open(str(path := tmp_path / f"b.{container}"), "w", container_options={"max_interleave_delta": "1"}) as out,
+    ):
+        streams = [out.add_stream_from_template(stream) for stream in source.streams]
+        for packet in sorted((each for each in source.demux() if each.size), key=lambda each: each.stream_index):
+            packet.stream = streams[packet.stream_index]
+            out.mux(packet)
+    taken(path)
+    assert sum(counts) / path.stat().st_size <= 2.4
+
+
 def test_a_program_stream_that_is_cut_off_is_planned_in_one_pass(loop, tmp_path, counts):
     path = recording(loop, tmp_path / "a.vob", 8)
     path.write_bytes(path.read_bytes()[:-3000])
@@ -169,7 +203,7 @@ def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_serv
         small_reads.append(sum(int(last) - int(first) < 2 << 20 for first, last in ranges))
         counts.append(sum(not any(part in line for part in timed) for line, *_ in requests) - small_reads[-1])
     assert sum(int(last) + 1 - int(first) for first, last in ranges) <= 2.5 * path.stat().st_size
-    assert max(small_reads) < 30
+    assert max(small_reads) < 30 and small_reads[1] - small_reads[0] < (shards[1] - shards[0]) / 2
     assert 30 + counts[0] + (360 - shards[0]) * (counts[1] - counts[0]) / (shards[1] - shards[0]) < 1700
     farm.submit(path, tmp_path / "local", workers=0)
     assert media(download(f"{bucket}/out-30", tmp_path / "remote")) == media(tmp_path / "local")
