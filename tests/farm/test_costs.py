@@ -127,13 +127,17 @@ def late_sound(loop, path, codec="ac3", starts=(25,), first="0", more=()):
     ffmpeg("-stream_loop", 6, "-i", loop, *tones, "-map", first, *maps, "-c:a", codec, *copied, *more, path)
 
 
-def announced_late(loop, path, codec="ac3"):
-    """The program's map has the second track only from a little before its start."""
-    late_sound(loop, path, codec, more=("-tables_version", 1))
+def unannounce(loop, path):
+    """Gives the first half of the file the earlier program map of `loop`."""
     data, earlier = path.read_bytes(), next(each for each in packets(loop.read_bytes()) if pid(each) == MAP_PID)
     cut = len(data) // 188 // 2 * 188
     before = (each[:4] + earlier[4:] if pid(each) == MAP_PID else each for each in packets(data[:cut]))
     path.write_bytes(b"".join(before) + data[cut:])
+
+
+def announced_late(loop, path):
+    late_sound(loop, path, more=("-tables_version", 1))
+    unannounce(loop, path)
 
 
 def late_video(loop, path):
@@ -185,6 +189,17 @@ def test_what_comes_part_way_costs_no_further_pass(loop, tmp_path, counts, monke
         monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
     monkeypatch.setattr(plan, "_MOST_STARTS", 0)
     assert found == 2 * [taken(path)]
+
+
+def test_subtitles_that_are_announced_part_way_are_carried_at_no_further_pass(loop, tmp_path, counts):
+    pictures, path = with_subpictures(tmp_path, "mkv", "copy", [25, 30], seconds=0.2), tmp_path / "a.ts"
+    inputs = ("-stream_loop", 6, "-i", loop, "-i", pictures, "-map", 0, "-map", "1:s")
+    ffmpeg(*inputs, "-c", "copy", "-c:s", "dvbsub", "-tables_version", 1, path)
+    expected = shown(path)
+    unannounce(loop, path)
+    [result] = farm.submit(path, tmp_path / "out", workers=0, container="mkv").files
+    assert sum(counts) / path.stat().st_size <= 2.5
+    assert len(expected) == 2 and shown(tmp_path / "out" / result.output) == pytest.approx(expected, abs=0.05)
 
 
 def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):

@@ -94,7 +94,8 @@ def _needs_one_try(excerpt: Samples, rate: int, layout: str) -> bool:
     """Whether that leaves most of the bitrate unspent, or nothing to spend it on."""
     encoder, decoder = av.CodecContext.create("aac", "w"), av.CodecContext.create("aac", "r")
     set_up(encoder, rate, layout, _IN_ONE_TRY)
-    excerpt = excerpt / 4 if _loudness(excerpt) > _LOUD else excerpt
+    if _loudness(excerpt) > _LOUD:
+        excerpt = excerpt * np.float32(0.25)
     tried = encoder.encode(as_frame(excerpt, rate, layout))
     if 8 * median(packet.size for packet in tried) * rate / AAC_FRAME <= _SPARSE * (encoder.bit_rate or 0):
         return True
