@@ -5,7 +5,12 @@
 /* Marks a function that Python calls. */
 #define GF_API __attribute__((visibility("default")))
 
+/* Forced inlining is for speed alone, and makes a build for checking several times slower to compile. */
+#if defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__)
 #define GF_INLINE static inline __attribute__((always_inline))
+#else
+#define GF_INLINE static inline
+#endif
 #define GF_LIKELY(x) __builtin_expect(!!(x), 1)
 #define GF_UNLIKELY(x) __builtin_expect(!!(x), 0)
 
