@@ -1,6 +1,7 @@
 """The limits that docs/reference/limits.md states, met through the command and under the operating system's caps."""
 
 import json
+import os
 import resource
 import struct
 from pathlib import Path
@@ -20,7 +21,9 @@ def submit(folder, limit, value, *options):
     def cap():
         resource.setrlimit(limit, (value, value))
 
-    result = run_farm("submit", folder, "-o", folder / "out", "--workers", 0, "--json", *options, preexec_fn=cap)
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # under a cap on file size, Python would store it cut short
+    arguments = ("submit", folder, "-o", folder / "out", "--workers", 0, "--json", *options)
+    result = run_farm(*arguments, preexec_fn=cap, env=env)
     return {file["source"]: file for file in json.loads(result.stdout)["files"]}
 
 

@@ -19,10 +19,11 @@ def test_program(name, sanitized):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("clang"), reason="needs Clang on x86-64")
-def test_clang_accepts_the_core():
+def test_clang_accepts_the_core(tmp_path):
     """`make fuzz` needs it, and nothing else here is built with it."""
     core = Path(__file__).parents[2] / "codec" / "native"
     sources = [path for path in core.rglob("*.c") if not path.stem.endswith(("_neon", "_avx512"))]
     options = "-fsyntax-only -std=gnu11 -march=x86-64-v3 -DGF_X86=1 -DGF_ARM=0"
-    result = subprocess.run(["clang", *options.split(), f"-I{core}", *sources], capture_output=True, text=True)
+    once = ["-fmodules", f"-fmodules-cache-path={tmp_path}"]  # or most of the time goes on parsing immintrin.h
+    result = subprocess.run(["clang", *options.split(), *once, f"-I{core}", *sources], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

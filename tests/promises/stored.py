@@ -27,7 +27,8 @@ def write_clip(path, seconds):
 def unpack(folder):
     """Byte for byte as written: to the jobs, their archive has moved."""
     with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # which came with Python 3.11.4
+        archive.extractall(folder)
 
 
 def relocate(out):

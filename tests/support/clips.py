@@ -1,6 +1,8 @@
 """Small generated clips, and what FFmpeg sees in a file."""
 
 import io
+import os
+from pathlib import Path
 
 import av
 import numpy
@@ -10,6 +12,7 @@ from tests.support.oracle import ffmpeg
 MPEG2 = ("-c:v", "mpeg2video", "-g", 12, "-bf", 2, "-q:v", 3)  # open GOPs
 INTERLACED = ("-vf", "tinterlace=interleave_top,setfield=tff", "-flags", "+ildct+ilme")  # halves the frame rate
 BEEP_AT = 1.0
+_made = {}  # the bytes of small clips, as many tests ask for the same
 
 
 def clip(path, *options, seconds=2, size="176x144", rate=25, sound=0):
@@ -21,7 +24,14 @@ def clip(path, *options, seconds=2, size="176x144", rate=25, sound=0):
     beep = f"aevalsrc='0.5*sin(2*PI*880*t)*between(t,{BEEP_AT},{BEEP_AT + 0.2})':s=48000:c=stereo:d={seconds}"
     inputs += ["-f", "lavfi", "-i", beep] * sound
     maps = [word for index in range(sound + 1) for word in ("-map", index)]
-    ffmpeg(*inputs, *maps, "-threads", 1, *(options or MPEG2), path)
+    arguments, file = (*inputs, *maps, "-threads", 1, *(options or MPEG2)), Path(path)
+    key = (file.suffix, *map(str, arguments))
+    if key in _made:
+        file.write_bytes(_made[key])
+        return path
+    ffmpeg(*arguments, path)
+    if file.is_file() and file.stat().st_size < 1 << 20 and not any(map(os.path.exists, key)):  # files may change
+        _made[key] = file.read_bytes()
     return path
 
 

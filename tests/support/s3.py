@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import os
 import re
 import socket
 import subprocess
@@ -166,6 +167,7 @@ def _application():
 if __name__ == "__main__":
     from werkzeug.serving import make_server
 
+    os.environ["MOTO_S3_DEFAULT_KEY_BUFFER_SIZE"] = str(1 << 30)  # one on disk is read whole for each range asked of it
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     listener = socket.socket(fileno=int(sys.argv[1]))
     make_server(*listener.getsockname(), _application(), threaded=True, fd=listener.fileno()).serve_forever()

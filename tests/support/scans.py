@@ -77,8 +77,8 @@ def soft_pulldown(stem, frames):
 def shown(path, master):
     """For each frame of a file: the master's picture that is most like it, and its luma PSNR against that."""
     height = master.shape[1] * 2 // 3
-    lumas = master[:, :height].reshape(len(master), -1).astype(np.float32)
+    lumas = master[:, :height].reshape(len(master), -1).astype(float)
     with av.open(str(path)) as container:
-        frames = [image.to_ndarray()[:height].ravel() for image in container.decode(video=0)]
-    errors = [np.square(lumas - frame).mean(axis=1) for frame in frames]
+        frames = np.array([image.to_ndarray()[:height].ravel() for image in container.decode(video=0)], float)
+    errors = (np.square(frames).sum(1)[:, None] + np.square(lumas).sum(1) - 2 * frames @ lumas.T) / lumas.shape[1]
     return [int(each.argmin()) for each in errors], [10 * np.log10(255**2 / max(each.min(), 1e-3)) for each in errors]
