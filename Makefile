@@ -34,8 +34,10 @@ sanitized: .venv/.tools
 	cmake -S . -B build/sanitized -G Ninja -DGOPFARM_TESTS=ON -DGOPFARM_SANITIZE=ON -DGOPFARM_WERROR=ON --log-level=WARNING
 	cmake --build build/sanitized
 
+# One more than there are cores, since tests also wait.
+TEST_WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 test: setup sanitized
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -q --numprocesses $(TEST_WORKERS) --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # make fuzz [FUZZ_SECONDS=600] [ONLY=target]; needs Clang and its libFuzzer (apt: clang libclang-rt-14-dev)
 FUZZ_SECONDS ?= 600

@@ -1,19 +1,27 @@
+import gc
 import os
 import signal
 import socket
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
 
+from farm._threads import ONE_THREAD
 from tests.support import s3
 from tests.support.oracle import ffmpeg
+
+with mock.patch.dict(os.environ, ONE_THREAD):  # the commands under test must see to that themselves
+    import numpy  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 # A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 _S3_SOCKET = pytest.StashKey()
+# These files start first, so that no worker is left alone with one at the end. Those that start Ray are kept apart.
+_LONGEST = ("wild", "pools", "arm", "rate_control", "cluster", "costs", "faults", "scan", "hosts", "native", "install")
 
 
 def pytest_configure(config):
@@ -22,6 +30,17 @@ def pytest_configure(config):
     bound.bind(("127.0.0.1", 0))
     config.add_cleanup(bound.close)
     os.environ.update(s3.environment(*bound.getsockname()))
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}.py": place for place, name in enumerate(_LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
+
+def pytest_runtest_setup():
+    """A job in this process ends with a full collection, which need not search all that earlier tests have loaded."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
