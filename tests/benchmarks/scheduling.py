@@ -3,12 +3,15 @@
 python -m tests.benchmarks.scheduling [HOURS [WORKERS [SHARD_SECONDS]]]
 
 HOURS of video, in files of an hour, run on simulated workers behind the real pools, scheduler, committer and ledger.
-Each unit returns what a real one did. The cost of a Ray call is measured on real Ray, with calls of the same size.
+Each unit returns what a real one did, and the store is a local folder. SHARD_SECONDS is by default the CPU that a real
+shard of a DVD takes on this machine, which needs FARM_CORPUS.
+The cost of a Ray call is measured on real Ray, with calls of the same size.
 """
 
 import dataclasses
 import pickle
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -26,9 +29,10 @@ from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
 from jobs.storage.opening import open_store
 from jobs.storage.source import Source
+from tests.benchmarks import as_typed
 from tests.support import simulated_cluster
 from tests.support.clips import clip
-from tests.support.results import FARM
+from tests.support.results import FARM, manifest
 
 SHARDS, SHARD_BYTES = 360, 7_500_000  # of an hour at 6 Mb/s
 FINISHED_FILES = 10_000
@@ -97,8 +101,8 @@ def finished_job(folder, files):
     for path in sources.iterdir():
         ledger.queue(Source.from_path(path), output := f"media/{path.stem}.mp4")
         store.put(output, b"")
-        for manifest, data in parts.items():
-            store.put(manifests.part_key(manifest, source_id(path.name)), data)
+        for name, data in parts.items():
+            store.put(manifests.part_key(name, source_id(path.name)), data)
         ledger.add_file(dataclasses.replace(like, source=path.name, output=output, bytes_out=0, duration=3600.0))
     ledger.end_discovery()
     ledger.close()
@@ -106,13 +110,24 @@ def finished_job(folder, files):
     size = sum(path.stat().st_size for path in Path(store.root, ".farm/ledger").iterdir())
     print(f"A finished job of {files:,} files has a ledger of {size / 1e6:.1f} MB")
     for command in ("status", "resume"):
+        started = time.time()
         measured = subprocess.check_output([sys.executable, "-c", MEASURE, FARM, command, store.root])
         seconds, megabytes = map(float, measured.split())
         print(f"  farm {command}, to its end: {seconds:.1f} s, {megabytes:.0f} MB (bar: 3 s, 300 MB)")
+    taken_up = Path(store.path(manifests.part_key("files", "files"))).stat().st_mtime  # the last step before any unit
+    print(f"  farm resume, until work could start: {taken_up - started:.1f} s")
 
 
-def main(hours=500, workers=1000, shard_seconds=0.78):
+def real_shard_seconds(folder):
+    """With the default options. The plan, the sound and the stitch are left out, as they are simulated apart."""
+    source = as_typed.joined(as_typed.parts(folder), 40, folder / "dvd/a.vob")
+    farm.submit(source, folder / "real", workers=0)
+    return round(statistics.mean(manifest(folder / "real", "shards")["cpu_seconds"].to_pylist()), 2)
+
+
+def main(hours=500, workers=1000, shard_seconds=None):
     with tempfile.TemporaryDirectory() as name:
+        shard_seconds = shard_seconds or real_shard_seconds(Path(name))
         driver(Path(name), int(hours), int(workers), shard_seconds)
         finished_job(Path(name), FINISHED_FILES)
 
