@@ -3,7 +3,7 @@
 import bisect
 from array import array
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -32,6 +32,7 @@ from jobs.planning.companions import Companions
 from jobs.planning.frame_table import Order, Table
 from jobs.planning.picture import facts as picture_facts
 from jobs.planning.picture import scan
+from jobs.planning.stream_choice import LateStreams
 from jobs.planning.transcripts import Gatherer
 from jobs.sources import damaged_start, demux, framing, placed, priming, streams
 from jobs.sources.coded import Coded
@@ -59,19 +60,33 @@ def plan_source(source: Source, spec: JobSpec, index_only: bool = False, put: Pu
 
 
 def _plan_with_late_streams(source: Source, spec: JobSpec, index_only: bool, put: Put | None) -> Plan:
-    format, start = "", 0
+    """Each way reads more than the one before."""
+    try:
+        return _plan_primed(source, spec, index_only, put)
+    except LateStreams as late:
+        splices = stream_choice.find_splices(source, spec) if late.format == "mpegts" else ()
+    if splices:
+        source = demux.spliced(source, splices)
+        with suppress(LateStreams):
+            return _plan_primed(source, spec, index_only, put, splices)
     with shared(source) as reading:
-        primed = priming.listed(source, reading)
+        return _plan(source, reading, spec, index_only, put, True, splices)
+
+
+def _plan_primed(
+    source: Source, spec: JobSpec, index_only: bool, put: Put | None, splices: tuple[Splice, ...] = ()
+) -> Plan:
+    """Raises LateStreams if the whole file must be probed."""
+    with shared(source) as reading:
+        format, primed, start = "", priming.listed(source, reading), 0
         for _ in range(_MOST_STARTS):
             try:
-                return _plan(source, reading, spec, index_only, put, primed=primed, start=start)
-            except stream_choice.LateStreams as late:
+                return _plan(source, reading, spec, index_only, put, False, splices, primed, start)
+            except LateStreams as late:
                 format, primed, start = late.format, late.primed, late.start
             if not primed:
                 break
-    splices = stream_choice.find_splices(source, spec) if format == "mpegts" else ()
-    with shared(source := demux.spliced(source, splices)) as reading:
-        return _plan(source, reading, spec, index_only, put, True, splices)
+    raise LateStreams(format)
 
 
 def _plan(

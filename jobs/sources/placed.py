@@ -26,7 +26,7 @@ Misplaced = transport.Irregular
 
 def may_be_regular(track: Track, video: Video) -> bool:
     """Whether to try our own readers, which are faster than FFmpeg, and give the same frames or none."""
-    return track.format in SCATTERING and video.codec in MPEG12 and not track.deep
+    return track.format in SCATTERING and video.codec in MPEG12 and not track.deep and not track.splices
 
 
 def needing(source: Source, shard: Shard) -> Source:
