@@ -9,6 +9,7 @@ Record = dict[str, Any]
 
 _LONGEST_MENDED = 4096  # bytes; the search takes the square of a line's length
 _PRINTABLE = range(0x20, 0x7F)  # all that a line holds before its end
+_DECODER = json.JSONDecoder()
 _ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
@@ -20,7 +21,7 @@ def line_of(record: Record) -> bytes:
 def record_of(line: bytes) -> Record | None:
     """None if the line is damaged."""
     text = line[9:].rstrip(b"\r\n")
-    return json.loads(text.decode()) if text and line[:9] == b"%08x " % zlib.crc32(text) else None
+    return _DECODER.raw_decode(text.decode())[0] if text and line[:9] == b"%08x " % zlib.crc32(text) else None
 
 
 def mended(line: bytes) -> Record | None:

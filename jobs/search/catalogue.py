@@ -78,7 +78,7 @@ def _survey(store: Store, manifest: str) -> tuple[dict[str, Parts], Parts]:
         return {}, loose
     present = store.names(f"{_FOLDER}/{manifest}")
     for volume, copied in contents["volumes"].items() if contents["version"] == _VERSION else ():
-        if volume in present and all(loose.get(name) == stamp for name, stamp in copied.items()):
+        if volume in present and copied.items() <= loose.items():
             volumes[volume] = copied
             for name in copied:
                 del loose[name]

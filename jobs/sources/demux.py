@@ -21,7 +21,7 @@ from jobs.sources.coded import Coded
 from jobs.sources.discs import labels
 from jobs.sources.discs.title import Title
 from jobs.sources.splices import applied
-from jobs.storage.shared_reads import Reader, Shared
+from jobs.storage.shared_reads import BLOCK, Reader, Shared
 from jobs.storage.source import Source
 
 MAX_STREAMS = 256
@@ -29,6 +29,7 @@ MAX_FRAME_BYTES = 64 << 20  # of a raw stream, where nothing but the next start 
 ELEMENTARY = ("mpegvideo", "h264", "hevc", "h263", "h261", "m4v", "vc1", "mjpeg", "obu")
 SEEKS_BY_BYTE = ("mpegts", "mpeg", *ELEMENTARY[:-1])
 _MAX_ERRORS_IN_A_ROW = 32
+_BUFFER = 1 << 17
 _NEAR = 1 << 19  # bytes, from any place, in which a stream and its program map are to be expected
 _OPTIONS = {
     "protocol_whitelist": "none",  # no protocol has that name, so playlists and references open nothing
@@ -117,7 +118,7 @@ def _open(
 ) -> Iterator[InputContainer]:
     reader: Any = priming.Primed(file, primed) if primed else file
     options = (_NEAR_PROBE if primed else _QUICK_PROBE) if quick else _DEEP_PROBE if deep or primed else {}
-    with open_file(reader, format, options) as container:
+    with open_file(reader, format, options, BLOCK if isinstance(file, Reader) else _BUFFER) as container:
         if primed:
             container.seek(reader.size, unsupported_byte_offset=True)  # FFmpeg's buffer must forget it
             reader.end_probe()
@@ -133,11 +134,13 @@ def open_planned(source: Source, track: Track) -> AbstractContextManager[InputCo
     return open_media(spliced(source, track.splices), track.format, deep=track.deep, primed=track.primed)
 
 
-def open_file(file: BinaryIO, format: str | None = None, options: dict[str, str] | None = None) -> InputContainer:
+def open_file(
+    file: BinaryIO, format: str | None = None, options: dict[str, str] | None = None, buffer: int = _BUFFER
+) -> InputContainer:
     reader: Any = _Nameless(file)
     container: InputContainer = av.open(
         reader, "r", format=format, options={"max_pixels": str(MAX_PIXELS), "threads": "1"},
-        container_options=_OPTIONS | (options or {}), metadata_errors="replace", buffer_size=1 << 17,
+        container_options=_OPTIONS | (options or {}), metadata_errors="replace", buffer_size=buffer,
     )  # fmt: skip
     return container
 

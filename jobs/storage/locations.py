@@ -13,4 +13,4 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 
 def printable(text: str) -> str:
     """`text` with each byte that the file system's encoding could not decode written as %XX."""
-    return _UNDECODED.sub(lambda match: f"%{ord(match[0]) - 0xDC00:02X}", text)
+    return text if text.isascii() else _UNDECODED.sub(lambda match: f"%{ord(match[0]) - 0xDC00:02X}", text)

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO, cast
 from jobs.storage.source import Source
 from jobs.storage.views import View
 
-_BLOCK = 1 << 17
-_FIRST, _LATEST, _MOST_KEPT = 80, 96, 512  # blocks; the first hold all that is read to open most files
+BLOCK = 1 << 18
+_FIRST, _LATEST, _MOST_KEPT = 40, 48, 256  # blocks; the first hold all that is read to open most files
 
 
 @contextmanager
@@ -42,8 +42,8 @@ class _Blocks:
         self._latest.cache_clear()
 
     def _read(self, number: int) -> bytes:
-        self._file.seek(number * _BLOCK)
-        return self._file.read(_BLOCK)
+        self._file.seek(number * BLOCK)
+        return self._file.read(BLOCK)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,7 +52,7 @@ class Shared(Source):
 
     def keep(self, start: int, stop: int) -> None:
         """Once read, these bytes stay in memory, as far as there is room."""
-        self.blocks.keep(range(start // _BLOCK, stop // _BLOCK + 1))
+        self.blocks.keep(range(start // BLOCK, stop // BLOCK + 1))
 
     def open(self) -> BinaryIO:
         return cast(BinaryIO, self.reader())
@@ -75,7 +75,7 @@ class Reader(View):
 
     def read(self, size: int | None = -1) -> bytes:
         parts = self._parts(self._size if size is None or size < 0 else size)
-        return cast(bytes, parts[0].obj) if len(parts) == 1 and len(parts[0]) == _BLOCK else b"".join(parts)
+        return cast(bytes, parts[0].obj) if len(parts) == 1 and len(parts[0]) == BLOCK else b"".join(parts)
 
     def readinto(self, buffer: Any) -> int:
         count = 0
@@ -89,7 +89,7 @@ class Reader(View):
             self.watcher(self._position)
         parts, stop = [], min(self._position + count, self._size)
         while self._position < stop:
-            number, skip = divmod(self._position, _BLOCK)
+            number, skip = divmod(self._position, BLOCK)
             if not (part := memoryview(self._block(number))[skip : skip + stop - self._position]):
                 break
             parts.append(part)

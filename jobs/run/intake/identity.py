@@ -28,12 +28,14 @@ def identify(found: Sequence[Found], entries: Mapping[str, Entry]) -> tuple[list
             moved[source.name] = source
             name = source.name
         name = name or unique_source_name(source.name, taken)
-        named.append(Found(dataclasses.replace(source, name=name), failure))
+        named.append(Found(source if name == source.name else dataclasses.replace(source, name=name), failure))
     return named, list(moved.values())
 
 
 def output_keys(specs: Mapping[str, JobSpec], entries: Mapping[str, Entry]) -> dict[str, str]:
     """For each source in `specs`, a key that no other source has or still holds a file at."""
+    if not specs:
+        return {}
     held = {name: _held(entry) for name, entry in entries.items()}
     taken = [key for keys in held.values() for key in keys]
     outputs: dict[str, str] = {}
