@@ -75,10 +75,10 @@ class Companions:
             self._add_side(self._first, self._own)
         return True
 
-    def video_from(self, position: int) -> Iterator[Coded]:
-        """FFmpeg's packets of the video alone."""
+    def video_from(self, position: int | None) -> Iterator[Coded]:
+        """FFmpeg's packets of the video alone, from this byte or from where it is."""
         container = self._leader.container
-        if position:
+        if position is not None:
             container.seek(position, unsupported_byte_offset=True)
         video = container.streams[self.chosen.track.number]
         return demux.coded(demux.packets(container, [video], self.errors), video)

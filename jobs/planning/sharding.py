@@ -168,7 +168,7 @@ def _shard(frames: Frames, video: Video, track: Track, intra_only: bool, at: int
         quantisers=table.quantisers[begin:end],
         types=table.types[begin:end].decode(),
         checksums=table.checksums[begin:end],
-        skips=table.skips[begin:end],
+        skips=table.skips[begin:end] if end <= len(table.skips) else array("H"),  # FFmpeg may have taken over
         stop_position=table.positions[end] if end < len(table.positions) else None,
     )
 

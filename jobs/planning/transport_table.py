@@ -12,7 +12,6 @@ from codec.bindings.transport import Frame, Irregular, Plain
 from jobs.model.timeline import NO_STAMP
 from jobs.planning.companions import Companions
 from jobs.planning.frame_table import Table
-from jobs.planning.stream_choice import LateStreams
 from jobs.sources import framing
 from jobs.sources.coded import Coded, Followers
 from jobs.sources.demux import Opening
@@ -29,10 +28,10 @@ _WRAP_MARGIN = 60 * 90_000  # those that are more than this below it
 def scan(opening: Opening, companions: Companions, tabulate: Callable[[Iterable[Coded]], Table]) -> Table:
     """Does the work of `tabulate(companions.packets())`, with FFmpeg's packets only where the stream is not regular.
 
-    FFmpeg takes a transport stream over from just before that, and a program stream from its start.
+    FFmpeg takes over from just before that.
     """
     track, parted = companions.chosen.track, companions.part_from_video()
-    packets = companions.video_from(track.start) if parted else companions.packets()
+    packets = companions.video_from(track.start or None) if parted else companions.packets()
     head = list(itertools.islice(packets, _COMPARED))
     tap = None if parted else companions.words.tap
     relay = _Relay(companions)
@@ -45,21 +44,19 @@ def scan(opening: Opening, companions: Companions, tabulate: Callable[[Iterable[
             else:
                 reader = transport.Reader(file, track.id)
                 frames = _like(head, reader.outlines(track.start, tap))
-            may_relay = track.format == "mpegts" and not tap
-            own = companions.beside_own(relay.delayed(frames) if may_relay else frames, file.tell, reader.other_pids)
+            own = companions.beside_own(frames if tap else relay.delayed(frames), file.tell, reader.other_pids)
             table = tabulate(relay.continued(own))
             _fill_samples(table, reader, relay.position)
     except Irregular:
-        if relay.position is not None:
-            raise LateStreams(track.format) from None
-        return tabulate(companions.beside(itertools.chain(head, packets)))
+        again = itertools.chain(head, packets) if relay.position is None else companions.video_from(track.start)
+        return tabulate(companions.beside(again))
     if table.skips:
         _stamp_leading_pictures(table)
     return table
 
 
 class _Relay:
-    """Hands the reading of a transport stream over to FFmpeg, so that none of it is read twice."""
+    """Hands the reading over to FFmpeg, so that none of it is read twice."""
 
     def __init__(self, companions: Companions) -> None:
         self._companions = companions

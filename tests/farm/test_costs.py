@@ -156,6 +156,13 @@ def lost_packet(loop, path):
     path.write_bytes(data[:at] + data[at + 188 :])
 
 
+def junk(loop, path):
+    ffmpeg("-stream_loop", 6, "-i", loop, "-c", "copy", "-f", "dvd", path)
+    data = path.read_bytes()
+    at = len(data) // 2048 * 9 // 10 * 2048
+    path.write_bytes(data[:at] + b"junk" * 512 + data[at + 2048 :])
+
+
 PART_WAY = {
     "two.vob": partial(late_sound, codec="mp2", starts=(12, 30)),
     "only_sound.vob": partial(late_sound, first="0:v"),
@@ -164,6 +171,7 @@ PART_WAY = {
     "video.vob": late_video,
     "video.ts": late_video,
     "lost_packet.ts": lost_packet,
+    "junk.vob": junk,
 }
 
 

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from codec.bindings import program
+from codec.bindings import program
 from jobs.errors import NotVideo, SourceError
 from jobs.planning.plan import plan_source
 from jobs.shards.index import index_shard
@@ -45,6 +46,12 @@ def compare(path):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     return clip(tmp_path_factory.mktemp("plain") / "plain.vob", *MPEG2, "-f", "dvd", sound=1).read_bytes()
+
+
+@pytest.fixture(scope="module")
+def many_gops(tmp_path_factory):
+    path = tmp_path_factory.mktemp("gops") / "gops.vob"
+    return clip(path, *MPEG2, "-g", 3, "-f", "dvd", sound=1, seconds=4, size="96x64").read_bytes()
 
 
 def written(folder, data):
@@ -91,7 +98,10 @@ def test_what_is_irregular_is_left_to_ffmpeg(tmp_path, plain):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_random_damage(tmp_path, plain, seed):
+def test_random_damage(tmp_path, monkeypatch, plain, many_gops, seed):
+    if seed % 2:  # so that FFmpeg takes over part-way
+        plain = many_gops
+        monkeypatch.setattr(program, "_BLOCK", 1 << 15)
     chance, data = random.Random(seed), bytearray(plain)
     at = data.find(
         chance.choice([b"\0\0\1", b"\0\0\1\0", b"\0\0\1\xe0"]), chance.randrange(len(data) // 3, len(data) // 2)
