@@ -275,7 +275,7 @@ def _ways(source: Source, shard: Shard) -> Iterator[tuple[AbstractContextManager
     """To open the source for a shard, the cheapest first."""
     track, entry, read = shard.track, shard.entry, spliced(source, shard.track.splices)
     if (track.start or track.format == "mpegts") and not track.splices:  # the file's start would cost a request
-        start = entry.seek_position or track.start
+        start = entry.seek_position or (shard.positions[0] if track.start else 0)
         yield (
             open_media(read, track.format, quick=True, primed=[Span(start, min(start + _NEAR, source.size))]),
             _Seek.EXACT,
