@@ -6,7 +6,6 @@ import re
 import pytest
 
 from codec.bindings import program
-from codec.bindings import program
 from jobs.errors import NotVideo, SourceError
 from jobs.planning.plan import plan_source
 from jobs.shards.index import index_shard
