@@ -34,7 +34,7 @@ class _Shard(ctypes.Structure):  # gf_lookahead_settings
 class _Format(ctypes.Structure):  # gf_output_format
     _fields_ = _ints(
         "width height rate_numerator rate_denominator aspect_numerator aspect_denominator "
-        "primaries transfer matrix full_range exact_chroma convert_intra"
+        "primaries transfer matrix full_range keeps_all convert_intra"
     )
 
 
@@ -107,7 +107,8 @@ class Writer:
         self, video: Video, frames: range, settings: Settings, on_picture: Callable[[int, bytes], None] | None = None
     ) -> None:
         self._frames, self._settings, self._on_picture = frames, settings, on_picture
-        self._native = _settings(video, frames, settings, on_picture is not None)  # holds memory that the engine reads
+        keeps_all = on_picture is not None or settings.keep_luma
+        self._native = _settings(video, frames, settings, keeps_all)  # holds memory that the engine reads
         self._rungs = settings.rungs or (Rung(settings.width, settings.height, settings.crf),)
         self._pull = core.function("gf_hybrid_pull", c_int, Sink, POINTER(_Output))
         self._output = _Output()
@@ -152,7 +153,7 @@ def _coded(record: bytes, data: bytes, lumas: tuple[bytes, bytes] | None, peaks:
     )
 
 
-def _settings(video: Video, frames: range, settings: Settings, exact_chroma: bool) -> _Settings:
+def _settings(video: Video, frames: range, settings: Settings, keeps_all: bool) -> _Settings:
     rate = fields.output_rate(video, settings).limit_denominator(65535)
     size = settings.width, settings.height
     colour, h263 = video.colour.delivered(settings.limited_range), settings.codec == "h263"
@@ -171,7 +172,7 @@ def _settings(video: Video, frames: range, settings: Settings, exact_chroma: boo
             colour.transfer,
             colour.matrix,
             colour.full_range,
-            exact_chroma,
+            keeps_all,
             settings.methods.intra == "dct",
         ),
         core.cpu_flags(),

@@ -1,11 +1,13 @@
-"""`python -m tests.fuzz BUILD SECONDS [TARGET...]`, which `make fuzz` calls: runs libFuzzer on one target at a time.
+"""`python -m tests.fuzz BUILD SECONDS [TARGET...]`, which `make fuzz` calls: runs libFuzzer, a target on each core.
 
 BUILD/runs/TARGET keeps the inputs for the next run, the log, and any input that failed.
 """
 
+import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tests.fuzz import TARGETS, write_seeds
@@ -29,7 +31,8 @@ def fuzz(build, target, seconds):
 def main(build, seconds, *targets):
     if unknown := set(targets) - set(TARGETS):
         sys.exit(f"no fuzz target {', '.join(sorted(unknown))}; there are {', '.join(TARGETS)}")
-    results = [fuzz(Path(build), target, int(seconds)) for target in targets or TARGETS]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        results = list(pool.map(lambda target: fuzz(Path(build), target, int(seconds)), targets or TARGETS))
     sys.exit(not all(results))
 
 

@@ -72,6 +72,7 @@ def pictures(pixel_format):
 JOBS = {
     "default": (mpeg2, (176, 144), ""),
     "portable C": (mpeg2, (176, 144), "portable=1"),
+    "smooth": (lambda: mpeg2("gblur=sigma=12"), (176, 144), ""),
     "a fade": (lambda: mpeg2("fade=out:0:20"), (176, 144), ""),
     "high effort": (mpeg2, (176, 144), "effort=1"),
     "mpeg1 scaled up": (lambda: mpeg2("scale=98:54", "-q:v 3 -c:v mpeg1video"), (130, 70), ""),

@@ -1,15 +1,21 @@
 #include "common/fade.h"
 
+#include "common/sample.h"
+
+/* Both stay within 16 bits, of which the compiler makes short vector code. */
 void gf_apply_fade(uint8_t *samples, int count, gf_fade fade)
 {
-    const int scale = GF_FADE_ONE + fade.gain;
+    const int16_t scale = (int16_t)(GF_FADE_ONE + fade.gain), offset = (int16_t)fade.offset;
     for (int i = 0; i < count; i++)
-        samples[i] = (uint8_t)gf_clamp(((samples[i] * scale + GF_FADE_ONE / 2) >> GF_FADE_BITS) + fade.offset, 0, 255);
+        samples[i] =
+            gf_saturated((int16_t)(((int16_t)(samples[i] * scale + GF_FADE_ONE / 2) >> GF_FADE_BITS) + offset));
 }
 
 void gf_undo_fade(uint8_t *samples, int count, gf_fade fade)
 {
-    const int scale = 1024 * GF_FADE_ONE / (GF_FADE_ONE + fade.gain);
-    for (int i = 0; i < count; i++)
-        samples[i] = (uint8_t)gf_clamp(((samples[i] - fade.offset) * scale + 512) >> 10, 0, 255);
+    const int16_t scale = (int16_t)(2048 * GF_FADE_ONE / (GF_FADE_ONE + fade.gain)), offset = (int16_t)fade.offset;
+    for (int i = 0; i < count; i++) {
+        const int16_t doubled = (int16_t)((int16_t)((samples[i] - offset) * 64) * scale >> 16);
+        samples[i] = gf_saturated((int16_t)((int16_t)(doubled + 1) >> 1));
+    }
 }

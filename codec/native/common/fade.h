@@ -24,7 +24,7 @@ GF_INLINE gf_fade gf_chroma_fade(gf_fade fade)
 
 /* Exactly as H.264 weighs a prediction (8.4.2.3.2). */
 void gf_apply_fade(uint8_t *samples, int count, gf_fade fade);
-/* About the reverse, for a gain above -GF_FADE_ONE. */
+/* About the reverse, for a fade that leaves at least an eighth. */
 void gf_undo_fade(uint8_t *samples, int count, gf_fade fade);
 
 #endif

@@ -15,7 +15,7 @@ typedef struct {
 typedef enum { GF_EFFORT_NORMAL, GF_EFFORT_HIGH } gf_effort;
 
 /* One picture to code. Assignments come in coded order. */
-typedef struct {
+typedef struct gf_assignment {
     const gf_picture *picture;
     const gf_hint *hints; /* one per macroblock of the output, in raster order */
     gf_picture_type type;
@@ -27,7 +27,9 @@ typedef struct {
     bool repeated;    /* `picture` stands in for one that the source did not give */
     gf_fade fade;     /* from a P picture's reference to it; none without B pictures */
     gf_effort effort;
-    bool unsplit; /* spares the search for partitions */
+    /* The next assignment, if neither is a reference and both have the same ones. A writer may code the two together,
+     * while those are in cache. */
+    const struct gf_assignment *twin;
 } gf_assignment;
 
 typedef struct {
@@ -35,7 +37,7 @@ typedef struct {
     size_t size;
     double mean_qp;
     uint64_t luma_ssd; /* of the reconstruction against the picture, over the shown samples */
-    /* What a decoder shows, laid out as in gf_picture. Chroma is exact only with `exact_chroma`. */
+    /* What a decoder shows, laid out as in gf_picture. Only with `keeps_all`. */
     const uint8_t *luma, *chroma;
     ptrdiff_t stride;
 } gf_coded_picture;
@@ -45,7 +47,7 @@ typedef struct {
     int rate_numerator, rate_denominator;
     int aspect_numerator, aspect_denominator;
     int primaries, transfer, matrix, full_range; /* ITU-T H.273 */
-    int exact_chroma;  /* also finish the chroma of pictures that nothing predicts from; the bytes stay the same */
+    int keeps_all;     /* also keep the pictures that nothing predicts from; the bytes stay the same */
     int convert_intra; /* take intra blocks from their DCT coefficients, where the picture has them */
 } gf_output_format;
 

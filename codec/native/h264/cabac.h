@@ -16,7 +16,6 @@ enum {
     GF_CTX_SUB_TYPE_P = 21,
     GF_CTX_SKIP_B = 24,
     GF_CTX_MB_TYPE_B = 27,
-    GF_CTX_SUB_TYPE_B = 36,
     GF_CTX_MVD_X = 40,
     GF_CTX_MVD_Y = 47,
     GF_CTX_QP_DELTA = 60,
@@ -25,12 +24,16 @@ enum {
     GF_CTX_REMAINING_INTRA_MODE = 69,
     GF_CTX_CBP_LUMA = 73,
     GF_CTX_CBP_CHROMA = 77,
+    GF_CTX_CODED_FLAT = 85,
     GF_CTX_CODED_DC = 97,
     GF_CTX_CODED_AC = 101,
+    GF_CTX_SIGNIFICANT_FLAT = 105,
     GF_CTX_SIGNIFICANT_DC = 149,
     GF_CTX_SIGNIFICANT_AC = 152,
+    GF_CTX_LAST_FLAT = 166,
     GF_CTX_LAST_DC = 210,
     GF_CTX_LAST_AC = 213,
+    GF_CTX_LEVEL_FLAT = 227,
     GF_CTX_LEVEL_DC = 257,
     GF_CTX_LEVEL_AC = 266,
     GF_CTX_TRANSFORM_8X8 = 399,
@@ -124,7 +127,7 @@ GF_INLINE void gf_cabac_golomb(gf_cabac *coder, unsigned value, int k)
     gf_cabac_bypass(coder, value - (1u << length), length);
 }
 
-/* end_of_slice_flag 0. */
+/* end_of_slice_flag 0, or the bin of mb_type that rules out I_PCM. */
 GF_INLINE void gf_cabac_continue(gf_cabac *coder)
 {
     coder->range -= 2;

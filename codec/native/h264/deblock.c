@@ -52,6 +52,19 @@ GF_INLINE int moved_quadrants(int direction, const gf_h264_inter *own, const gf_
     return moved;
 }
 
+/* A flat macroblock has four edges each way, and each depends on the one before. The kernels take two that do not. */
+static void filter_flat(const gf_h264_slice *slice, int direction, uint8_t *luma, gf_h264_edges edges, int qp)
+{
+    const ptrdiff_t stride = slice->geometry.stride;
+    const uint32_t outer = spread(direction ? 3 : 5);
+    const gf_h264_edges inner = edges_of((strengths){.any = ~0u, .intra = ~0u}, qp, qp);
+    for (int edge = 0; edge < 4; edge++) {
+        gf_h264_edges one = edge ? inner : edges;
+        one.alpha &= edge < 2 ? outer : ~outer;
+        slice->dsp.deblock_luma[direction](luma + (edge & 1) * 4 * (direction ? stride : 1), stride, &one);
+    }
+}
+
 GF_INLINE void filter(gf_h264_slice *slice, int direction, const gf_h264_mb *mb, const gf_h264_mb *other, bool outside,
                       uint8_t *luma, uint8_t *chroma)
 {
@@ -64,20 +77,21 @@ GF_INLINE void filter(gf_h264_slice *slice, int direction, const gf_h264_mb *mb,
         return;
     const strengths s = {spread(outer), spread(any), spread(coded), spread(intra)};
     gf_h264_edges edges = edges_of(s, mb->qp, other->qp);
-    slice->dsp.deblock_luma[direction](luma, slice->geometry.stride, &edges);
+    if (mb->intra_kind == GF_H264_FLAT)
+        filter_flat(slice, direction, luma, edges, mb->qp);
+    else
+        slice->dsp.deblock_luma[direction](luma, slice->geometry.stride, &edges);
     if (chroma) {
         edges = edges_of(s, gf_h264_chroma_qp_of(mb->qp), gf_h264_chroma_qp_of(other->qp));
         slice->dsp.deblock_chroma[direction](chroma, slice->geometry.stride, &edges);
     }
 }
 
-void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h264_mb *above, bool with_chroma)
+void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h264_mb *above, uint8_t *luma,
+                         uint8_t *chroma)
 {
-    const int mb_y = slice->mb_y;
-    for (int x = 0; x < slice->geometry.mb_width; x++) {
-        uint8_t *luma = slice->frame->luma + 16 * (mb_y * slice->geometry.stride + x);
-        uint8_t *chroma = with_chroma ? slice->frame->chroma + 8 * mb_y * slice->geometry.stride + 16 * x : NULL;
+    for (int x = 0; x < slice->geometry.mb_width; x++, luma += 16, chroma = chroma ? chroma + 16 : NULL) {
         filter(slice, 0, row + x, row + x - 1, x == 0, luma, chroma);
-        filter(slice, 1, row + x, above + x, mb_y == 0, luma, chroma);
+        filter(slice, 1, row + x, above + x, slice->mb_y == 0, luma, chroma);
     }
 }

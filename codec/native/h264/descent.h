@@ -18,7 +18,7 @@ static const float GF_H264_KNEE = 160.0f;
 /* In quarter samples. */
 static const float GF_H264_LONGEST_STEP = 4.0f;
 /* In bits: what a step must promise to be tried. */
-static const float GF_H264_LEAST_GAIN = 0.5f;
+static const float GF_H264_LEAST_GAIN = 1.5f;
 
 typedef struct {
     gf_floats next, best, predicted, least, greatest;

@@ -18,11 +18,14 @@ typedef struct {
     /* Partitions are tried where the whole macroblock costs `split_bits`, and where its halves, each with its best
      * start, gain `split_gain` bits of SAD. */
     int split_bits, split_gain;
-    bool all_shapes; /* else only the better pair of halves, and without a search around each quadrant */
+    bool split_only_small; /* and only in a small picture, where a macroblock covers more of the scene */
+    bool all_shapes; /* for P pictures: quadrants too, with a search around each; else the better pair of halves */
     int split_steps, split_both_steps;
 
     int intra_sixteenths; /* intra is tried where these of the prediction's SAD exceed the block's own detail */
     int intra_bits;       /* and where the macroblock costs more than these */
+    int flat_detail;      /* Intra_16x16 is tried where the detail is less than these bits of SAD */
+    int flat_bits;        /* and needs no rival where it costs no more than these */
     int close_mode_bits;  /* a second intra mode within these of SAD is coded too */
     int luma_floor;       /* an error with less energy, in 1/16 squared steps, is not transformed */
     int chroma_price;     /* of a bit, in sixteenths: chroma is best mended in the pictures that others copy */

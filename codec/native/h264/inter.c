@@ -4,7 +4,7 @@
 #include "h264/split.h"
 
 /* In bits: what a search must gain on direct prediction. */
-enum { CLOSE_BITS = 3 };
+enum { CLOSE_BITS = 5 };
 
 /* About what chroma levels cost before the first of them: in a coded macroblock, and in one that was a skip. */
 enum { CHROMA_BITS = 2, UNSKIP_BITS = 10 };
@@ -17,8 +17,8 @@ enum {
     DIRECT_TYPE_PRICE = BIT,
     B_TYPE_PRICE = 3 * BIT,
     SECOND_LIST_PRICE = BIT, /* what predicting from both lists adds to the type */
-    P_INTRA_TYPE_PRICE = 5 * BIT,
-    B_INTRA_TYPE_PRICE = 8 * BIT,
+    P_INTRA_TYPE_PRICE = 8 * BIT,
+    B_INTRA_TYPE_PRICE = 12 * BIT,
 };
 
 /* Fitted too: what each vote for intra adds to the prediction's SAD. */
@@ -122,14 +122,14 @@ static void try_whole(gf_h264_slice *slice, trial *best, gf_h264_motion motion, 
     try_vectors(slice, best, &inter, prediction, bits);
 }
 
-/* The same with partitions. `skip` is the first trial, and `predictions` has room for each shape's. */
-static void try_splits(gf_h264_slice *slice, trial *best, const trial *skip, gf_h264_starts *starts,
-                       gf_h264_motion whole, uint8_t predictions[3][256])
+/* The same with partitions. `predictions` has room for each shape's. */
+static void try_splits(gf_h264_slice *slice, trial *best, gf_h264_starts *starts, gf_h264_motion whole,
+                       uint8_t predictions[3][256])
 {
     if (slice->unsplit || best->cost - best->chroma < gf_h264_price(slice, BIT * slice->effort->split_bits))
         return;
     gf_h264_split splits[3];
-    const int count = gf_h264_find_splits(slice, splits, starts, whole, &skip->inter, skip->ssd);
+    const int count = gf_h264_find_splits(slice, splits, starts, whole);
     if (!count)
         return;
     float least = gf_h264_quadrant_error_bits(slice, best->ssd);
@@ -149,8 +149,7 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
     const ptrdiff_t stride = slice->geometry.stride;
     _Alignas(64) uint8_t chroma[128];
     gf_h264_predict_chroma(slice, chroma, &t->inter);
-    slice->block.store(slice->frame->luma + slice->luma_offset, slice->frame->chroma + slice->chroma_offset, stride,
-                       t->prediction, chroma);
+    slice->block.store(slice->luma, slice->chroma, stride, t->prediction, chroma);
     for (unsigned coded = (unsigned)t->residual->cbp; coded; coded &= coded - 1)
         gf_h264_reconstruct_block(slice, __builtin_ctz(coded), &t->residual->levels[__builtin_ctz(coded)]);
     const bool skip = t->kind == GF_H264_SKIP;
@@ -159,6 +158,7 @@ static const gf_h264_residual *commit(gf_h264_slice *slice, const trial *t)
     gf_h264_mb *mb = slice->mb;
     mb->kind = !skip || !chroma_cbp ? t->kind : slice->type == GF_PICTURE_B ? GF_H264_DIRECT : GF_H264_INTER;
     mb->cbp = (uint8_t)(t->residual->cbp | chroma_cbp << 4);
+    mb->intra_kind = GF_H264_BLOCKS;
     mb->chroma_mode = 0;
     mb->inter = t->inter;
     memset(mb->intra_modes, GF_H264_INTRA_DC, sizeof mb->intra_modes);
@@ -217,7 +217,6 @@ GF_H264_HOT const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
         return commit(slice, &best);
 
     best.cost += best.chroma = chroma_cost(slice, &best.inter);
-    const trial skip = best;
     gf_h264_match match;
     gf_h264_starts starts;
     gf_h264_begin_search(slice);
@@ -232,7 +231,7 @@ GF_H264_HOT const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice)
         try_whole(slice, &best, motion, match.prediction, bits);
     }
     _Alignas(64) uint8_t predictions[3][256];
-    try_splits(slice, &best, &skip, &starts, motion, predictions);
+    try_splits(slice, &best, &starts, motion, predictions);
     return commit_or_intra(slice, &best, P_INTRA_TYPE_PRICE);
 }
 
@@ -251,7 +250,6 @@ GF_INLINE void infer_direct(const gf_h264_slice *slice, gf_h264_inter *inter, gf
     for (int q = 0; q < 4; q++)
         inter->motion[q] = still >> q & 1 ? at_rest : moving;
     inter->shape = still == 0 || still == 15 ? GF_H264_WHOLE : GF_H264_QUADRANTS;
-    inter->direct = 0;
 }
 
 /* The mean of the lists' own matches, as they are. Its cost is that of the error alone. */
@@ -300,7 +298,6 @@ GF_H264_HOT const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
         return commit(slice, &best);
 
     best.cost += best.chroma = chroma_cost(slice, &best.inter);
-    const trial skip = best;
     gf_h264_match matches[2], passes[2];
     gf_h264_starts starts[2];
     gf_h264_begin_search(slice);
@@ -329,7 +326,7 @@ GF_H264_HOT const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice)
         try_whole(slice, &best, pair, both->prediction,
                   B_TYPE_PRICE + SECOND_LIST_PRICE + vector_price(slice, pair, 0) + vector_price(slice, pair, 1));
     _Alignas(64) uint8_t predictions[3][256];
-    if (best.kind == GF_H264_INTER || effort->all_shapes)
-        try_splits(slice, &best, &skip, starts, whole, predictions);
+    if (best.kind == GF_H264_INTER)
+        try_splits(slice, &best, starts, whole, predictions);
     return commit_or_intra(slice, &best, B_INTRA_TYPE_PRICE);
 }

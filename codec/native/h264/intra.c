@@ -1,9 +1,9 @@
-/* Intra macroblocks: Intra_8x8, with DC, horizontal or vertical chroma. */
+/* Intra macroblocks: Intra_8x8 or flat, with DC, horizontal or vertical chroma. */
 #include <limits.h>
 #include <string.h>
 
 #include "common/coefficients.h"
-#include "h264/slice.h"
+#include "h264/flat.h"
 
 enum { LEFT = 1, TOP = 2 };
 /* About what a mode costs beyond the expected one. */
@@ -13,7 +13,7 @@ enum { MODE_BITS = 4, CHROMA_MODE_BITS = 3 };
 GF_INLINE int gather_edge(const gf_h264_slice *slice, int q, uint8_t edge[32])
 {
     const ptrdiff_t stride = slice->geometry.stride;
-    const uint8_t *pixels = slice->frame->luma + slice->luma_offset + (q >> 1) * 8 * stride + (q & 1) * 8;
+    const uint8_t *pixels = slice->luma + (q >> 1) * 8 * stride + (q & 1) * 8;
     const uint8_t *top = q & 2 ? pixels - stride : slice->luma_above + 16 * slice->mb_x + 8 * q;
     const int sides = (q & 1 || slice->mb_x ? LEFT : 0) | (q & 2 || slice->mb_y ? TOP : 0);
     for (int y = 0; y < 8; y++)
@@ -94,7 +94,7 @@ GF_H264_HOT static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual 
                                                      slice->rates.luma.limits, &gf_h264_luma_scan);
         levels->count = 0;
         const int64_t gain = mask ? gf_h264_choose_levels(levels, mask, coefficients[side], gf_h264_luma_scan.index,
-                                                          quantiser->luma.scale, &slice->rates.luma, overhead)
+                                                          quantiser->luma.sizes, &slice->rates.luma, overhead)
                                   : 0;
         const bool expected = modes[side] == predicted;
         const int bits = gf_cabac_cost(slice->contexts[GF_CTX_PREVIOUS_INTRA_MODE], expected) + (expected ? 0 : 768) +
@@ -107,7 +107,7 @@ GF_H264_HOT static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual 
     mb->intra_modes[q] = (int8_t)modes[side];
 
     const ptrdiff_t stride = slice->geometry.stride;
-    uint8_t *pixels = slice->frame->luma + slice->luma_offset + (q >> 1) * 8 * stride + (q & 1) * 8;
+    uint8_t *pixels = slice->luma + (q >> 1) * 8 * stride + (q & 1) * 8;
     for (int y = 0; y < 8; y++)
         memcpy(pixels + y * stride, predictions[modes[side]] + 8 * y, 8);
     if (residual->levels[q].count) {
@@ -121,8 +121,7 @@ GF_H264_HOT static int64_t code_quadrant(gf_h264_slice *slice, gf_h264_residual 
 static void predict_chroma(const gf_h264_slice *slice, uint8_t predictions[3][128])
 {
     const ptrdiff_t stride = slice->geometry.stride;
-    const uint8_t *left = slice->frame->chroma + slice->chroma_offset - 2,
-                  *top = slice->chroma_above + 16 * slice->mb_x;
+    const uint8_t *left = slice->chroma - 2, *top = slice->chroma_above + 16 * slice->mb_x;
     int left_sums[2][2] = {0}, top_sums[2][2] = {0};
     for (int i = 0; i < 8; i++) {
         for (int plane = 0; plane < 2; plane++) {
@@ -167,14 +166,13 @@ static int code_chroma(gf_h264_slice *slice)
     }
     slice->mb->chroma_mode = (uint8_t)best;
     for (int y = 0; y < 8; y++)
-        memcpy(slice->frame->chroma + slice->chroma_offset + y * slice->geometry.stride, predictions[best] + 16 * y,
-               16);
+        memcpy(slice->chroma + y * slice->geometry.stride, predictions[best] + 16 * y, 16);
     return gf_h264_code_chroma(slice, predictions[best], 1);
 }
 
-bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit)
+/* Whether Intra_8x8 costs less than `limit`. */
+static bool code_blocks(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit)
 {
-    gf_h264_mb *mb = slice->mb;
     int64_t cost = 0;
     residual->cbp = 0;
     for (int q = 0; q < 4; q++) {
@@ -183,9 +181,35 @@ bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t
         if (cost >= (q == 3 ? limit : limit / 16 * (3 + 4 * (q + 1))))
             return false;
     }
+    return true;
+}
+
+bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit)
+{
+    gf_h264_mb *mb = slice->mb;
+    gf_h264_flat flat;
+    const gf_h264_effort *effort = slice->effort;
+    const bool smooth =
+        16 * slice->block.activity(slice->source.luma) < effort->flat_detail * slice->quantiser->sad_lambda;
+    const int64_t flat_cost = smooth ? gf_h264_try_flat(slice, &flat) : INT64_MAX;
+    if (flat_cost > gf_h264_price(slice, 256 * effort->flat_bits) &&
+        code_blocks(slice, residual, flat_cost < limit ? flat_cost : limit)) {
+        mb->intra_kind = GF_H264_BLOCKS;
+    } else if (flat_cost < limit) {
+        gf_h264_reconstruct_flat(slice, &flat);
+        mb->intra_kind = GF_H264_FLAT;
+        memset(mb->intra_modes, GF_H264_INTRA_DC, sizeof mb->intra_modes);
+        slice->flat_mode = (int8_t)flat.mode;
+        residual->cbp = 0;
+        residual->levels[0] = flat.levels;
+    } else {
+        return false;
+    }
     mb->kind = GF_H264_INTRA;
     mb->inter = gf_h264_whole(gf_h264_no_motion());
     mb->cbp = (uint8_t)(residual->cbp | code_chroma(slice) << 4);
+    if (mb->intra_kind == GF_H264_FLAT && flat.levels.count)
+        mb->coded |= 1 << GF_H264_CODED_FLAT;
     return true;
 }
 

@@ -24,7 +24,6 @@ typedef enum { GF_H264_WHOLE, GF_H264_COLUMNS, GF_H264_ROWS, GF_H264_QUADRANTS }
 typedef struct {
     gf_h264_motion motion[4]; /* by quadrant */
     uint8_t shape;
-    uint8_t direct; /* bit q: the quadrant is B_Direct_8x8 */
 } gf_h264_inter;
 
 GF_INLINE bool gf_h264_begins_part(gf_h264_shape shape, int q) { return (q & (int)shape) == q; }

@@ -15,15 +15,24 @@ typedef struct {
     int16_t level[64];
 } gf_h264_levels;
 
+/* One coefficient's step. The standard's integers put it a few percent from the QP's own, which is enough to misjudge
+ * a block with large levels. */
+typedef struct {
+    uint32_t scale;  /* from coefficient to level, in 1/2^20 */
+    uint32_t energy; /* its square over that of the QP's step, in 1/2^12 */
+} gf_h264_step_size;
+
 /* One kind of block at one QP. */
 typedef struct {
     _Alignas(32) int16_t doubled[64]; /* in the transform's layout: twice the step */
-    uint32_t scale[64];               /* in scan order, as the next: coefficient to level, in 1/2^20 */
+    gf_h264_step_size sizes[64];      /* in scan order, as the next */
     uint16_t dequantise[64];
 } gf_h264_steps;
 
 typedef struct {
     gf_h264_steps luma, chroma;
+    gf_h264_step_size flat_size; /* of Intra_16x16 DC coefficients, halved */
+    int flat_dequantise;
     int step_squared, chroma_step_squared; /* in 1/16 */
     int lambda;                            /* SSD per bit, in 1/16 */
     float per_lambda;                      /* bits per SSD */
@@ -42,7 +51,7 @@ typedef struct {
 } gf_h264_block_rates;
 
 typedef struct {
-    gf_h264_block_rates luma, chroma_dc, chroma_ac;
+    gf_h264_block_rates luma, flat, chroma_dc, chroma_ac;
     int bit, chroma_bit;
 } gf_h264_rates;
 
@@ -53,8 +62,8 @@ void gf_h264_rates_update(gf_h264_rates *rates, const gf_context *contexts, int 
 /* Picks levels for the scan positions in `mask`, which reach their limits and are at least one, and the best place to
  * end. Returns by how much that beats an empty block, after `overhead`; where it would lose, the block is empty. */
 GF_INLINE int gf_h264_choose_levels(gf_h264_levels *levels, uint64_t mask, const int16_t *coefficients,
-                                    const uint8_t *scan, const uint32_t *scale, const gf_h264_block_rates *rates,
-                                    int overhead)
+                                    const uint8_t *scan, const gf_h264_step_size *sizes,
+                                    const gf_h264_block_rates *rates, int overhead)
 {
     int64_t best = 0; /* a gain, above the count that gives it */
     int total = -overhead;
@@ -62,10 +71,10 @@ GF_INLINE int gf_h264_choose_levels(gf_h264_levels *levels, uint64_t mask, const
     do {
         const size_t i = (size_t)__builtin_ctzll(mask);
         const int coefficient = coefficients[scan[i]], sign = coefficient >> 31;
-        const int exact = (int)((uint32_t)((coefficient ^ sign) - sign) * scale[i] >> 12);
+        const int exact = (int)((uint32_t)((coefficient ^ sign) - sign) * sizes[i].scale >> 12);
         const int level = gf_max((exact + rates->rounding) >> 8, 1);
-        total +=
-            level * (2 * exact - 256 * level) - rates->level[gf_min(level, GF_H264_PRICED_LEVELS)] - rates->present[i];
+        const int removed = (int)((int64_t)(level * (2 * exact - 256 * level)) * sizes[i].energy >> 12);
+        total += removed - rates->level[gf_min(level, GF_H264_PRICED_LEVELS)] - rates->present[i];
         levels->position[count] = (uint8_t)i;
         levels->level[count++] = (int16_t)((level ^ sign) - sign);
         const int64_t offer = (int64_t)(total - rates->last[i]) * 256 + (int64_t)count;

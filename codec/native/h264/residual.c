@@ -29,7 +29,7 @@ GF_H264_HOT int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual
             const gf_context context = slice->contexts[gf_h264_cbp_context(slice, cbp, q)];
             const int overhead = (gf_cabac_cost(context, 1) - gf_cabac_cost(context, 0)) * slice->rates.bit >> 8;
             gain += gf_h264_choose_levels(&residual->levels[q], masks[side], coefficients[side],
-                                          gf_h264_luma_scan.index, quantiser->luma.scale, &slice->rates.luma, overhead);
+                                          gf_h264_luma_scan.index, quantiser->luma.sizes, &slice->rates.luma, overhead);
             cbp |= (residual->levels[q].count != 0) << q;
         }
     }
@@ -45,8 +45,8 @@ void gf_h264_reconstruct_block(gf_h264_slice *slice, int quadrant, const gf_h264
         const int i = levels->position[n];
         slice->coefficients[0][gf_h264_luma_scan.index[i]] = (int16_t)((levels->level[n] * dequantise[i] + 2) >> 2);
     }
-    slice->dsp.add_inverse(slice->frame->luma + slice->luma_offset + (quadrant >> 1) * 8 * stride + (quadrant & 1) * 8,
-                           stride, slice->coefficients[0]);
+    slice->dsp.add_inverse(slice->luma + (quadrant >> 1) * 8 * stride + (quadrant & 1) * 8, stride,
+                           slice->coefficients[0]);
 }
 
 GF_INLINE void hadamard(int16_t out[4], int a, int b, int c, int d)
@@ -68,8 +68,9 @@ static int quantise_chroma_dc(gf_h264_slice *slice, int plane, const int32_t sum
         mask |= (unsigned)(abs(coefficients[i]) > steps->doubled[0] * slice->rates.chroma_dc.limits[i] >> 14) << i;
     if (!mask)
         return 0;
-    const uint32_t half = steps->scale[0] / 2, scale[4] = {half, half, half, half};
-    return gf_h264_choose_levels(&slice->chroma_dc[plane], mask, coefficients, scan, scale, &slice->rates.chroma_dc, 0);
+    const gf_h264_step_size size = {steps->sizes[0].scale / 2, steps->sizes[0].energy},
+                            sizes[4] = {size, size, size, size};
+    return gf_h264_choose_levels(&slice->chroma_dc[plane], mask, coefficients, scan, sizes, &slice->rates.chroma_dc, 0);
 }
 
 /* Returns the gain, and the blocks with levels in `coded`. */
@@ -86,7 +87,7 @@ static int64_t quantise_chroma_ac(gf_h264_slice *slice, const uint8_t *predictio
             const int block = __builtin_ctzll(masks) >> 4;
             gf_h264_levels *levels = &slice->chroma_ac[plane][block];
             gain += gf_h264_choose_levels(levels, masks >> 16 * block & 0xffff, coefficients[plane] + 4 * block,
-                                          gf_h264_chroma_scan.index, steps->scale, &slice->rates.chroma_ac,
+                                          gf_h264_chroma_scan.index, steps->sizes, &slice->rates.chroma_ac,
                                           slice->rates.chroma_bit);
             *coded |= (levels->count != 0) << (4 * plane + block);
             masks &= ~((uint64_t)0xffff << 16 * block);
@@ -99,7 +100,7 @@ static void reconstruct_chroma(gf_h264_slice *slice, int coded)
 {
     const uint16_t *dequantise = slice->quantiser->chroma.dequantise;
     for (int plane = 0; plane < 2; plane++) {
-        if (!(coded >> (8 + plane) & 1))
+        if (!(coded >> (GF_H264_CODED_DC + plane) & 1))
             continue;
         const gf_h264_levels *levels = &slice->chroma_dc[plane];
         int c[4] = {0};
@@ -119,8 +120,7 @@ static void reconstruct_chroma(gf_h264_slice *slice, int coded)
                 (int16_t)(levels->level[n] * dequantise[i]);
         }
     }
-    slice->dsp.chroma_add_inverse(slice->frame->chroma + slice->chroma_offset, slice->geometry.stride,
-                                  slice->coefficients);
+    slice->dsp.chroma_add_inverse(slice->chroma, slice->geometry.stride, slice->coefficients);
 }
 
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits)
@@ -128,7 +128,7 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
     const int step_squared = slice->quantiser->chroma_step_squared, bit = slice->rates.chroma_bit;
     gf_h264_chroma_error error;
     slice->dsp.chroma_error(&error, slice->source.chroma, prediction);
-    slice->mb->chroma_coded = 0;
+    slice->mb->coded = 0;
     if (gf_max(error.ssd[0], error.ssd[1]) <= step_squared * (CHROMA_FLOOR + 2 * overhead_bits) >> 8)
         return 0;
 
@@ -137,7 +137,7 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
     for (int plane = 0; plane < 2; plane++) {
         const int32_t *s = error.sums[plane];
         const int dc_gain = quantise_chroma_dc(slice, plane, s);
-        coded |= (dc_gain > 0) << (8 + plane);
+        coded |= (dc_gain > 0) << (GF_H264_CODED_DC + plane);
         gain += dc_gain;
         ac_energy =
             gf_max(ac_energy, error.ssd[plane] - ((s[0] * s[0] + s[1] * s[1] + s[2] * s[2] + s[3] * s[3]) >> 4));
@@ -152,7 +152,7 @@ int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int ove
     }
     if (gain <= overhead_bits * bit)
         return 0;
-    slice->mb->chroma_coded = (uint16_t)coded;
+    slice->mb->coded = (uint16_t)coded;
     reconstruct_chroma(slice, coded);
     return coded & 255 ? 2 : 1;
 }

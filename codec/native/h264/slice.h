@@ -21,6 +21,12 @@ enum { GF_H264_MAX_VECTOR = 1020 };
 #define GF_H264_HOT
 #endif
 
+/* I_NxN with the 8x8 transform, Intra_16x16 and I_PCM. Inter macroblocks have the first. */
+typedef enum { GF_H264_BLOCKS, GF_H264_FLAT, GF_H264_SAMPLES } gf_h264_intra_kind;
+
+/* Bits of gf_h264_mb.coded. Those below them are for chroma AC: 4 * plane + block. */
+enum { GF_H264_CODED_DC = 8, GF_H264_CODED_FLAT = 10, GF_H264_ALL_CODED = 0x7ff };
+
 typedef enum { GF_H264_SKIP, GF_H264_DIRECT, GF_H264_INTER, GF_H264_INTRA } gf_h264_kind;
 
 /* What later macroblocks and the deblocking filter need of a coded one. */
@@ -28,12 +34,12 @@ typedef struct {
     gf_h264_inter inter;
     uint16_t mvd[2][4];    /* by list and quadrant; absolute, capped: x in the low byte, y in the high */
     int8_t intra_modes[4]; /* DC in inter macroblocks, -1 outside the picture */
-    uint16_t chroma_coded; /* coded_block_flag; bit 4 * plane + block for AC, 8 + plane for DC */
-    uint8_t kind, qp, cbp, chroma_mode;
-    bool transform_8x8, pcm;
+    uint16_t coded;        /* coded_block_flag */
+    uint8_t kind, intra_kind, qp, cbp, chroma_mode;
+    bool transform_8x8;
 } gf_h264_mb;
 
-/* A macroblock's luma levels. */
+/* A macroblock's luma levels. A flat one has only the first block, whatever its cbp. */
 typedef struct {
     int cbp;
     gf_h264_levels levels[4];
@@ -48,7 +54,7 @@ typedef struct {
     _Alignas(64) int16_t coefficients[2][64]; /* zero between uses */
     gf_h264_residual residuals[2];
     gf_h264_levels chroma_dc[2], chroma_ac[2][4];
-    int8_t predicted_modes[4];
+    int8_t predicted_modes[4], flat_mode;
 
     /* The macroblock. Neighbours outside the picture are skipped macroblocks that use no list. */
     int mb_x, mb_y, mb_index, qp;
@@ -57,7 +63,8 @@ typedef struct {
     const gf_hint *hint;
     const uint8_t *sought; /* what a search looks for in a reference: the source's luma, or `unfaded` in a fade */
     const gf_h264_quantiser *quantiser;
-    ptrdiff_t luma_offset, chroma_offset;
+    ptrdiff_t luma_offset, chroma_offset; /* its place in a reference */
+    uint8_t *luma, *chroma;               /* where it is reconstructed */
     gf_h264_motion neighbours[3], predicted;
     gf_h264_motion reach[2];   /* least and greatest: beyond these a prediction does not change */
     gf_h264_motion allowed[2]; /* the same, within the limit of the level */
@@ -82,17 +89,17 @@ typedef struct {
     gf_h264_dsp dsp;
     gf_motion_kernels motion;
     gf_h264_geometry geometry;
-    uint8_t *luma_above, *chroma_above; /* the row above, before deblocking */
-    gf_h264_quantiser quantisers[GF_H264_QPS];
+    uint8_t *luma_above, *chroma_above;  /* the row above, before deblocking */
+    const gf_h264_quantiser *quantisers; /* by QP */
     gf_converter converter;
 } gf_h264_slice;
 
-/* Each decides the macroblock, fills slice->mb, reconstructs it into the frame and returns the luma levels. */
+/* Each decides the macroblock, fills slice->mb, reconstructs it and returns the luma levels. */
 const gf_h264_residual *gf_h264_decide_i(gf_h264_slice *slice);
 const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice);
 const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice);
 
-/* Tries Intra_8x8, reconstructing into the frame, and gives up as soon as it costs `limit`. If it costs less, the
+/* Tries intra, reconstructing as it goes, and gives up as soon as it costs `limit`. If it costs less, the
  * macroblock is decided. */
 bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit);
 
@@ -100,21 +107,30 @@ bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t
 int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction,
                               const int32_t ssd[4]);
 void gf_h264_reconstruct_block(gf_h264_slice *slice, int quadrant, const gf_h264_levels *levels);
-/* Quantises the chroma error and, if it saves more than `overhead_bits` cost, adds it to the prediction in the frame.
- * Sets mb->chroma_coded and returns CodedBlockPatternChroma. */
+/* Quantises the chroma error and, if it saves more than `overhead_bits` cost, adds it to the prediction at
+ * slice->chroma. Sets mb->coded and returns CodedBlockPatternChroma. */
 int gf_h264_code_chroma(gf_h264_slice *slice, const uint8_t *prediction, int overhead_bits);
 
 /* What the type and vectors of an inter macroblock would cost, in 1/256 bit. */
 int gf_h264_inter_bits(const gf_h264_slice *slice, const gf_h264_inter *inter);
 /* Writes the decided macroblock, or its samples as I_PCM if it would take more bits than any level allows. */
 void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_residual *luma);
-void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h264_mb *above, bool chroma);
+/* `luma` and `chroma` are the row's samples; NULL leaves chroma alone. */
+void gf_h264_deblock_row(gf_h264_slice *slice, const gf_h264_mb *row, const gf_h264_mb *above, uint8_t *luma,
+                         uint8_t *chroma);
 
 /* ctxIdxInc of a coded_block_pattern luma bin (9.3.3.1.1.4), given the bins before it. */
 GF_INLINE int gf_h264_cbp_context(const gf_h264_slice *slice, int cbp, int quadrant)
 {
     const int left = quadrant & 1 ? cbp : slice->mb[-1].cbp, above = quadrant & 2 ? cbp : slice->above->cbp;
     return GF_CTX_CBP_LUMA + (~left >> (quadrant ^ 1) & 1) + 2 * (~above >> (quadrant ^ 2) & 1);
+}
+
+/* ctxIdx of an Intra_16x16 macroblock's coded_block_flag (9.3.3.1.1.9). */
+GF_INLINE int gf_h264_flat_context(const gf_h264_slice *slice)
+{
+    return GF_CTX_CODED_FLAT + (!slice->mb_x || slice->mb[-1].coded >> GF_H264_CODED_FLAT) +
+           2 * (!slice->mb_y || slice->above->coded >> GF_H264_CODED_FLAT);
 }
 
 GF_INLINE int gf_h264_skip_context(const gf_h264_slice *slice)

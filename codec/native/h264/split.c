@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-/* Fitted prices, in bits. */
-static const float PART_BOTH_BITS = 1.5f, PART_DIRECT_BITS = -2.0f;
+/* A fitted price, in bits. */
+static const float PART_BOTH_BITS = 1.5f;
 /* In bits of SAD: what a move of more than a sample must gain, and the error below which no window is searched. */
 enum { WINDOW_BITS = 2, WINDOW_LEAST_BITS = 30 };
 
@@ -20,8 +20,6 @@ typedef struct {
     int lists;
     gf_h264_quadrant_sums gradients;
     gf_h264_starts *starts;
-    const gf_h264_inter *direct;
-    gf_floats direct_errors;
 } splitter;
 
 GF_INLINE int parts_of(gf_h264_shape shape) { return shape == GF_H264_QUADRANTS ? 4 : 2; }
@@ -166,7 +164,7 @@ GF_INLINE void refine_pair(const splitter *s, part_matches pair[2], gf_h264_shap
     refine(s, &pair[list], shape, list, predicted, other, slice->effort->split_both_steps);
 }
 
-/* Gives a partition of a B macroblock the best of either list, both, and direct prediction. Returns its error. */
+/* Gives a partition of a B macroblock the best of either list and both. Returns its error. */
 GF_INLINE float choose_lists(const splitter *s, gf_h264_inter *inter, int part, const part_matches alone[2],
                              const part_matches pair[2])
 {
@@ -177,12 +175,6 @@ GF_INLINE float choose_lists(const splitter *s, gf_h264_inter *inter, int part, 
         both += (float)gf_h264_vector_bits(pair[i].mv[part], expected.mv[i]) / 16;
     }
     const int list = costs[1] < costs[0];
-    if (inter->shape == GF_H264_QUADRANTS &&
-        s->direct_errors[part] + PART_DIRECT_BITS < (both < costs[list] ? both : costs[list])) {
-        set_part(inter, part, s->direct->motion[part]);
-        inter->direct |= (uint8_t)(1 << part);
-        return s->direct_errors[part];
-    }
     if (both < costs[list]) {
         set_part(inter, part, (gf_h264_motion){.mv = {pair[0].mv[part], pair[1].mv[part]}});
         return pair[1].error[part];
@@ -276,15 +268,13 @@ static void search_quadrants(splitter *s, int list)
 }
 
 GF_H264_HOT int gf_h264_find_splits(const gf_h264_slice *slice, gf_h264_split splits[3], gf_h264_starts *starts,
-                                    gf_h264_motion whole, const gf_h264_inter *direct, const int32_t direct_ssd[4])
+                                    gf_h264_motion whole)
 {
     splitter s;
     s.slice = slice;
     s.lists = 1 + (slice->type == GF_PICTURE_B);
     s.starts = starts;
-    s.direct = direct;
-    s.direct_errors = error_bits(slice, direct_ssd);
-    const bool all = slice->effort->all_shapes;
+    const bool all = slice->effort->all_shapes && s.lists == 1; /* the writer has no syntax for B_8x8 */
     if (!all && !starts[0].count && !starts[s.lists - 1].count)
         return 0;
     for (int list = 0; list < s.lists; list++)

@@ -13,9 +13,8 @@ typedef struct {
 /* The same estimate for errors with these SSDs alone. */
 float gf_h264_quadrant_error_bits(const gf_h264_slice *slice, const int32_t ssd[4]);
 
-/* Proposes up to three ways to split, and returns how many. `whole` has the best vectors for the whole macroblock.
- * In a B picture a quadrant may take `direct`, whose errors are `direct_ssd`. */
+/* Proposes up to three ways to split, and returns how many. `whole` has the best vectors for the whole macroblock. */
 int gf_h264_find_splits(const gf_h264_slice *slice, gf_h264_split splits[3], gf_h264_starts *starts,
-                        gf_h264_motion whole, const gf_h264_inter *direct, const int32_t direct_ssd[4]);
+                        gf_h264_motion whole);
 
 #endif

@@ -35,6 +35,12 @@ GF_INLINE void put_intra_modes(gf_cabac *coder, gf_h264_slice *slice)
             gf_cabac_queue(coder, contexts + GF_CTX_REMAINING_INTRA_MODE, (mode - (mode > predicted)) >> bit & 1);
         gf_cabac_drain(coder);
     }
+}
+
+GF_INLINE void put_chroma_mode(gf_cabac *coder, gf_h264_slice *slice)
+{
+    const gf_h264_mb *mb = slice->mb;
+    gf_context *contexts = slice->contexts;
     const int increment = (mb[-1].chroma_mode != 0) + (slice->above->chroma_mode != 0);
     for (int bin = 0; bin <= gf_min(mb->chroma_mode, 2); bin++)
         gf_cabac_put(coder, contexts + GF_CTX_CHROMA_MODE + (bin ? 3 : increment), bin < mb->chroma_mode);
@@ -67,7 +73,7 @@ GF_INLINE void put_qp_delta(gf_cabac *coder, gf_h264_slice *slice, bool changed_
     slice->mb->qp = (uint8_t)(slice->last_qp = slice->qp);
 }
 
-typedef enum { LUMA, CHROMA_DC, CHROMA_AC } block_category;
+typedef enum { LUMA, CHROMA_DC, CHROMA_AC, FLAT } block_category;
 
 /* ctxIdxInc of significant_coeff_flag, or of last_significant_coeff_flag. */
 GF_INLINE size_t flag_context(block_category category, size_t position, bool last)
@@ -84,6 +90,7 @@ GF_INLINE void put_levels(gf_cabac *coder, gf_context *contexts, const gf_h264_l
         {GF_CTX_SIGNIFICANT_LUMA, GF_CTX_LAST_LUMA, GF_CTX_LEVEL_LUMA, 0, 63},
         {GF_CTX_SIGNIFICANT_DC, GF_CTX_LAST_DC, GF_CTX_LEVEL_DC, 0, 3},
         {GF_CTX_SIGNIFICANT_AC - 1, GF_CTX_LAST_AC - 1, GF_CTX_LEVEL_AC, 1, 15},
+        {GF_CTX_SIGNIFICANT_FLAT, GF_CTX_LAST_FLAT, GF_CTX_LEVEL_FLAT, 0, 15},
     };
     gf_context *significant = contexts + layouts[category].significant, *last = contexts + layouts[category].last;
     const size_t count = (size_t)levels->count;
@@ -127,13 +134,12 @@ GF_INLINE void put_levels(gf_cabac *coder, gf_context *contexts, const gf_h264_l
 GF_INLINE void put_chroma(gf_cabac *coder, gf_h264_slice *slice)
 {
     const gf_h264_mb *mb = slice->mb;
-    const int outside = mb->kind == GF_H264_INTRA ? 0x3ff : 0, own = mb->chroma_coded;
-    const int left = slice->mb_x ? mb[-1].chroma_coded : outside,
-              above = slice->mb_y ? slice->above->chroma_coded : outside;
-    for (int i = 8; i < 10; i++) {
+    const int outside = mb->kind == GF_H264_INTRA ? GF_H264_ALL_CODED : 0, own = mb->coded;
+    const int left = slice->mb_x ? mb[-1].coded : outside, above = slice->mb_y ? slice->above->coded : outside;
+    for (int i = GF_H264_CODED_DC; i < GF_H264_CODED_DC + 2; i++) {
         gf_cabac_put(coder, slice->contexts + GF_CTX_CODED_DC + (left >> i & 1) + 2 * (above >> i & 1), own >> i & 1);
         if (own >> i & 1)
-            put_levels(coder, slice->contexts, &slice->chroma_dc[i - 8], CHROMA_DC);
+            put_levels(coder, slice->contexts, &slice->chroma_dc[i - GF_H264_CODED_DC], CHROMA_DC);
     }
     for (int i = 0; i < 8 && mb->cbp >> 5; i++) {
         const int increment = ((i & 1 ? own : left) >> (i ^ 1) & 1) + 2 * ((i & 2 ? own : above) >> (i ^ 2) & 1);
@@ -143,14 +149,29 @@ GF_INLINE void put_chroma(gf_cabac *coder, gf_h264_slice *slice)
     }
 }
 
-GF_INLINE void put_layer(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_residual *luma, bool qp_changed)
+/* All but the chroma levels of an Intra_16x16 macroblock. */
+GF_INLINE void put_flat(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_levels *levels, bool qp_changed)
+{
+    bin_sink sink = {coder, slice->contexts, 0};
+    put_intra_type(&sink, slice, GF_H264_FLAT);
+    put_flat_type(&sink, slice);
+    put_chroma_mode(coder, slice);
+    put_qp_delta(coder, slice, qp_changed);
+    put_bin(&sink, gf_h264_flat_context(slice), levels->count != 0);
+    if (levels->count)
+        put_levels(coder, slice->contexts, levels, FLAT);
+}
+
+/* The same for the other kinds. */
+GF_INLINE void put_blocks(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_residual *luma, bool qp_changed)
 {
     const gf_h264_mb *mb = slice->mb;
     bin_sink sink = {coder, slice->contexts, 0};
     if (mb->kind == GF_H264_INTRA) {
-        put_intra_type(&sink, slice, false);
+        put_intra_type(&sink, slice, GF_H264_BLOCKS);
         put_transform_8x8(coder, slice);
         put_intra_modes(coder, slice);
+        put_chroma_mode(coder, slice);
     } else if (mb->kind == GF_H264_DIRECT) {
         put_bin(&sink, type_context_b(slice), 0);
     } else {
@@ -164,8 +185,6 @@ GF_INLINE void put_layer(gf_cabac *coder, gf_h264_slice *slice, const gf_h264_re
     put_qp_delta(coder, slice, qp_changed);
     for (unsigned coded = mb->cbp & 15; coded; coded &= coded - 1)
         put_levels(coder, slice->contexts, &luma->levels[__builtin_ctz(coded)], LUMA);
-    if (mb->cbp > 15)
-        put_chroma(coder, slice);
 }
 
 /* Makes the macroblock I_PCM, and writes it (7.3.5, 9.3.1.2). */
@@ -173,15 +192,14 @@ static void put_samples(gf_h264_slice *slice)
 {
     gf_h264_mb *mb = slice->mb;
     *mb = (gf_h264_mb){.kind = GF_H264_INTRA,
-                       .pcm = true,
+                       .intra_kind = GF_H264_SAMPLES,
                        .inter = gf_h264_whole(gf_h264_no_motion()),
                        .cbp = 0x2f,
-                       .chroma_coded = 0x3ff};
+                       .coded = GF_H264_ALL_CODED};
     memset(mb->intra_modes, GF_H264_INTRA_DC, sizeof mb->intra_modes);
-    slice->block.store(slice->frame->luma + slice->luma_offset, slice->frame->chroma + slice->chroma_offset,
-                       slice->geometry.stride, slice->source.luma, slice->source.chroma);
+    slice->block.store(slice->luma, slice->chroma, slice->geometry.stride, slice->source.luma, slice->source.chroma);
 
-    put_intra_type(&(bin_sink){&slice->coder, slice->contexts, 0}, slice, true);
+    put_intra_type(&(bin_sink){&slice->coder, slice->contexts, 0}, slice, GF_H264_SAMPLES);
     const uint64_t bins = gf_cabac_bins(&slice->coder) + 1;
     uint8_t *out = gf_cabac_finish(slice->coder);
     memcpy(out, slice->source.luma, 256);
@@ -194,10 +212,10 @@ static void put_samples(gf_h264_slice *slice)
 /* Whether the macroblock has enough levels to pass MAX_MB_BITS. */
 GF_INLINE bool may_be_too_long(const gf_h264_slice *slice, const gf_h264_residual *luma)
 {
-    int count = 0;
+    int count = slice->mb->intra_kind == GF_H264_FLAT ? luma->levels[0].count : 0;
     for (int q = 0; q < 4; q++)
         count += luma->levels[q].count & -(slice->mb->cbp >> q & 1);
-    for (unsigned blocks = slice->mb->chroma_coded & 255; blocks; blocks &= blocks - 1)
+    for (unsigned blocks = slice->mb->coded & 255; blocks; blocks &= blocks - 1)
         count += slice->chroma_ac[__builtin_ctz(blocks) >> 2][__builtin_ctz(blocks) & 3].count;
     return count > HARMLESS_LEVELS;
 }
@@ -210,7 +228,7 @@ GF_H264_HOT void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_re
     const int last_qp = slice->last_qp;
     slice->qp_changed = false;
     memset(mb->mvd, 0, sizeof mb->mvd);
-    mb->transform_8x8 = mb->pcm = false;
+    mb->transform_8x8 = false;
     mb->qp = (uint8_t)last_qp;
     if (slice->mb_index)
         gf_cabac_continue(&coder);
@@ -228,7 +246,12 @@ GF_H264_HOT void gf_h264_write_macroblock(gf_h264_slice *slice, const gf_h264_re
         memcpy(contexts, slice->contexts, sizeof contexts);
         mark = gf_cabac_mark_of(coder);
     }
-    put_layer(&coder, slice, luma, qp_changed);
+    if (mb->intra_kind == GF_H264_FLAT)
+        put_flat(&coder, slice, luma->levels, qp_changed);
+    else
+        put_blocks(&coder, slice, luma, qp_changed);
+    if (mb->cbp > 15)
+        put_chroma(&coder, slice);
     slice->coder = coder;
     if (watched && GF_UNLIKELY(gf_cabac_bits_since(&coder, &mark) > MAX_MB_BITS)) {
         memcpy(slice->contexts, contexts, sizeof contexts);

@@ -40,7 +40,7 @@ GF_INLINE int type_context_b(const gf_h264_slice *slice)
 }
 
 /* The bins after 11 of Table 9-37: four, or five from 10000 on. */
-enum { B_BOTH_CODE = 0, B_INTRA_CODE = 13, B_QUADRANTS_CODE = 15 };
+enum { B_BOTH_CODE = 0, B_INTRA_CODE = 13 };
 GF_INLINE void put_long_type_b(bin_sink *sink, int code)
 {
     const int length = code < 16 ? 4 : 5;
@@ -48,19 +48,6 @@ GF_INLINE void put_long_type_b(bin_sink *sink, int code)
     put_bin(sink, GF_CTX_MB_TYPE_B + 4, code >> (length - 1));
     for (int bit = length - 2; bit >= 0; bit--)
         put_bin(sink, GF_CTX_MB_TYPE_B + 5, code >> bit & 1);
-}
-
-GF_INLINE void put_sub_type_b(bin_sink *sink, bool direct, int lists)
-{
-    put_bin(sink, GF_CTX_SUB_TYPE_B, !direct);
-    if (direct)
-        return;
-    put_bin(sink, GF_CTX_SUB_TYPE_B + 1, lists == 3);
-    if (lists == 3) {
-        put_bin(sink, GF_CTX_SUB_TYPE_B + 2, 0);
-        put_bin(sink, GF_CTX_SUB_TYPE_B + 3, 0);
-    }
-    put_bin(sink, GF_CTX_SUB_TYPE_B + 3, lists == 2);
 }
 
 GF_INLINE void put_inter_type_b(bin_sink *sink, const gf_h264_slice *slice, const gf_h264_inter *inter)
@@ -73,11 +60,7 @@ GF_INLINE void put_inter_type_b(bin_sink *sink, const gf_h264_slice *slice, cons
     };
     const int lists = lists_of(inter->motion[0]);
     put_bin(sink, type_context_b(slice), 1);
-    if (inter->shape == GF_H264_QUADRANTS) {
-        put_long_type_b(sink, B_QUADRANTS_CODE);
-        for (int q = 0; q < 4; q++)
-            put_sub_type_b(sink, inter->direct >> q & 1, lists_of(inter->motion[q]));
-    } else if (inter->shape != GF_H264_WHOLE) {
+    if (inter->shape != GF_H264_WHOLE) {
         put_long_type_b(sink, halves[lists - 1][lists_of(inter->motion[3]) - 1][inter->shape == GF_H264_ROWS]);
     } else if (lists == 3) {
         put_long_type_b(sink, B_BOTH_CODE);
@@ -133,7 +116,7 @@ GF_INLINE void put_vectors(bin_sink *sink, const gf_h264_slice *slice, const gf_
             uint16_t *own = sizes[list];
             if (!gf_h264_begins_part(inter->shape, q))
                 own[q] = own[q & inter->shape];
-            else if (gf_h264_used(inter->motion[q].mv[list]) && !(inter->direct >> q & 1))
+            else if (gf_h264_used(inter->motion[q].mv[list]))
                 own[q] = put_vector(sink, differences[q].mv[list],
                                     (q & 1 ? own : left->mvd[list])[q ^ 1] + (q & 2 ? own : above->mvd[list])[q ^ 2]);
         }
@@ -148,19 +131,40 @@ GF_INLINE void put_inter(bin_sink *sink, const gf_h264_slice *slice, const gf_h2
     put_vectors(sink, slice, inter, sizes);
 }
 
-/* The prefix that P and B slices have, and the bin that tells I_NxN from I_PCM. */
-GF_INLINE void put_intra_type(bin_sink *sink, const gf_h264_slice *slice, bool pcm)
+/* The prefix that P and B slices have, and the bin that tells I_NxN from the others. */
+GF_INLINE void put_intra_type(bin_sink *sink, const gf_h264_slice *slice, gf_h264_intra_kind kind)
 {
+    const bool other = kind != GF_H264_BLOCKS;
     if (slice->type == GF_PICTURE_B) {
         put_bin(sink, type_context_b(slice), 1);
         put_long_type_b(sink, B_INTRA_CODE);
-        put_bin(sink, GF_CTX_MB_TYPE_B + 5, pcm);
+        put_bin(sink, GF_CTX_MB_TYPE_B + 5, other);
     } else if (slice->type == GF_PICTURE_P) {
         put_bin(sink, GF_CTX_MB_TYPE_P, 1);
-        put_bin(sink, GF_CTX_MB_TYPE_P + 3, pcm);
+        put_bin(sink, GF_CTX_MB_TYPE_P + 3, other);
     } else {
-        put_bin(sink, GF_CTX_MB_TYPE_I + slice->mb[-1].pcm + slice->above->pcm, pcm);
+        put_bin(sink,
+                GF_CTX_MB_TYPE_I + (slice->mb[-1].intra_kind != GF_H264_BLOCKS) +
+                    (slice->above->intra_kind != GF_H264_BLOCKS),
+                other);
     }
+}
+
+/* The rest of an Intra_16x16 type that has no AC levels (Tables 9-36 and 9-39). */
+GF_INLINE void put_flat_type(bin_sink *sink, const gf_h264_slice *slice)
+{
+    static const uint8_t contexts[3][5] = {[GF_PICTURE_I] = {6, 7, 8, 9, 10},
+                                           [GF_PICTURE_P] = {18, 19, 19, 20, 20},
+                                           [GF_PICTURE_B] = {33, 34, 34, 35, 35}};
+    const uint8_t *context = contexts[slice->type];
+    const int chroma = slice->mb->cbp >> 4;
+    gf_cabac_continue(sink->coder);
+    put_bin(sink, context[0], 0);
+    put_bin(sink, context[1], chroma != 0);
+    if (chroma)
+        put_bin(sink, context[2], chroma == 2);
+    put_bin(sink, context[3], slice->flat_mode >> 1);
+    put_bin(sink, context[4], slice->flat_mode & 1);
 }
 
 #endif

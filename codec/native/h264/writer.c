@@ -9,20 +9,30 @@ enum { MAX_MB_BYTES = 8192 };
 /* The bins of a macroblock that need no bytes: RawMbBits / 32. */
 enum { FREE_BINS = 96 };
 
+/* A picture is small below 640x480. */
+enum { LARGE_MBS = 1200 };
+
 typedef struct {
     uint8_t *data;
     size_t capacity;
 } buffer;
 
+/* A picture on its way into a NAL unit. */
+typedef struct {
+    gf_h264_rows rows;
+    buffer unit;
+} draft;
+
 typedef struct {
     gf_writer base;
     gf_output_format format;
-    gf_h264_slice slice;
+    draft drafts[2];
+    const gf_hint *held; /* the hints of the twin that is coded in the second draft and must come next, or NULL */
+    gf_h264_quantiser quantisers[GF_H264_QPS];
     gf_h264_frame frames[GF_H264_MAX_REFERENCES + 1];
-    gf_h264_mb *rows;
     gf_arena arena;
     int frame_num;
-    buffer unit, stream;
+    buffer stream;
 } h264_writer;
 
 static bool reserve(buffer *b, size_t size)
@@ -36,10 +46,9 @@ static bool reserve(buffer *b, size_t size)
 }
 
 /* Finds the references, releases those that are no longer needed, and takes a frame to reconstruct into. */
-static gf_status arrange_frames(h264_writer *w, gf_h264_slice_header *header)
+static gf_status arrange_frames(h264_writer *w, gf_h264_slice *slice, gf_h264_slice_header *header)
 {
     const gf_assignment *assignment = header->assignment;
-    gf_h264_slice *slice = &w->slice;
     slice->references[0] = slice->references[1] = slice->frame = NULL;
     /* A B picture that directly follows its past reference is the last to need that. */
     const bool follows = assignment->type == GF_PICTURE_B && assignment->order == assignment->ref_order[0] + 1;
@@ -81,30 +90,66 @@ static void weigh_references(gf_h264_slice *slice, const gf_assignment *assignme
     slice->weights[0] = 64 - slice->weights[1];
 }
 
-/* Leaves the slice's NAL unit in w->unit and returns its end, or NULL without memory. */
-static uint8_t *code_slice(h264_writer *w, const gf_h264_slice_header *header, gf_h264_totals *totals)
+static int mbs_of(const gf_h264_slice *slice) { return slice->geometry.mb_width * slice->geometry.mb_height; }
+
+/* Writes the slice header, and makes ready for the rows. */
+static gf_status begin_draft(h264_writer *w, draft *d, const gf_assignment *assignment, unsigned fetched_lists)
 {
-    gf_h264_slice *slice = &w->slice;
-    slice->type = header->assignment->type;
-    slice->effort = gf_h264_effort_for(header->assignment);
-    slice->fade = header->assignment->fade;
-    slice->unsplit = header->assignment->unsplit;
-    slice->converted = w->format.convert_intra ? header->assignment->picture : NULL;
+    gf_h264_slice *slice = &d->rows.slice;
+    const gf_picture *picture = assignment->picture;
+    if (picture->width != w->format.width || picture->height != w->format.height || picture->chroma_422)
+        return GF_UNSUPPORTED;
+    const int mbs = mbs_of(slice);
+    int qp_sum = 0;
+    for (int i = 0; i < mbs; i++)
+        qp_sum += assignment->hints[i].qp;
+    if (assignment->key)
+        w->frame_num = 0;
+    gf_h264_slice_header header = {
+        .assignment = assignment,
+        .qp = gf_clamp((qp_sum + mbs / 2) / mbs, GF_H264_MIN_QP, GF_H264_QPS - 1),
+        .frame_num = w->frame_num,
+        .idr_pic_id = (int)(assignment->frame % 251), /* differs from the previous shard's, however short that is */
+    };
+    const gf_status status = arrange_frames(w, slice, &header);
+    if (status != GF_OK)
+        return status;
+    w->frame_num += assignment->reference;
+
+    slice->type = assignment->type;
+    slice->effort = gf_h264_effort_for(assignment);
+    slice->fade = assignment->fade;
+    slice->unsplit = slice->effort->split_only_small && mbs >= LARGE_MBS;
+    slice->converted = w->format.convert_intra ? picture : NULL;
     if (slice->type == GF_PICTURE_B)
-        weigh_references(slice, header->assignment);
-    slice->last_qp = header->qp;
+        weigh_references(slice, assignment);
+    slice->last_qp = header.qp;
     slice->qp_changed = false;
-    slice->coder = gf_cabac_start(gf_h264_put_slice_header(w->unit.data, header));
-    gf_cabac_init_contexts(slice->contexts, slice->type == GF_PICTURE_I, header->qp);
-    gf_h264_rows_start(slice, w->rows);
-    for (int mb_y = 0; mb_y < slice->geometry.mb_height; mb_y++) {
-        const size_t used = (size_t)(slice->coder.next - w->unit.data);
-        if (!reserve(&w->unit, used + (size_t)slice->geometry.mb_width * MAX_MB_BYTES))
-            return NULL;
-        slice->coder.next = w->unit.data + used;
-        gf_h264_code_row(slice, header->assignment, w->rows, mb_y, w->format.exact_chroma, totals);
-    }
-    return gf_cabac_finish(slice->coder);
+    slice->coder = gf_cabac_start(gf_h264_put_slice_header(d->unit.data, &header));
+    gf_cabac_init_contexts(slice->contexts, slice->type == GF_PICTURE_I, header.qp);
+    gf_h264_rows_start(&d->rows, assignment, assignment->reference || w->format.keeps_all, fetched_lists);
+    return GF_OK;
+}
+
+/* Codes the assignment into the first draft and any twin into the second, a row of each in turn. Twins fetch a
+ * reference each. */
+static gf_status code_drafts(h264_writer *w, const gf_assignment *assignment, const gf_assignment *twin)
+{
+    gf_status status = begin_draft(w, &w->drafts[0], assignment, twin ? 1 : (1u << assignment->type) - 1);
+    if (status != GF_OK || (twin && (status = begin_draft(w, &w->drafts[1], twin, 2)) != GF_OK))
+        return status;
+    const gf_h264_geometry *geometry = &w->drafts[0].rows.slice.geometry;
+    for (int mb_y = 0; mb_y < geometry->mb_height; mb_y++)
+        for (draft *d = w->drafts; d <= w->drafts + (twin != NULL); d++) {
+            gf_cabac *coder = &d->rows.slice.coder;
+            const size_t used = (size_t)(coder->next - d->unit.data);
+            if (!reserve(&d->unit, used + (size_t)geometry->mb_width * MAX_MB_BYTES))
+                return GF_NO_MEMORY;
+            coder->next = d->unit.data + used;
+            gf_h264_code_row(&d->rows, mb_y);
+        }
+    w->held = twin ? twin->hints : NULL;
+    return GF_OK;
 }
 
 /* How many cabac_zero_words, of three bytes each, keep a picture's bins within what its bytes allow (7.4.2.10). */
@@ -118,32 +163,21 @@ static size_t zero_words(uint64_t bins, size_t bytes, int mbs)
 static gf_status write_picture(gf_writer *writer, const gf_assignment *assignment, gf_coded_picture *coded)
 {
     h264_writer *w = (h264_writer *)writer;
-    const gf_picture *picture = assignment->picture;
-    if (picture->width != w->format.width || picture->height != w->format.height || picture->chroma_422)
-        return GF_UNSUPPORTED;
-    const gf_h264_geometry *geometry = &w->slice.geometry;
-    const int mbs = geometry->mb_width * geometry->mb_height;
-    int qp_sum = 0;
-    for (int i = 0; i < mbs; i++)
-        qp_sum += assignment->hints[i].qp;
-    if (assignment->key)
-        w->frame_num = 0;
-    gf_h264_slice_header header = {
-        .assignment = assignment,
-        .qp = gf_clamp((qp_sum + mbs / 2) / mbs, GF_H264_MIN_QP, GF_H264_QPS - 1),
-        .frame_num = w->frame_num,
-        .idr_pic_id = (int)(assignment->frame % 251), /* differs from the previous shard's, however short that is */
-    };
-    const gf_status status = arrange_frames(w, &header);
-    if (status != GF_OK)
-        return status;
-    w->frame_num += assignment->reference;
-
-    gf_h264_totals totals = {0};
-    const uint8_t *end = code_slice(w, &header, &totals);
-    if (!end)
-        return GF_NO_MEMORY;
-    const size_t size = (size_t)(end - w->unit.data), words = zero_words(gf_cabac_bins(&w->slice.coder) + 1, size, mbs);
+    const draft *d = &w->drafts[w->held != NULL];
+    if (w->held) {
+        if (assignment->hints != w->held)
+            return GF_BAD_ARGUMENT;
+        w->held = NULL;
+    } else {
+        /* Twins share a frame, so they cannot both be kept. */
+        const gf_status status = code_drafts(w, assignment, w->format.keeps_all ? NULL : assignment->twin);
+        if (status != GF_OK)
+            return status;
+    }
+    const gf_h264_slice *slice = &d->rows.slice;
+    const int mbs = mbs_of(slice);
+    const uint8_t *end = gf_cabac_finish(slice->coder);
+    const size_t size = (size_t)(end - d->unit.data), words = zero_words(gf_cabac_bins(&slice->coder) + 1, size, mbs);
     if (!reserve(&w->stream, 2 * (size + 4 * GF_H264_MAX_HEADER_BYTES) + 3 * words))
         return GF_NO_MEMORY;
     uint8_t *out = w->stream.data, unit[GF_H264_MAX_HEADER_BYTES];
@@ -151,18 +185,18 @@ static gf_status write_picture(gf_writer *writer, const gf_assignment *assignmen
         out = gf_h264_put_nal_unit(out, unit, gf_h264_put_sps(unit, &w->format));
         out = gf_h264_put_nal_unit(out, unit, gf_h264_put_pps(unit));
     }
-    out = gf_h264_put_nal_unit(out, w->unit.data, end);
+    out = gf_h264_put_nal_unit(out, d->unit.data, end);
     for (size_t i = 0; i < words; i++, out += 3)
         memcpy(out, "\0\0\3", 3);
 
     *coded = (gf_coded_picture){
         .data = w->stream.data,
         .size = (size_t)(out - w->stream.data),
-        .mean_qp = (double)totals.qp / mbs,
-        .luma_ssd = totals.ssd,
-        .luma = w->slice.frame->luma,
-        .chroma = w->slice.frame->chroma,
-        .stride = geometry->stride,
+        .mean_qp = (double)d->rows.qp / mbs,
+        .luma_ssd = d->rows.ssd,
+        .luma = slice->frame->luma,
+        .chroma = slice->frame->chroma,
+        .stride = slice->geometry.stride,
     };
     return GF_OK;
 }
@@ -171,7 +205,8 @@ static void close_writer(gf_writer *writer)
 {
     h264_writer *w = (h264_writer *)writer;
     gf_arena_free(&w->arena);
-    free(w->unit.data);
+    free(w->drafts[0].unit.data);
+    free(w->drafts[1].unit.data);
     free(w->stream.data);
     free(w);
 }
@@ -184,20 +219,19 @@ gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags)
     memset(w, 0, sizeof *w);
     w->base = (gf_writer){write_picture, close_writer};
     w->format = *format;
-    gf_h264_slice *slice = &w->slice;
-    slice->geometry = gf_h264_geometry_of(format->width, format->height);
-    w->rows = gf_arena_take(&w->arena, gf_h264_rows_size(&slice->geometry) * sizeof *w->rows);
-    uint8_t *above = gf_arena_take(&w->arena, 2 * (size_t)slice->geometry.stride);
-    if (!w->rows || !above || !reserve(&w->unit, GF_H264_MAX_HEADER_BYTES)) {
-        close_writer(&w->base);
-        return NULL;
+    gf_h264_quantisers_init(w->quantisers);
+    for (draft *d = w->drafts; d < w->drafts + 2; d++) {
+        gf_h264_slice *slice = &d->rows.slice;
+        slice->geometry = gf_h264_geometry_of(format->width, format->height);
+        slice->quantisers = w->quantisers;
+        gf_block_dsp_init(&slice->block, cpu_flags);
+        gf_h264_dsp_init(&slice->dsp, cpu_flags);
+        gf_motion_kernels_init(&slice->motion, cpu_flags);
+        gf_converter_init(&slice->converter, cpu_flags);
+        if (!gf_h264_rows_allocate(&d->rows, &w->arena) || !reserve(&d->unit, GF_H264_MAX_HEADER_BYTES)) {
+            close_writer(&w->base);
+            return NULL;
+        }
     }
-    slice->luma_above = above + 16;
-    slice->chroma_above = above + slice->geometry.stride;
-    gf_block_dsp_init(&slice->block, cpu_flags);
-    gf_h264_dsp_init(&slice->dsp, cpu_flags);
-    gf_motion_kernels_init(&slice->motion, cpu_flags);
-    gf_converter_init(&slice->converter, cpu_flags);
-    gf_h264_quantisers_init(slice->quantisers);
     return &w->base;
 }

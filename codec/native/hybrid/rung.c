@@ -5,7 +5,7 @@
 #include "filter/resample.h"
 
 enum { QP_ONE = 256, MAX_QP = 51 };
-enum { LARGE_MBS = 1500, SMALL_MBS = 450 }; /* 854x480 is large, and 426x240 small */
+enum { SMALL_MBS = 450 }; /* as 426x240 */
 
 /* The macroblocks of the shared picture whose centres lie in one of the rung's, along one side. */
 typedef struct {
@@ -78,12 +78,10 @@ static bool resize(gf_rung *rung, const gf_picture *picture)
     return true;
 }
 
-/* A large rung takes most of the time and gains least from partitions. A small one is the other way round, and its
- * vectors are only means. */
+/* A small rung takes little of the time, and its vectors are only means. */
 static void shift_effort(const gf_rung *rung, gf_assignment *own)
 {
     const int mbs = rung->picture->mb_width * rung->picture->mb_height;
-    own->unsplit = mbs >= LARGE_MBS && own->type == GF_PICTURE_B && own->effort == GF_EFFORT_NORMAL;
     if (mbs <= SMALL_MBS && own->type != GF_PICTURE_B)
         own->effort = GF_EFFORT_HIGH;
 }
@@ -93,6 +91,7 @@ bool gf_rung_assign(gf_rung *rung, const gf_assignment *shared, gf_assignment *o
     const bool same_size =
         shared->picture->width == rung->picture->width && shared->picture->height == rung->picture->height;
     *own = *shared;
+    own->twin = NULL; /* it has the shared size and hints */
     shift_effort(rung, own);
     if (!same_size || rung->qp_offset) {
         rung->dither += 107; /* about sqrt(2) - 1 of QP_ONE, which does not beat with the rate controller's dither */

@@ -13,12 +13,11 @@ enum {
     GREATEST_GAIN = 127 - GF_FADE_ONE, /* H.264's weights and offsets end at 127 */
 };
 
-typedef struct {
-    double mean, spread;
-} brightness;
-
-static brightness brightness_of(const gf_picture *picture)
+static gf_brightness brightness_of(gf_entry *entry)
 {
+    if (entry->brightness.mean >= 0)
+        return entry->brightness;
+    const gf_picture *picture = entry->picture;
     uint64_t sum = 0, squares = 0, count = 0;
     for (int y = 0; y < picture->height; y += SAMPLED_LINES, count += (uint64_t)picture->width) {
         const uint8_t *row = picture->luma + y * picture->stride;
@@ -30,7 +29,8 @@ static brightness brightness_of(const gf_picture *picture)
         sum += (uint64_t)row_sum;
         squares += (uint64_t)row_squares;
     }
-    return (brightness){(double)sum / (double)count, sqrt((double)(squares * count - sum * sum)) / (double)count};
+    return entry->brightness = (gf_brightness){(double)sum / (double)count,
+                                               sqrt((double)(squares * count - sum * sum)) / (double)count};
 }
 
 static int sad_of(uint8_t block[8][16], const uint8_t *area, ptrdiff_t stride)
@@ -66,9 +66,9 @@ static bool helps(const gf_window *window, const gf_entry *entry, const gf_pictu
 
 gf_fade gf_find_fade(gf_window *window, int position)
 {
-    const gf_entry *entry = gf_entry_at(window, position);
-    const gf_picture *reference = gf_entry_at(window, entry->refs[0])->picture;
-    const brightness now = brightness_of(entry->picture), before = brightness_of(reference);
+    gf_entry *entry = gf_entry_at(window, position), *past = gf_entry_at(window, entry->refs[0]);
+    const gf_picture *reference = past->picture;
+    const gf_brightness now = brightness_of(entry), before = brightness_of(past);
     const double scale = GF_FADE_ONE * (now.spread + 1) / (before.spread + 1);
     const int gain = gf_clamp((int)(scale + 0.5) - GF_FADE_ONE, LEAST_GAIN, GREATEST_GAIN);
     const double offset = now.mean - before.mean * (GF_FADE_ONE + gain) / GF_FADE_ONE;

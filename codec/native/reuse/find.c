@@ -57,12 +57,8 @@ static void scale_vectors(const gf_window *window, const gf_entry *entry, int64_
     for (int side = 0; side < 2; side++)
         scales[side] = gf_span_scale(span, entry->ref_frame[side] - entry->frame);
     const int nearer = abs(scales[1]) > abs(scales[0]);
-    for (int i = 0; i < window->mb_width * window->mb_height; i++) {
-        const gf_source_mb *mb = entry->mbs + i;
-        const int side = nearer ^ (~mb->flags >> nearer & 1);
-        const gf_mv scaled = gf_scale_vector(mb->mv[side], scales[side]);
-        vectors[i].packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : vectors[i].packed;
-    }
+    for (int i = 0; i < window->mb_width * window->mb_height; i++)
+        vectors[i] = gf_scaled_motion(entry->mbs + i, scales, nearer, vectors[i]);
 }
 
 /* Whether a B picture's vectors contradict the last search, which spanned `span` frames. */
@@ -146,8 +142,7 @@ bool gf_search_hints(gf_window *window, int position)
 {
     gf_entry *entry = gf_entry_at(window, position);
     const int mbs = window->mb_width * window->mb_height;
-    const bool pays =
-        entry->searched && !gf_fades(entry->fade) && (entry->type == GF_PICTURE_P || window->effort == GF_EFFORT_HIGH);
+    const bool pays = window->effort == GF_EFFORT_HIGH && entry->searched && !gf_fades(entry->fade);
     for (int list = 0; list <= (entry->type == GF_PICTURE_B) && pays; list++) {
         gf_entry *reference = gf_entry_at(window, entry->refs[list]);
         if (!pyramid_of(window, reference) || !pyramid_of(window, entry))

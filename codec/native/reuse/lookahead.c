@@ -15,7 +15,7 @@ enum {
 };
 
 /* The part of an anchor's detail that prediction may leave. */
-static const float LONG_GROUP_LIMIT = 0.62f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
+static const float LONG_GROUP_LIMIT = 0.77f, SHORT_GROUP_LIMIT = 0.9f, NEW_SCENE = 0.92f;
 
 struct gf_lookahead {
     gf_sink sink;
@@ -32,7 +32,8 @@ struct gf_lookahead {
     int last_key, last_anchor; /* positions; groups are formed up to last_anchor */
     int coded_key, coded_anchor;
     int queue[MAX_GROUP], queued, taken; /* the group being coded, in coded order */
-    gf_hint *leaf_hints;
+    gf_hint *leaf_hints;                 /* for two pictures */
+    gf_assignment twin;                  /* the next one to give, if it has a picture */
 };
 
 static gf_status put(gf_sink *sink, gf_picture *picture)
@@ -65,6 +66,7 @@ static bool admit(gf_lookahead *l)
     gf_entry *entry = gf_entry_at(&l->window, l->window.end++);
     entry->picture = gf_picture_retain(l->waiting[0]);
     entry->frame = l->next_frame;
+    entry->brightness.mean = -1;
     entry->repeated = entry->picture->frame != entry->frame;
     l->next_frame += l->settings.frame_step;
     return true;
@@ -223,14 +225,12 @@ static int queue_group(gf_lookahead *l)
     return 1;
 }
 
-int gf_lookahead_next(gf_lookahead *l, gf_assignment *assignment)
+/* Takes the next picture of the queue. */
+static void assign(gf_lookahead *l, gf_assignment *assignment, gf_hint *leaf_hints)
 {
-    const int status = l->taken < l->queued ? 1 : queue_group(l);
-    if (status <= 0)
-        return status;
     const int position = l->queue[l->taken++];
     const gf_entry *entry = gf_entry_at(&l->window, position);
-    gf_hint *hints = entry->reference ? entry->hints : l->leaf_hints;
+    gf_hint *hints = entry->reference ? entry->hints : leaf_hints;
     if (!entry->reference)
         gf_trace_hints(&l->window, position, hints);
     const float offset = position < l->settings.qp_offset_count ? l->settings.qp_offsets[position] : 0;
@@ -250,6 +250,24 @@ int gf_lookahead_next(gf_lookahead *l, gf_assignment *assignment)
         .fade = entry->type == GF_PICTURE_P ? entry->fade : (gf_fade){0},
         .effort = l->settings.effort,
     };
+}
+
+int gf_lookahead_next(gf_lookahead *l, gf_assignment *assignment)
+{
+    if (l->twin.picture) {
+        *assignment = l->twin;
+        l->twin.picture = NULL;
+        return 1;
+    }
+    const int status = l->taken < l->queued ? 1 : queue_group(l);
+    if (status <= 0)
+        return status;
+    const int position = l->queue[l->taken];
+    assign(l, assignment, l->leaf_hints);
+    if (!assignment->reference && !gf_entry_at(&l->window, position + 1)->reference) {
+        assign(l, &l->twin, l->leaf_hints + l->window.mb_width * l->window.mb_height);
+        assignment->twin = &l->twin;
+    }
     return 1;
 }
 
@@ -291,7 +309,7 @@ gf_lookahead *gf_lookahead_open(const gf_lookahead_settings *settings, unsigned 
     l->next_frame = (settings->first_frame + settings->frame_step - 1) / settings->frame_step * settings->frame_step;
     l->last_anchor = l->coded_anchor = -1;
     gf_block_dsp_init(&l->window.block, cpu_flags);
-    l->leaf_hints = calloc((size_t)mbs, sizeof *l->leaf_hints);
+    l->leaf_hints = calloc(2 * (size_t)mbs, sizeof *l->leaf_hints);
     l->window.search = gf_motion_open(l->window.mb_width, l->window.mb_height, cpu_flags);
     l->window.flow = calloc(2 * (size_t)mbs, sizeof(gf_mv));
     if (l->leaf_hints && l->window.search && l->window.flow) {

@@ -7,7 +7,7 @@
 enum {
     NOISE_SAD = 8,               /* a gain that noise alone could give, and that should not move a vector */
     HALF_CODED_STEPS = 128,      /* the SAD, in quantiser steps, at which a residual overwrites half of an error */
-    GOOD_ENOUGH_STEPS = 24,      /* the SAD, in quantiser steps, below which no better vector changes the share */
+    GOOD_ENOUGH_STEPS = 48,      /* the SAD, in quantiser steps, below which no better vector changes the share */
     REFINE_HALVES = 3,           /* a vector is refined above this many halves of that SAD */
     SHARE_ACTIVITY_FLOOR = 200,  /* added to the activity, so that a flat block does not count as unpredictable */
     DETAIL_ACTIVITY_FLOOR = 256, /* the same for a picture's total of detail */

@@ -6,10 +6,10 @@
 #include "reuse/window.h"
 
 /* Fitted for the least BD-rate on PSNR, and so that a CRF gives about the PSNR of x264 veryfast. */
-static const float QP_ABOVE_CRF = 7.5f, QP_PER_DOUBLING = 2.7f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
+static const float QP_ABOVE_CRF = 7.7f, QP_PER_DOUBLING = 2.7f, LEAF_SHARE = 0.3f, LEAF_FLOOR = 0.45f;
 /* An error shows more where there is less detail to hide it. The QP rises by this much each time that a macroblock's
  * activity, with its floor, doubles; it is unchanged at the usual activity. */
-static const float QP_PER_ACTIVITY = 0.3f, ACTIVITY_FLOOR = 100.0f, USUAL_ACTIVITY = 2200.0f;
+static const float QP_PER_ACTIVITY = 0.5f, ACTIVITY_FLOOR = 100.0f, USUAL_ACTIVITY = 2200.0f;
 
 /* Hands the weights of a picture to its reference in `list`, split over the four macroblocks that each vector meets. */
 static void hand_back(const gf_window *window, const gf_entry *entry, const float *weights, int list, float *to)

@@ -48,14 +48,6 @@ static int plan_legs(gf_window *window, int from, int to, leg legs[MAX_LEGS])
     return count;
 }
 
-/* `last` stands in where the macroblock is intra. */
-GF_INLINE gf_mv vector_across(const leg *step, const gf_source_mb *mb, int list, gf_mv last)
-{
-    const int side = list ^ (~mb->flags >> list & 1);
-    const gf_mv scaled = gf_scale_vector(mb->mv[side], step->scales[side]);
-    return (gf_mv){.packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : last.packed};
-}
-
 /* Takes each hint one leg further. */
 static void follow(const gf_window *window, const leg *way, int list, gf_hint *hints)
 {
@@ -67,7 +59,7 @@ static void follow(const gf_window *window, const leg *way, int list, gf_hint *h
             const gf_mv so_far = hints->mv[list];
             const gf_source_mb *mb = step.mbs + gf_clamp(y + ((so_far.y + 32) >> 6), 0, mb_height - 1) * mb_width +
                                      gf_clamp(x + ((so_far.x + 32) >> 6), 0, mb_width - 1);
-            last = vector_across(&step, mb, list, last);
+            last = gf_scaled_motion(mb, step.scales, list, last);
             hints->mv[list] = (gf_mv){{(int16_t)gf_clamp(so_far.x + last.x, -MAX_VECTOR, MAX_VECTOR),
                                        (int16_t)gf_clamp(so_far.y + last.y, -MAX_VECTOR, MAX_VECTOR)}};
         }
@@ -98,7 +90,7 @@ static void set_out(const gf_window *window, const leg *way, int list, gf_hint *
     const int sign = list ? -1 : 1;
     for (gf_mv last = {0}; mb < end; mb++, hints++)
         hints->mv[list] = last = step.searched ? (gf_mv){{(int16_t)(sign * mb->mv[0].x), (int16_t)(sign * mb->mv[0].y)}}
-                                               : vector_across(&step, mb, list, last);
+                                               : gf_scaled_motion(mb, step.scales, list, last);
 }
 
 static void trace_list(gf_window *window, const leg *legs, int count, int list, gf_hint *hints)

@@ -15,6 +15,11 @@ typedef struct {
     float share[2]; /* of an error in each reference, the part that stays in this macroblock */
 } gf_dependence;
 
+/* Of a picture's luma. */
+typedef struct {
+    double mean, spread;
+} gf_brightness;
+
 typedef struct {
     gf_picture *picture;
     int64_t frame;
@@ -26,6 +31,8 @@ typedef struct {
     bool searched; /* `mbs` is `found`, and leads to the last picture that is not bridged */
     gf_source_mb *found;
     uint8_t *pyramid; /* NULL until a search needs it */
+
+    gf_brightness brightness; /* the mean is negative until a fade is looked for */
 
     /* Set when its group is formed. */
     gf_picture_type type;
@@ -76,9 +83,18 @@ GF_INLINE gf_mv gf_scale_vector(gf_mv mv, int scale)
     return (gf_mv){{(int16_t)((mv.x * scale + 128) >> 8), (int16_t)((mv.y * scale + 128) >> 8)}};
 }
 
+/* A macroblock's vector for `side`, else its other one, times that side's scale. `otherwise` where it is intra. */
+GF_INLINE gf_mv gf_scaled_motion(const gf_source_mb *mb, const int scales[2], int side, gf_mv otherwise)
+{
+    side ^= ~mb->flags >> side & 1;
+    const gf_mv scaled = gf_scale_vector(mb->mv[side], scales[side]);
+    return (gf_mv){.packed = mb->flags & (GF_MB_FORWARD | GF_MB_BACKWARD) ? scaled.packed : otherwise.packed};
+}
+
 /* Sets the motion of the entry that was admitted last, by a search where need be. False without memory. */
 bool gf_find_motion(gf_window *window, int position);
-/* Searches around a reference picture's hints, whose errors have added up along the way. False without memory. */
+/* At high effort, searches around a reference picture's hints, whose errors have added up along the way. False without
+ * memory. */
 bool gf_search_hints(gf_window *window, int position);
 /* For an entry that no later search needs. */
 void gf_drop_pyramid(gf_window *window, gf_entry *entry);

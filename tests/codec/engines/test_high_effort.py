@@ -6,7 +6,7 @@ from tests.support.hybrid_runs import decoded, run, stream_of
 
 @pytest.mark.parametrize("crf", [3, 27])
 @pytest.mark.parametrize(
-    "kind", ["moving", "intra only", "long runs of B", "cropped", "one column", "fades", "cut", "fast"]
+    "kind", ["moving", "intra only", "long runs of B", "cropped", "one column", "fades", "cut", "fast", "smooth"]
 )
 def test_ffmpeg_decodes_our_reconstruction(kind, crf):
     video, packets, _ = source(kind)

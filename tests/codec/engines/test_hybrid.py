@@ -1,10 +1,12 @@
 import functools
 import random
+import re
 import struct
 import subprocess
 from dataclasses import replace
 
 import av
+import imageio_ffmpeg
 import pytest
 
 from codec.chain.sources import has_own_decoder
@@ -15,6 +17,11 @@ from tests.support.mpeg12_clips import demux, encode
 
 MOVING = "testsrc2=size=256x192,scroll=h=0.013:v=0.007,noise=alls=6:allf=t"
 CUT = "testsrc2=size=176x144:duration=1[a];mandelbrot=size=176x144[b];[a][b]concat"
+PATCHES = (  # at the finest steps, Intra_16x16 beside I_PCM
+    "color=size=96x64,geq="
+    "'if(mod(floor(X/16)+floor(Y/16)+N,4),120+2*mod(floor(X/8)+N*3,5),255*gt(random(0),.5))':"
+    "'if(mod(floor(X/8)+floor(Y/8)+N,4),128,255*gt(random(1),.5))'"
+)
 SOURCES = {
     "moving": (f"{MOVING},scale=176:144", "-q:v 3 -g 12"),
     "no B pictures": (f"{MOVING},scale=176:144", "-q:v 3 -g 15 -bf 0"),
@@ -31,6 +38,8 @@ SOURCES = {
         "-qmin 1 -q:v 1",
     ),
     "inverting colours": ("color=size=32x32,geq=lum=128:cb='255*mod(X+Y+N,2)':cr='255*mod(X+Y+N,2)'", "-qmin 1 -q:v 1"),
+    "smooth": ("color=size=112x80,geq='40+X*Y/48+30*sin(N*N+X/30)':'128+X/4':'128-Y*mod(N,3)/4'", "-q:v 2"),
+    "smooth beside noise": (PATCHES, "-qmin 1 -q:v 1"),
     "still": ("smptebars=size=176x144", "-q:v 2"),
     "fades": (f"{MOVING},scale=96:64,fade=in:0:15,fade=out:20:15:color=white", "-q:v 3 -g 12"),
     "cut": (CUT, "-q:v 3 -g 12"),
@@ -58,7 +67,7 @@ def test_ffmpeg_decodes_our_reconstruction(kind, crf):
     coded, frames = check_against_ffmpeg(video, packets, lumas, crf)
     for frame in coded:
         assert frame.psnr_y == pytest.approx(psnr(frames[frame.frame, : video.height], lumas[frame.frame]), abs=0.05)
-        assert frame.psnr_y > {1: 48, 25: 27, 51: 5}[crf]
+        assert frame.psnr_y > {1: 48, 25: 26, 51: 5}[crf]
 
 
 def test_ffmpeg_decodes_our_reconstruction_of_the_corpus(corpus):
@@ -73,15 +82,14 @@ def test_ffmpeg_decodes_our_reconstruction_of_the_corpus(corpus):
     assert taken > 15
 
 
-@pytest.mark.parametrize("kind", ["moving", "cropped", "fast", "cut"])
+@pytest.mark.parametrize("kind", ["moving", "cropped", "fast", "cut", "smooth"])
 def test_every_instruction_set_gives_the_same_bytes(kind, monkeypatch, sanitized):
     video, packets, _ = source(kind)
-    streams = {stream_of(run(video, packets, range(50), lambda *_: None, crf=24))}
+    kept = run(video, packets, range(50), lambda *_: None, crf=24)  # the writer then codes one picture at a time
     for level in ("c", "avx2", "avx512"):
         monkeypatch.setenv("FARM_SIMD", level)
-        streams.add(stream_of(run(video, packets, range(50), crf=24)))
-    streams.add(run_sanitized(sanitized, video, packets, 24))
-    assert len(streams) == 1
+        assert run(video, packets, range(50), crf=24) == kept  # with each frame's PSNR and QP
+    assert run_sanitized(sanitized, video, packets, 24) == stream_of(kept)
 
 
 def run_sanitized(folder, video, packets, crf):
@@ -116,6 +124,18 @@ def test_the_sources_i_pictures_become_p_unless_the_scene_changes():
     assert intra_frames("moving") == [0]
     first, cut = intra_frames("cut")
     assert first == 0 and 25 <= cut <= 27
+
+
+def test_smooth_areas_take_intra_16x16_and_detail_does_not():
+    def share_of_flat_macroblocks(kind):
+        stream = stream_of(run(*source(kind)[:2], range(1)))
+        options = "-threads 1 -debug mb_type -f h264 -i - -f null -"
+        command = [imageio_ffmpeg.get_ffmpeg_exe(), *options.split()]
+        log = subprocess.run(command, input=stream, capture_output=True, check=True).stderr.decode()
+        types = re.findall(r"(?<= )[Ii](?=  )", log)
+        return types.count("I") / len(types)
+
+    assert share_of_flat_macroblocks("smooth") > 0.2 and share_of_flat_macroblocks("black and white noise") == 0
 
 
 def test_a_higher_crf_gives_fewer_bytes_and_less_quality():

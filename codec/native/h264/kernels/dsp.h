@@ -65,7 +65,8 @@ typedef struct {
     void (*predict_intra)(uint8_t predictions[][64], int32_t *sads, const uint8_t *source, const uint8_t *edge,
                           int sides);
 
-    /* 8.7.2.3 and 8.7.2.4 on a macroblock's vertical [0] or horizontal [1] edges. */
+    /* 8.7.2.3 and 8.7.2.4 on a macroblock's vertical [0] or horizontal [1] edges. For luma, `pixels` may also be 4
+     * samples in. */
     void (*deblock_luma[2])(uint8_t *pixels, ptrdiff_t stride, const gf_h264_edges *edges);
     void (*deblock_chroma[2])(uint8_t *pixels, ptrdiff_t stride, const gf_h264_edges *edges);
 } gf_h264_dsp;

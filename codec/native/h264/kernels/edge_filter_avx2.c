@@ -1,5 +1,5 @@
-/* With only the 8x8 transform, a macroblock's two edges of one direction share no sample that either changes, so one
- * pass filters both: each register holds 8 samples for each quadrant, at one distance from the edge. */
+/* Two edges that lie 8 apart share no sample that either changes, so one pass filters both: each register holds 8
+ * samples for each quadrant, at one distance from the edge. */
 #include <string.h>
 
 #include "dsp/vector_avx2.h"
