@@ -34,9 +34,9 @@ def _dispatch(arguments: list[str]) -> int:
     with loading():
         from farm._cli.app import build
 
-        app = build(*arguments[:1])
+        command = build(*arguments[:1])
     try:
-        app(arguments, prog_name="farm")
+        command(arguments, prog_name="farm")
     except SystemExit as stop:
         if not isinstance(stop.code, int):
             raise

@@ -1,6 +1,7 @@
 """The typer application. Each module in _GROUPS adds its commands in `register`, and imports what is heavy in them."""
 
 import importlib
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -25,8 +26,8 @@ def _root(
     """Turn a video archive into playable H.264 and a searchable picture index."""
 
 
-def build(asked: str = "") -> typer.Typer:
-    """Once it has the command that is `asked` for, the remaining modules are not loaded."""
+def build(asked: str = "") -> Callable[..., object]:
+    """Once it has the command that is `asked` for, no more modules are loaded, and no other command is built."""
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -37,10 +38,11 @@ def build(asked: str = "") -> typer.Typer:
     )
     for group in _GROUPS:
         importlib.import_module(f"farm._cli.{group}").register(app)
-        if any(asked == getattr(command.callback, "__name__", None) for command in app.registered_commands):
+        if named := [each for each in app.registered_commands if asked == getattr(each.callback, "__name__", None)]:
+            app.registered_commands = named
             break
     _lay_out_help(app)
-    return app
+    return typer.main.get_command(app)
 
 
 def _lay_out_help(app: typer.Typer) -> None:

@@ -1,8 +1,10 @@
-"""Lays out `--help`: options in groups with the common ones first, and then examples."""
+"""The classes of commands. Their `--help` has options in groups with the common ones first, and then examples."""
 
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
+
+from farm._cli import startup
 
 COMMON = "Common options"
 _EXAMPLES = {
@@ -37,11 +39,19 @@ _WIDEST_TERM = 26
 
 
 class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        startup.pass_plain_values(self.get_params(ctx))
+        return super().parse_args(ctx, args)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write(self, ctx, formatter)
 
 
 class Group(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        startup.pass_plain_values(self.get_params(ctx))
+        return super().parse_args(ctx, args)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write(self, ctx, formatter)
 

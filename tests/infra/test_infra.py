@@ -12,7 +12,6 @@ import dockerfile
 import jsonschema
 import kubernetes_validate
 import pytest
-import typer
 import yaml
 from kubernetes_validate.utils import ValidationError
 
@@ -32,7 +31,7 @@ def packaged(package, path):
 
 def check_command(words):
     """Parse it as `farm` would, without running it."""
-    command = typer.main.get_command(build())
+    command = build()
     assert words[0] == "farm"
     while hasattr(command, "commands"):
         command, words = command.commands[words[1]], words[1:]

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import farm
+from farm._cli.app import build
 from farm._loop.progress import Meter
 from jobs.spec.request import SPEC_KEYS
 from tests.support.results import FARM, run_farm
@@ -86,8 +87,8 @@ def test_time_left_ignores_work_that_an_earlier_run_did(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        ("submit archive -o out --workers 0", "ray"),
-        ("--help", "ray av numpy pyarrow"),
+        ("submit archive -o out --workers 0", "ray pydantic"),
+        ("--help", "ray av numpy pyarrow pydantic"),
     ],
 )
 def test_start_up_loads_only_what_is_needed(archive, tmp_path, arguments, unwanted):
@@ -95,6 +96,41 @@ def test_start_up_loads_only_what_is_needed(archive, tmp_path, arguments, unwant
     loaded = set(re.findall(r"^import time:.*\| +(\S+)$", result.stderr, re.MULTILINE))
     assert result.returncode == 0 and "farm" in loaded
     assert not loaded & set(unwanted.split())
+
+
+def test_only_the_command_that_is_asked_for_is_built():
+    assert list(build("index").commands) == ["index"]
+    assert build("indx").commands.keys() == build().commands.keys() > {"submit", "index", "cluster"}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "submit",
+        "submit a \udcff -o o --include x --include y --workers 02 --crf 1 --redo --no-scenes --json --program=-1",
+        "submit --workers many",
+        "submit --workers \u0663",
+        "index --output= --workers 99999999999999999999",
+        "resume",
+        "resume out --workers 1.5",
+        "search out a b",
+        "search out a --limit 0",
+        "thumbs out a",
+        "report out",
+    ],
+)
+def test_values_that_skip_validation_are_as_typer_gives_them(line, monkeypatch):
+    name, *words = line.split()
+
+    def parsed():
+        try:
+            return build(name).commands[name].make_context(name, list(words)).params
+        except Exception as error:
+            return error.format_message()
+
+    ours = parsed()
+    monkeypatch.setattr("farm._cli.startup.pass_plain_values", lambda parameters: None)
+    assert ours == parsed()
 
 
 def test_every_option_and_public_name_is_offered_and_documented():
