@@ -4,6 +4,7 @@ A header (tag, version, the shard's index), then for each frame in coded order a
 source frame, flags) and the frame's bytes, then a record of size 0. All is little-endian.
 """
 
+import io
 import struct
 from typing import BinaryIO, NamedTuple
 
@@ -30,6 +31,13 @@ class StoredFrame(NamedTuple):
     def data(self) -> bytes:
         self.file.seek(self.offset)
         return self.file.read(self.size)
+
+    @property
+    def buffer(self) -> bytes | memoryview:
+        """`data`, without a copy where the file is in memory. It outlives the file."""
+        if isinstance(self.file, io.BytesIO):
+            return memoryview(self.file.getvalue())[self.offset : self.offset + self.size]
+        return self.data
 
 
 def write_header(out: BinaryIO, index: int) -> None:

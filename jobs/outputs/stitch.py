@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 
 import av
 from av.container import OutputContainer
+from av.rational import AVRational
 from av.video.stream import VideoStream
 
 from codec.rate import levels
@@ -28,6 +29,7 @@ from jobs.spec.options import EZD, JobSpec
 from jobs.storage.source import Source
 
 Sound = Mapping[int, Iterable[bytes]]  # the coded pieces of each of the plan's tracks, by its place there
+_Read = Callable[[StoredFrame], bytes | memoryview]
 
 MUXERS = {"mp4": "mp4", "3gp": "3gp", "mkv": "matroska"}
 _USUAL_DEPTH = 3  # of reordering, in frames
@@ -64,7 +66,7 @@ def stitch(
         writing(spec),
         av.open(os.path.abspath(path), "w", MUXERS[spec.extension], container_options=options) as output,
     ):
-        stream = add_video(output, read(first[0]), plan, spec, findings)
+        stream = add_video(output, bytes(read(first[0])), plan, spec, findings)
         packets = _video_packets(itertools.chain([first], stored), read, stream, plan, spec)
         mux(output, packets, source, plan, spec, findings, sound, subtitles)
     return StitchResult(plan.frames_out, tuple(findings))
@@ -122,13 +124,13 @@ def checked(files: Iterable[BinaryIO], plan: Plan, spec: JobSpec) -> Iterator[li
         yield frames
 
 
-def _reader(first: StoredFrame, plan: Plan, spec: JobSpec, needed: int) -> Callable[[StoredFrame], bytes]:
+def _reader(first: StoredFrame, plan: Plan, spec: JobSpec, needed: int) -> _Read:
     """What gives a frame's bytes as the output has them: in H.264, with the level of the whole file."""
     if spec.codec != "h264":
-        return lambda frame: frame.data
+        return lambda frame: frame.buffer
     settings = engines.settings_for(plan.video, spec, spec.crf)
     level = levels.settled(first.data, settings.width, settings.height, needed)
-    return lambda frame: levels.marked(frame.data, level) if frame.key else frame.data
+    return lambda frame: levels.marked(frame.data, level) if frame.key else frame.buffer
 
 
 def add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, findings: list[Finding]) -> VideoStream:
@@ -155,13 +157,13 @@ def add_video(output: OutputContainer, first: bytes, plan: Plan, spec: JobSpec, 
 
 def _video_packets(
     shards: Iterable[list[StoredFrame]],
-    read: Callable[[StoredFrame], bytes],
+    read: _Read,
     stream: VideoStream,
     plan: Plan,
     spec: JobSpec,
 ) -> Iterator[tuple[float, "av.Packet[Any]"]]:
     divisor, timescale = spec.fps_divisor, plan.shards[0].timescale
-    time_base = Fraction(1, timescale)
+    time_base: Any = AVRational(1, timescale)  # a packet takes it sooner than a Fraction
     times = array("q")
     for shard in plan.shards:
         times += shard.kept_times(divisor)

@@ -9,6 +9,7 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer, OutputContainer
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
+from av.rational import AVRational
 
 from jobs.model.finding_codes import Severity
 from jobs.model.findings import Finding, finding
@@ -45,7 +46,7 @@ def replay(
 
 def packets(track: SoundTrack, pieces: Iterable[bytes], findings: list[Finding]) -> Iterator["av.Packet[Any]"]:
     """At the end, `findings` gets what went wrong in the pieces."""
-    time_base = Fraction(1, track.rate)
+    time_base: Any = AVRational(1, track.rate)  # a packet takes it sooner than a Fraction
     troubles = []
     for piece in map(CodedPiece.from_bytes, pieces):
         troubles.append(piece.trouble)

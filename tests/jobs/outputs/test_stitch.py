@@ -1,5 +1,6 @@
 import io
 import itertools
+import tempfile
 from fractions import Fraction
 
 import av
@@ -66,6 +67,25 @@ def test_decode_times_rise_across_seams_whatever_the_depth(shards):
         every += decoding
         done += count
     assert all(earlier < later for earlier, later in itertools.pairwise(every))
+
+
+def test_shards_give_the_same_output_from_memory_as_from_files(tmp_path):
+    path, options = clip(tmp_path / "a.ts"), {"shard_seconds": 1}
+    plan, spec = media.plan(path, **options), JobSpec(**options)
+    shards, _ = media.transcode(path, plan, spec)
+
+    def stitched(new):
+        def files():
+            for shard in shards:
+                with new() as file:  # closed while the muxer may still hold its frames
+                    file.write(shard)
+                    yield file
+
+        stitch(Source.from_path(path), plan, spec, files(), str(tmp_path / "out.mp4"))
+        return (tmp_path / "out.mp4").read_bytes()
+
+    assert len(shards) == 2
+    assert stitched(io.BytesIO) == stitched(tempfile.TemporaryFile)
 
 
 def test_wrong_shards_are_refused(tmp_path):
