@@ -24,10 +24,11 @@ _AT_BITRATE = {"aac_coder": "fast", "aac_tns": "0", "flags": "+bitexact"}
 # in two channels. The quality scales the bitrate at which the fast coder aims, in 120ths.
 _IN_ONE_TRY = _AT_BITRATE | {"flags": "+bitexact+qscale", "global_quality": "165"}
 # With so many bits to spare, the fast coder distorts a loud tone. The slow one does not.
-_LOUD, _WHEN_LOUD = 0.28, _IN_ONE_TRY | {"aac_coder": "twoloop"}  # the first is an RMS level
+_LOUD, _FOR_LOUD_TONES = 0.28, {"aac_coder": "twoloop"}  # the first is an RMS level
 _SPARSE = 0.45  # of the bitrate, in one try
 _FAITHFUL = 10 ** (-55 / 10)  # an error's share of the energy. Tones are far below it, and programmes far above
 _EXCERPTS, _EXCERPT = 6, 8 * AAC_FRAME  # that are tried; samples
+_STRIDE, _LAG = 17, 11  # a tone is looked for in one sample of so many, and in pairs so many of those away
 _HEADER = struct.Struct("<II")  # the sizes of the JSON and of the table
 
 
@@ -70,10 +71,8 @@ def encode(
     `seams` are the places among the samples where another encoder takes over.
     """
     encoder = av.CodecContext.create("aac", "w")
-    options = _AT_BITRATE
-    if _is_sparse(samples, rate, layout, seams):
-        options = _WHEN_LOUD if _loudness(samples) > _LOUD else _IN_ONE_TRY
-    set_up(encoder, rate, layout, options)
+    options = _IN_ONE_TRY if _is_sparse(samples, rate, layout, seams) else _AT_BITRATE
+    set_up(encoder, rate, layout, options | _FOR_LOUD_TONES if _has_loud_tone(samples, rate, layout) else options)
     frame = as_frame(samples, rate, layout)
     frame.pts, frame.time_base = start, encoder.time_base
     return encoder.encode(frame) + encoder.encode(None)
@@ -88,6 +87,22 @@ def _is_sparse(samples: Samples, rate: int, layout: str, seams: Sequence[int] = 
     starts = [samples.shape[1] * (2 * at + 1) // (2 * count) for at in range(count)]
     starts += [min(max(seam - _EXCERPT // 2, 0), samples.shape[1] - _EXCERPT) for seam in seams]
     return count > 0 and all(_needs_one_try(samples[:, at : at + _EXCERPT], rate, layout) for at in starts)
+
+
+def _has_loud_tone(samples: Samples, rate: int, layout: str) -> bool:
+    """Anywhere. Of the loud excerpts only the one that is most like a tone is tried, so a programme costs little."""
+    count = samples.shape[1] // _EXCERPT
+    excerpts = samples[:, : count * _EXCERPT].reshape(len(samples), count, _EXCERPT)
+    channels, places = np.nonzero(np.einsum("cet,cet->ce", excerpts, excerpts) > _LOUD**2 * _EXCERPT)
+    if not len(places):
+        return False
+    # In a tone, each sample is in one proportion to the sum of the two at any distance on either side.
+    loud = excerpts[:, :, ::_STRIDE][channels, places].astype(float)
+    middle, sides = loud[:, _LAG:-_LAG], loud[:, : -2 * _LAG] + loud[:, 2 * _LAG :]
+    energy = np.square(middle).sum(axis=1) + 1e-9
+    misfit = np.square(sides).sum(axis=1) - np.square((middle * sides).sum(axis=1)) / energy
+    at = _EXCERPT * int(places[(misfit / energy).argmin()])
+    return _needs_one_try(samples[:, at : at + _EXCERPT], rate, layout)
 
 
 def _needs_one_try(excerpt: Samples, rate: int, layout: str) -> bool:

@@ -175,14 +175,23 @@ def test_a_loud_tone_is_coded_in_one_try_unless_a_programme_starts_at_its_seam()
     assert coded._is_sparse(tone, 48000, "stereo") and not coded._is_sparse(tone, 48000, "stereo", [187904])
 
 
-@pytest.mark.parametrize("level", [0.125, 0.5, 0.9])
-def test_a_tone_comes_out_clean_at_any_level(level):
-    tone = numpy.tile(level * numpy.sin(numpy.arange(48000) / 7.66), (2, 1)).astype("f4")
+def test_a_loud_programme_keeps_the_fast_coder():
+    noise = numpy.random.default_rng(1).normal(0, 0.2, (2, 48000))
+    assert not coded._has_loud_tone((noise + 0.5 * numpy.sin(numpy.arange(48000) / 99)).astype("f4"), 48000, "stereo")
+
+
+@pytest.mark.parametrize(
+    "level, then", [(0.125, ()), (0.5, ()), (0.9, ()), (0.9, (0, 0, 0, 0, 0)), (0.5, (0.03, 0)), (0.5, (0.4,))]
+)
+def test_a_tone_comes_out_clean_at_any_level(level, then):
+    """`then` has the level of the noise in each second that follows."""
+    noises = [numpy.random.default_rng(1).normal(0, each, 48000) for each in then]
+    tone = numpy.tile(numpy.concatenate([level * numpy.sin(numpy.arange(48000) / 7.66), *noises]), (2, 1)).astype("f4")
     decoder = av.CodecContext.create("aac", "r")
     decoder.extradata = bytes.fromhex("1190")  # AAC-LC, 48 kHz, stereo
     frames = [frame.to_ndarray() for packet in coded.encode(tone, 48000, "stereo") for frame in decoder.decode(packet)]
     error = numpy.concatenate(frames[1:], axis=1)[:, 8000:40000] - tone[:, 8000:40000]
-    assert error.std() < 0.02 * tone.std()
+    assert error.std() < 0.02 * tone[:, :48000].std()
 
 
 def test_sound_that_cannot_be_decoded_is_a_finding(tmp_path):
