@@ -44,6 +44,7 @@ def scan(opening: Opening, companions: Companions, tabulate: Callable[[Iterable[
             else:
                 reader = transport.Reader(file, track.id)
                 frames = _like(head, reader.outlines(track.start, tap))
+            # An Irregular passes `beside_own`, which notes the last new streams, before `continued` hands over.
             own = companions.beside_own(frames if tap else relay.delayed(frames), file.tell, reader.other_pids)
             table = tabulate(relay.continued(own))
             _fill_samples(table, reader, relay.position)
@@ -52,6 +53,8 @@ def scan(opening: Opening, companions: Companions, tabulate: Callable[[Iterable[
         return tabulate(companions.beside(again))
     if table.skips:
         _stamp_leading_pictures(table)
+        if relay.position is not None:
+            _drop_doubtful_landmarks(table)
     return table
 
 
@@ -62,14 +65,18 @@ class _Relay:
         self._companions = companions
         self._waiting: deque[Coded] = deque()
         self._given: deque[int] = deque(maxlen=_HELD)  # the last positions
+        self._last = (0, 0)  # the position and size of the frame given last, which may be a follower
         self.position: int | None = None  # of the first frame that FFmpeg gave
 
     def delayed(self, frames: Iterable[Coded]) -> Iterator[Coded]:
         for frame in frames:
             self._waiting.append(frame)
             if len(self._waiting) > _HELD:
-                self._given.append(self._waiting[0].position or 0)
-                yield self._waiting.popleft()
+                given = self._waiting.popleft()
+                self._given.append(given.position or 0)
+                plain = given.followers and given.followers.plain
+                self._last = (plain.positions[-1], plain.sizes[-1]) if plain else _landmark(given)
+                yield given
         yield from self._waiting
 
     def continued(self, frames: Iterable[Coded]) -> Iterator[Coded]:
@@ -84,12 +91,36 @@ class _Relay:
     def _rest(self, first: Coded) -> Iterator[Coded]:
         """FFmpeg starts earlier, as it works some timestamps out from those before."""
         self.position = position = first.position or 0
+        if _may_be_mistaken(self._last, _landmark(first), first.skip):
+            raise Irregular
         packets = self._companions.video_from(self._given[0])
         found = next((packet for packet in packets if (packet.position or 0) >= position), None)
-        if not found or (found.position, len(found.data)) != (position, len(first.data) + first.omitted):
+        if not found or _landmark(found) != _landmark(first):
             raise Irregular
         yield found
         yield from packets
+
+
+def _landmark(frame: Coded) -> tuple[int, int]:
+    return frame.position or 0, len(frame.data) + frame.omitted
+
+
+def _may_be_mistaken(before: tuple[int, int], frame: tuple[int, int], skip: int) -> bool:
+    """Whether FFmpeg may give an earlier frame this one's position and size.
+
+    It gives a packet's position to the first frame whose picture header is there, which may have begun in the last.
+    """
+    return before[0] == frame[0] or (skip > 0 and before[1] == frame[1])
+
+
+def _drop_doubtful_landmarks(table: Table) -> None:
+    """FFmpeg reads the shard in which it took over. Where it cannot tell that shard's entry, it must count frames."""
+    positions, sizes = table.positions, table.sizes
+    for number, key in enumerate(table.keys):
+        if 0 < (at := key.entry.ordinal) < len(table.skips) and _may_be_mistaken(
+            (positions[at - 1], sizes[at - 1]), (positions[at], sizes[at]), table.skips[at]
+        ):
+            table.keys[number] = key._replace(entry=key.entry._replace(size=0))
 
 
 def _start(frames: Iterator[Frame]) -> tuple[list[Frame], list[tuple[int, int, int]]]:

@@ -3,6 +3,7 @@
 import random
 import re
 
+import av
 import pytest
 
 from codec.bindings import program
@@ -13,6 +14,7 @@ from jobs.sources import demux, placed
 from jobs.spec.options import JobSpec
 from jobs.storage.source import Source
 from tests.support.clips import MPEG2, clip
+from tests.support.oracle import ffmpeg
 
 SPEC = JobSpec(shard_seconds=0.5)
 
@@ -107,6 +109,21 @@ def test_random_damage(tmp_path, monkeypatch, plain, many_gops, seed):
     )
     data[at + chance.randrange(12)] ^= 1 << chance.randrange(8)
     compare(written(tmp_path, data))
+
+
+@pytest.mark.parametrize("gop", [1, 3])
+def test_ffmpeg_takes_over_at_the_right_one_of_like_frames_in_a_packet(tmp_path, monkeypatch, gop):
+    monkeypatch.setattr(program, "_BLOCK", 1 << 15)
+    inputs = ("-f", "lavfi", "-i", "color=s=176x144:d=8", "-f", "lavfi", "-i", "anullsrc=r=48000:d=8")
+    data = ffmpeg(*inputs, "-c:v", "mpeg2video", "-g", gop, "-q:v", 4, "-c:a", "ac3", "-f", "vob", "-")
+    for at in range(1 << 16, len(data) - (1 << 16), 15 * 2048):
+        path = written(tmp_path, data[:at] + b"junk" * 512 + data[at:])
+        with av.open(str(path)) as container:
+            expected = [bytes(packet) for packet in container.demux(video=0) if packet.size]
+        source = Source.from_path(path)
+        shards = plan_source(source, JobSpec(shard_seconds=1)).shards
+        own = [each.data for shard in shards for each in demux.read_shard(source, shard) if each.frame in shard.span]
+        assert own == expected
 
 
 def test_real_files(corpus):
