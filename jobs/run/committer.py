@@ -114,7 +114,7 @@ class Committer:
         for source in moved:
             ledger.relocate(source)
         self._forget_vanished({item.source.name for item in found})
-        size = packages.output_sizes(self._store, self._store.sizes("media", "manifests/index", "manifests/findings"))
+        size = needs.listed_sizes(self._store)
         jobs = needs.of_each(found, entries, self._request, ledger.run["inputs"], ledger.run["release"], size)
         self.names = [item.source.name for item, _ in jobs]
         outputs = identity.output_keys({item.source.name: work.spec for item, work in jobs if work}, entries)

@@ -28,8 +28,7 @@ def of_run(request: Request, release: str) -> list[tuple[Found, Work | None]]:
     found, moved = identity.identify(found, ledger.entries)
     for source in moved:
         ledger.entries[source.name].source = source
-    size = packages.output_sizes(store, store.sizes("media", "manifests"))
-    return needs.of_each(found, ledger.entries, request, inputs, release, size)
+    return needs.of_each(found, ledger.entries, request, inputs, release, needs.listed_sizes(store))
 
 
 def chosen_files(request: Request) -> list[Found]:

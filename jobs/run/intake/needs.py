@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from jobs.results import manifests
+from jobs.results import manifests, packages
 from jobs.results.ledger import ADD, REDO, Entry
 from jobs.results.naming import source_id
 from jobs.results.outcomes import FileResult
@@ -13,6 +13,7 @@ from jobs.spec import recorded
 from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
 from jobs.storage.source import Source
+from jobs.storage.store import Store
 
 Size = Callable[[str], int | None]
 
@@ -35,6 +36,11 @@ def of_discs(entries: Mapping[str, Entry], request: Request, size: Size) -> Earl
         return is_whole(entry, same, request, size)
 
     return Earlier(finished, lambda source: source.location in by_location)
+
+
+def listed_sizes(store: Store) -> Size:
+    """Of all that `of_each` asks about, from a few listings."""
+    return packages.output_sizes(store, store.sizes("media", "manifests/index", "manifests/findings"))
 
 
 def of_each(
