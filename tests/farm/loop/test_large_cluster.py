@@ -1,6 +1,9 @@
 """Counts that decide how far a job scales, taken with simulated workers."""
 
+import pytest
+
 from farm._loop import memory, pools
+from farm._loop.scheduler import TRANSCODE
 from jobs.spec.options import JobSpec
 from tests.support import simulated_cluster
 from tests.support.simulated_cluster import Cluster, Script
@@ -29,6 +32,19 @@ def test_large_pictures_go_only_to_workers_that_reserve_for_them(archive, tmp_pa
     assert simulated_cluster.run(simulated_cluster.archive(tmp_path / "in", 2, 9), tmp_path / "out", cluster).done == 2
     assert cluster.memory == {name: memory.needed(count, JobSpec()) for name, count in pixels.items()}
     assert cluster.memory["00001.ts"] >= 4 * cluster.memory["00000.ts"]
+
+
+@pytest.mark.parametrize("units, stays", [(4, False), (1, True)])
+def test_a_worker_that_reserves_too_much_makes_way_only_if_others_wait(units, stays):
+    cluster = Cluster(None, 1)
+    cluster.reserve(4 * memory.LEAST_BYTES)
+    cluster.want(1, 1)
+    cluster.wait()
+    large = cluster._idle[TRANSCODE].pop()  # as for a unit
+    cluster.reserve(memory.LEAST_BYTES)
+    cluster.want(units, 1)
+    cluster._rest(large)
+    assert (cluster.idle(TRANSCODE), large in cluster._placed) == (stays, stays)
 
 
 def test_a_job_with_no_worker_keeps_saying_so(monkeypatch):
