@@ -3,7 +3,7 @@
 import bisect
 
 from jobs.model.plan_format import Plan
-from jobs.model.timeline import BROADCAST, MAX_GAP_SECONDS
+from jobs.model.timeline import BROADCAST, MAX_GAP_SECONDS, WRAP_SECONDS, WRAPPING
 
 _JUMP = 0.1
 _INTERLEAVE = 1.0  # seconds by which a packet's time may differ from that of the pictures around it
@@ -18,10 +18,16 @@ class VideoClock:
         self._clock_starts = [clock.position for clock in plan.clocks]
         self._shard_starts = [shard.positions[0] for shard in plan.shards]
         self._position = 0
+        self._wraps = plan.shards[0].track.format in WRAPPING
 
     def place(self, stamp: float, position: int | None) -> float:
         self.move(position)
-        return stamp + self._plan.clocks[self.nearest(stamp)].offset
+        return self.time(stamp, self.nearest(stamp))
+
+    def time(self, stamp: float, clock: int) -> float:
+        """FFmpeg undoes a wrap in some streams and not in others, such as those that a later program map brings."""
+        time = stamp + self._plan.clocks[clock].offset
+        return time + WRAP_SECONDS * round((self.picture_time() - time) / WRAP_SECONDS) if self._wraps else time
 
     def move(self, position: int | None) -> None:
         self._position = self._position if position is None else position
@@ -37,7 +43,7 @@ class VideoClock:
         clocks, here, picture = self._plan.clocks, self.current(), self.picture_time()
         time, doubt = (picture, _INTERLEAVE) if expected is None or expected < picture - 3 else (expected, 0)
         near = range(max(earliest, here - 1), min(max(earliest, here) + 2, len(clocks)))
-        return min(near, key=lambda at: abs(stamp + clocks[at].offset - time) + doubt * (at != here))
+        return min(near, key=lambda at: abs(self.time(stamp, at) - time) + doubt * (at != here))
 
     def picture_time(self) -> float:
         """About when the picture at this place in the file is shown."""
@@ -64,18 +70,24 @@ class SoundClock:
         time = expected = self._expected or 0.0
         if stamp is not None:
             here = video.current()
-            time = stamp + clocks[self._current].offset
+            time = video.time(stamp, self._current)
             if self._expected is None:
                 self._current = video.nearest(stamp)
             elif abs(time - expected) > _JUMP:
                 self._current = video.nearest(stamp, expected, self._current)
             elif here > self._current and time > clocks[here].start + 1:
                 self._current = here
-            time = stamp + clocks[self._current].offset
+            time = video.time(stamp, self._current)
             if abs(time - expected) > _JUMP and not self._plausible(time, expected):
-                time = expected
+                time = self._start(time) if self._expected is None else expected
         self._expected = time + duration
         return time
+
+    def _start(self, time: float) -> float:
+        """Of a track whose first `time` is not plausible. If that comes part-way, it goes with the pictures there."""
+        picture = self._video.picture_time()
+        is_late = self._plan.shards[0].track.format in BROADCAST and min(picture, abs(time)) > MAX_GAP_SECONDS
+        return picture if is_late else 0.0
 
     def _plausible(self, time: float, expected: float) -> bool:
         """A broadcast interleaves its sound near its picture."""

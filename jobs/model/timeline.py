@@ -15,6 +15,7 @@ from jobs.model.plan_format import Clock
 
 NO_STAMP = -(1 << 63)
 BROADCAST = ("mpegts", "mpeg", "pva", "wtv")  # whose clocks may jump, and whose timestamps may be wrong
+WRAPPING, WRAP_SECONDS = ("mpegts", "mpeg"), (1 << 33) / 90_000  # formats whose timestamps repeat, and how soon
 MAX_GAP_SECONDS = 10
 _PRIMING_SECONDS = 0.05  # so little sound before the first picture is an encoder's delay
 _MIN_TIMESCALE = 48000

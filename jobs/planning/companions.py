@@ -9,7 +9,10 @@ from contextlib import ExitStack
 from typing import Any
 
 import av
+from av.audio.stream import AudioStream
 from av.stream import Discard, Stream
+from av.subtitles.stream import SubtitleStream
+from av.video.stream import VideoStream
 
 from codec.bindings.program import SUBPICTURE_IDS
 from codec.bindings.transport import Irregular
@@ -28,6 +31,7 @@ from jobs.sources.placed import SCATTERING
 from jobs.spec.options import JobSpec
 
 _MOST_LOOKS = 32  # at new streams; each costs a container, and after so many a deep probe is cheaper
+_MEDIA = (VideoStream, AudioStream, SubtitleStream)  # a stream's class is what it was at the opening; its type changes
 
 _Sign = tuple[int, bool]  # a stream's id, and whether it is known to have had packets
 
@@ -101,7 +105,7 @@ class Companions:
         if self._may_grow:
             containers = [self._leader.container, *(side.container for side in self._sides)]
             unknown = {id for each in containers for id in demux.stream_ids(each, "Video|Audio|Subtitle")}
-            unknown -= {stream.id for stream in self._latest.container.streams}
+            unknown -= {stream.id for stream in self._latest.container.streams if isinstance(stream, _MEDIA)}
             if unknown or any((each.id, True) in self._seen for each in self.chosen.awaited if each.codec_context):
                 raise LateStreams(self.chosen.track.format)
         self.sound.aside.end()
@@ -116,6 +120,8 @@ class Companions:
         def note() -> None:
             for id in ids():
                 self._note((id, have_packets), self._checked)
+            if have_packets:
+                self._follow_maps()
 
         due = self._checked + STEP
         try:
@@ -130,6 +136,13 @@ class Companions:
             raise
         note()
         self._catch_up(self._first.source.size, self._first.source.size)
+
+    def _follow_maps(self) -> None:
+        """A later program map may tell what an unknown stream is. Our reader skips maps; any side sees them."""
+        if not self._sides and any(stream.type == "unknown" for stream in self._latest.container.streams):
+            opening = self._open(self.chosen.track.primed)
+            opening.container.seek(self._checked, unsupported_byte_offset=True)
+            self._add_side(opening, [])
 
     def _note(self, sign: _Sign, place: int) -> None:
         if sign not in self._seen:
@@ -159,7 +172,7 @@ class Companions:
         if not all(are_subpictures):
             primed = priming.extended(primed, span)
         ids, opening = [stream.id for stream in self._latest.container.streams], self._open(primed)
-        chosen = stream_choice.select(opening, self._spec, start=track.start)
+        chosen = stream_choice.select(opening, self._spec, splices=track.splices, start=track.start)
         if [stream.id for stream in opening.container.streams][: len(ids)] != ids:
             raise LateStreams(track.format)
         if chosen.track.number != track.number:

@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from jobs.model.plan_format import Plan
-from jobs.model.timeline import BROADCAST, NO_STAMP
+from jobs.model.timeline import BROADCAST, NO_STAMP, WRAP_SECONDS, WRAPPING
 
+_LONGEST_LEAD = 3600  # seconds of sound before the first picture
 _REACH = 8  # timestamps on each side that outvote a stray one
 _LEVEL_SECONDS = 0.1  # timestamps that stay this near to the units' own durations add nothing to them
 _LONGEST_DROPOUT = 10.0  # seconds; in a broadcast, more is another clock
@@ -54,7 +55,10 @@ def of_sound(packets: NDArray[Any], plan: Plan) -> float | None:
     seconds, wary = span(stamps, lengths, False), span(stamps[:-_UNCONFIRMED], lengths, True)
     if abs(seconds - wary) > _AGREEMENT:
         return None
-    return float(stamps[0] + plan.clocks[0].offset + seconds + lengths[-1])
+    start = stamps[0] + plan.clocks[0].offset
+    if plan.shards[0].track.format in WRAPPING:  # FFmpeg does not undo a wrap in a stream that it learns of late
+        start = (start + _LONGEST_LEAD) % WRAP_SECONDS - _LONGEST_LEAD
+    return float(start + seconds + lengths[-1])
 
 
 def span(stamps: ArrayLike, durations: ArrayLike, broadcast: bool) -> float:

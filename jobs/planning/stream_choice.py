@@ -55,7 +55,7 @@ def select(
     """Raises LateStreams, unless the container was opened `deep`."""
     source, container, probed, primed = opening.source, opening.container, opening.probed, opening.primed
     format, limit = demux.format_of(container), probed.size if primed else programs.BLOCK
-    offered = programs.read(probed, container, spec.program is not None, limit)
+    offered = programs.read(probed, container, spec.program is not None, limit, deep)
     if format in SCATTERING and not deep:
         if format == "mpegts" and spec.program not in (None, *offered):
             raise LateStreams(format)

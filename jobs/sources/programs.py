@@ -11,6 +11,7 @@ from jobs.storage.source import Source
 BLOCK = 8 << 20  # more than FFmpeg reads as it opens a file
 _READ, _SMALL_READ = 1 << 20, 1 << 17  # the latter for a search that soon ends
 PACKET_SIZES = (188, 192, 204)
+NULL_PID = 0x1FFF
 _SECTION_START = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00\x02[\xb0-\xb3]...[\xc1-\xff]\x00\x00", re.DOTALL)
 
 
@@ -22,15 +23,16 @@ class ProgramMap(NamedTuple):
     streams: tuple[tuple[int, int], ...]  # each one's PID and stream_type
 
 
-def read(source: Source, container: InputContainer, asked: bool, limit: int) -> dict[int, set[int]]:
+def read(source: Source, container: InputContainer, asked: bool, limit: int, deep: bool) -> dict[int, set[int]]:
     """The PIDs of each program. Empty for other formats, and where there is no choice and none was `asked` for.
 
-    It reads beyond the first `limit` bytes only while a video is in no program.
+    It reads beyond the first `limit` bytes only while a video is in no program, or after a `deep` probe any sound or
+    subtitles.
     """
     streams = container.streams
     if container.format.name != "mpegts" or (max(len(streams.video), len(streams.audio)) < 2 and not asked):
         return {}
-    unplaced = {stream.id for stream in streams.video}
+    unplaced = {stream.id for stream in (*streams.video, *((*streams.audio, *streams.subtitles) if deep else ()))}
     programs: dict[int, set[int]] = {}
     for position, program in maps(source):
         if position >= limit and not unplaced:  # a program may begin part-way
@@ -42,8 +44,10 @@ def read(source: Source, container: InputContainer, asked: bool, limit: int) -> 
 
 
 def maps(source: Source) -> Iterator[tuple[int, ProgramMap]]:
-    """Every program map section, after the byte at which its packet starts."""
+    """Every program map section, after the byte at which its packet starts. A splice makes null packets of some."""
     for position, pid, section in _sections(source, _READ):
+        if pid == NULL_PID:
+            continue
         streams = tuple((stream, kind) for stream, kind, _ in _entries(section))
         yield position, ProgramMap(int.from_bytes(section[3:5], "big"), pid, streams)
 

@@ -14,11 +14,10 @@ from typing import BinaryIO
 
 from jobs.model.plan_format import Splice
 from jobs.sources import programs
-from jobs.sources.programs import ProgramMap
+from jobs.sources.programs import NULL_PID, ProgramMap
 from jobs.storage.source import Source
 from jobs.storage.views import View
 
-_NULL = 0x1FFF
 _SAME_DECODER = {0x01: 0x02, 0x04: 0x03}  # MPEG-1 and MPEG-2, of video and of sound
 _MAX_SPLICES = 1000
 _BLOCK, _MARGIN = 1 << 17, 1024
@@ -45,7 +44,7 @@ def find(source: Source, limit: int | None = None) -> tuple[Splice, ...]:
     for (before, _, last), (program, first, _) in itertools.pairwise(runs):
         earlier, changes = changes, _changes(program, known)
         if changes:
-            changes |= {0: _NULL, program.pid: _NULL}  # its tables would undo the change
+            changes |= {0: NULL_PID, program.pid: NULL_PID}  # its tables would undo the change
         if changes != earlier:  # its packets may start before its first map
             in_use = {0, before.pid, *dict(before.streams)}
             early = earlier | {pid: new for pid, new in changes.items() if pid not in in_use}
@@ -60,8 +59,8 @@ def _changes(program: ProgramMap, known: dict[int, int]) -> dict[int, int]:
     changes = {}
     for pid in [pid for pid in kinds if pid not in taken]:
         alike = (other for other, kind in known.items() if kind == kinds[pid] and other not in taken)
-        unused = (other for other in (pid, *range(0x1000, _NULL)) if other not in known)
-        new = next(itertools.chain(alike, unused), _NULL)
+        unused = (other for other in (pid, *range(0x1000, NULL_PID)) if other not in known)
+        new = next(itertools.chain(alike, unused), NULL_PID)
         known[new] = kinds[pid]
         taken.add(new)
         if new != pid:

@@ -10,6 +10,7 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
+from codec.bindings.program import SUBPICTURE_IDS
 from codec.contract import Colour, Video
 from jobs.errors import NotVideo, SourceError
 from jobs.model.findings import Finding, finding
@@ -108,10 +109,13 @@ def companions(
     findings = []
     number = asked if asked in programs else _program_of(video, programs)
     if number in programs and len(programs) > 1:
+        strays = [stream for stream in streams if not any(stream.id in pids for pids in programs.values())]
         streams = [stream for stream in streams if stream.id in programs[number]]
         rest = _listed(other for other in sorted(programs) if other != number)
         text = f"took program {number}; left out: {rest}" + "; --program takes another" * (asked is None)
         findings.append(finding("program-left-out", text, severity=None if asked is None else "info"))
+        if names := ", ".join(label(stream) for stream in strays if stream.type in ("audio", "subtitle")):
+            findings.append(finding("stream-left-out", f"left out, as they begin in no program: {names}"))
     carried = [stream for stream in streams if stream.type in ("audio", "subtitle")]
     others = [stream for stream in streams if stream not in carried and _codec_name(stream) not in _NAVIGATION]
     return carried, findings + left_out([stream for stream in others if not tags.holds_them(stream)])
@@ -175,8 +179,11 @@ def sound_end(container: InputContainer, numbers: Sequence[int]) -> float | None
 
 
 def label(stream: Stream) -> str:
+    """The blank subtitles that prime a program stream shift FFmpeg's numbers, so there a stream goes by its id."""
+    container = stream.container
+    by_id = container.format.name == "mpeg" and len(container.streams.subtitles) == len(SUBPICTURE_IDS)
     details = [_codec_name(stream) or "unknown codec", stream.language]
-    return f"{stream.type} stream {stream.index} ({', '.join(filter(None, details))})"
+    return f"{stream.type} stream {hex(stream.id) if by_id else stream.index} ({', '.join(filter(None, details))})"
 
 
 def _codec_name(stream: Stream) -> str | None:

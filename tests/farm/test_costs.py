@@ -1,14 +1,17 @@
 """What a job reads and asks for. These are counts, so they hold on any machine."""
 
 import io
+import zlib
 from functools import partial
 
 import av
+import numpy
 import pytest
 
 import farm
 from jobs.outputs.sound import render
 from jobs.planning import plan
+from jobs.planning.picture import scan
 from jobs.sources import demux, placed
 from jobs.spec.options import JobSpec
 from jobs.storage import source as source_module
@@ -163,36 +166,40 @@ def junk(loop, path):
     path.write_bytes(data[:at] + b"junk" * 512 + data[at + 2048 :])
 
 
-PART_WAY = {
-    "two.vob": partial(late_sound, codec="mp2", starts=(12, 30)),
-    "only_sound.vob": partial(late_sound, first="0:v"),
-    "listed.ts": partial(late_sound, starts=(12, 30)),
-    "announced.ts": announced_late,
-    "video.vob": late_video,
-    "video.ts": late_video,
-    "lost_packet.ts": lost_packet,
-    "junk.vob": junk,
+PART_WAY = {  # how each is made, and when each of its sound tracks starts
+    "two.vob": (partial(late_sound, codec="mp2", starts=(12, 30)), [0, 12, 30]),
+    "only_sound.vob": (partial(late_sound, first="0:v"), [25]),
+    "listed.ts": (partial(late_sound, starts=(12, 30)), [0, 12, 30]),
+    "announced.ts": (announced_late, [0, 25]),
+    "video.vob": (late_video, [0]),
+    "video.ts": (late_video, [0]),
+    "lost_packet.ts": (lost_packet, [0]),
+    "junk.vob": (junk, [0]),
 }
 
 
 def taken(path):
-    """What a job takes from the source: the plan, the packets of its sound, and the frames of its shards."""
+    """What a job takes from the source: when each sound starts, the plan, the sound, and its shards' frames."""
     source, memory = source_module.Source.from_path(path), Memory()
     planned = plan.plan_source(source, JobSpec(), put=memory.put)
     pieces = [piece for track in planned.sound for piece in memory.pieces(track)]
     sound = [(feed.starts.tobytes(), list(render.packets(feed, memory.get))) for each in pieces for feed in each.feeds]
-    frames = [(each.times, [len(packet.data) for packet in demux.read_shard(source, each)]) for each in planned.shards]
-    return planned.video, planned.findings, [track._replace(pieces=()) for track in planned.sound], sound, frames
+    frames = [(each.times, [zlib.crc32(at.data) for at in demux.read_shard(source, each)]) for each in planned.shards]
+    firsts = [next(feed for each in memory.pieces(track) for feed in each.feeds) for track in planned.sound]
+    starts, tracks = [numpy.nanmin(feed.starts) for feed in firsts], [at._replace(pieces=()) for at in planned.sound]
+    return [max(start, 0) for start in starts], planned.video, planned.findings, tracks, sound, frames
 
 
 @pytest.mark.parametrize("name", PART_WAY)
 def test_what_comes_part_way_costs_no_further_pass(loop, tmp_path, counts, monkeypatch, name):
     """With our own reader and with FFmpeg's. Both give what they would after a probe of the whole file."""
-    PART_WAY[name](loop, path := tmp_path / name)
+    make, starts = PART_WAY[name]
+    make(loop, path := tmp_path / name)
     found = []
     for _ in range(2):
         counts.clear()
         found.append(taken(path))
+        assert found[-1][0] == pytest.approx(starts, abs=0.1)
         assert sum(counts) / path.stat().st_size <= 2.4
         monkeypatch.setattr(placed, "may_be_regular", lambda *_: False)
     monkeypatch.setattr(plan, "_MOST_STARTS", 0)
@@ -210,8 +217,9 @@ def test_subtitles_that_are_announced_part_way_are_carried_at_no_further_pass(lo
     assert len(expected) == 2 and shown(tmp_path / "out" / result.output) == pytest.approx(expected, abs=0.05)
 
 
-def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server):
+def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_server, monkeypatch):
     """From what more shards add to a short job. That leaves 300 for the requests that go by the clock."""
+    monkeypatch.setattr(scan, "_MOST_SAMPLES", 1)
     counts, small_reads, shards = [], [], []
     for loops in (5, 30):
         path = recording(loop, tmp_path / f"{loops}/a.ts", loops)
@@ -222,11 +230,11 @@ def test_an_hour_of_sd_takes_under_2000_requests(loop, tmp_path, bucket, s3_serv
         requests = s3_server.requests()
         timed = ("/leases", "/cancel", "/work/units/")
         ranges = [asked[6:].split("-") for line, asked, _ in requests if asked and "/in-" in line]
-        # Probes and the plan's few samples, which a longer file has no more of.
+        # Probes and the plan's samples. With one sample, a longer file has no more of them.
         small_reads.append(sum(int(last) - int(first) < 2 << 20 for first, last in ranges))
         counts.append(sum(not any(part in line for part in timed) for line, *_ in requests) - small_reads[-1])
     assert sum(int(last) + 1 - int(first) for first, last in ranges) <= 2.5 * path.stat().st_size
-    assert max(small_reads) < 30 and small_reads[1] - small_reads[0] < shards[1] - shards[0]
+    assert max(small_reads) < 30 and small_reads[1] - small_reads[0] <= 4
     assert 30 + counts[0] + (360 - shards[0]) * (counts[1] - counts[0]) / (shards[1] - shards[0]) < 1700
     farm.submit(path, tmp_path / "local", workers=0)
     assert media(download(f"{bucket}/out-30", tmp_path / "remote")) == media(tmp_path / "local")
