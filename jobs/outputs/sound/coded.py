@@ -29,6 +29,7 @@ _SPARSE = 0.45  # of the bitrate, in one try
 _FAITHFUL = 10 ** (-55 / 10)  # an error's share of the energy. Tones are far below it, and programmes far above
 _EXCERPTS, _EXCERPT = 6, 8 * AAC_FRAME  # that are tried; samples
 _STRIDE, _LAG = 17, 11  # a tone is looked for in one sample of so many, and in pairs so many of those away
+_PURE = 0.02  # the most that a tone misfits. A chord is left to the fast coder, as the slow one overshoots its onset
 _HEADER = struct.Struct("<II")  # the sizes of the JSON and of the table
 
 
@@ -101,8 +102,9 @@ def _has_loud_tone(samples: Samples, rate: int, layout: str) -> bool:
     middle, sides = loud[:, _LAG:-_LAG], loud[:, : -2 * _LAG] + loud[:, 2 * _LAG :]
     energy = np.square(middle).sum(axis=1) + 1e-9
     misfit = np.square(sides).sum(axis=1) - np.square((middle * sides).sum(axis=1)) / energy
-    at = _EXCERPT * int(places[(misfit / energy).argmin()])
-    return _needs_one_try(samples[:, at : at + _EXCERPT], rate, layout)
+    best = (misfit / energy).argmin()
+    at = _EXCERPT * int(places[best])
+    return misfit[best] < _PURE * energy[best] and _needs_one_try(samples[:, at : at + _EXCERPT], rate, layout)
 
 
 def _needs_one_try(excerpt: Samples, rate: int, layout: str) -> bool:
