@@ -74,7 +74,8 @@ def test_mean_has_the_least_error_and_equal_the_same_in_each_scene(mix, tmp_path
         assert 8 * sum(size for _, size in packets(path)) / 4.8 == pytest.approx(1_200_000, rel=0.01)
         errors[allocate] = scene_errors(path, mix)
     assert errors["mean"].sum() < errors["equal"].sum()
-    assert numpy.ptp(10 * numpy.log10(errors["equal"])) < 1 < numpy.ptp(10 * numpy.log10(errors["mean"]))
+    # One of the three shards holds the cut, and is levelled only by runs of pictures: to 1.5 dB at some rates.
+    assert numpy.ptp(10 * numpy.log10(errors["equal"])) < 2 < numpy.ptp(10 * numpy.log10(errors["mean"]))
     assert all(row["target_bytes"] and row["trials"] for row in rows(tmp_path / "mean", "shards"))
 
 

@@ -11,7 +11,7 @@ import runpy
 import sys
 from unittest import mock
 
-import typer
+from typer.core import TyperGroup
 
 import farm
 
@@ -54,13 +54,13 @@ def root_command():
     class Caught(BaseException):
         pass
 
-    def catch(app, *_, **__):
-        commands.append(typer.main.get_command(app))
+    def catch(command, *_, **__):
+        commands.append(command)
         raise Caught
 
     commands = []
     with (
-        mock.patch.object(typer.Typer, "__call__", catch),
+        mock.patch.object(TyperGroup, "main", catch),
         mock.patch.object(sys, "argv", ["farm", "--help"]),
         contextlib.suppress(Caught),
     ):

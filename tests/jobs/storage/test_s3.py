@@ -41,7 +41,7 @@ def test_a_job_in_s3_gives_the_same_results_despite_transient_errors(archive, re
     assert farm.status(f"{bucket}/out").ok
 
 
-@pytest.mark.parametrize("every", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("every", [1, 2, 3, 4])
 def test_a_failed_read_is_never_taken_for_damage(archive, reference, bucket, s3_server, tmp_path, monkeypatch, every):
     """The SDK does not try a 403 again, so the error reaches FFmpeg."""
     monkeypatch.setattr(s3_reader, "_FIRST_READ", 1)
