@@ -1,5 +1,7 @@
 """Which of a source's streams the output takes, and what is left out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from av.container import InputContainer
@@ -17,6 +19,7 @@ from jobs.sources.discs import labels
 from jobs.sources.discs.title import Title
 from jobs.sources.placed import SCATTERING
 from jobs.spec.options import JobSpec
+from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 
 STEP = 1 << 20  # bytes from one look for new streams to the next
@@ -77,6 +80,13 @@ def select(
         return Selection(video, track, [], doubtful, findings, audio)
     audio, passed_over = tracks.wanted(audio, spec.audio_tracks)
     return Selection(video, track, audio, doubtful, findings + passed_over, [])
+
+
+@contextmanager
+def glance(source: Source, spec: JobSpec) -> Iterator[tuple[InputContainer, Selection]]:
+    """The choice among the streams that the file's start shows, with no search for later ones."""
+    with shared(source) as reading, demux.open_shared(source, reading) as opening:
+        yield opening.container, select(opening, spec, deep=True)
 
 
 def _late_video(opening: Opening, format: str) -> LateStreams:

@@ -14,7 +14,6 @@ from jobs.errors import NotVideo, SourceError
 from jobs.planning import stream_choice
 from jobs.sources import demux, streams
 from jobs.spec.options import JobSpec
-from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 
 _RAW = (*demux.ELEMENTARY, "dv")  # whose packets, end to end, are a file
@@ -40,12 +39,11 @@ def write(source: Source, spec: JobSpec, seconds: float, path: str) -> Excerpt:
     os.makedirs(os.path.dirname(path), exist_ok=True)
     length = None
     tracks: tuple[str, ...] = ()
-    with contextlib.suppress(av.FFmpegError, NotVideo, SourceError, stream_choice.LateStreams):
-        with shared(source) as reading, demux.open_shared(source, reading) as opening:
-            chosen = stream_choice.select(opening, spec, deep=True)
+    with contextlib.suppress(av.FFmpegError, NotVideo, SourceError):
+        with stream_choice.glance(source, spec) as (container, chosen):
             tracks = tuple(map(_describe, chosen.audio))
             format = chosen.track.format
-            length = _length(opening.container, chosen.video, format, source.size)
+            length = _length(container, chosen.video, format, source.size)
         if length and length > seconds + 1:
             writers = ("",) if format in _RAW else (*_WRITERS.get(format, (format,)), *_ANY_WRITER)
             middle = (length - seconds) / 2
@@ -98,9 +96,7 @@ def _probe(container: InputContainer, video: Stream, position: int) -> tuple[flo
 
 def _cut(source: Source, spec: JobSpec, start: float, seconds: float, length: float, writer: str, path: str) -> bool:
     """Whether the file that was written holds the same kinds of picture and sound."""
-    with shared(source) as reading, demux.open_shared(source, reading) as opening:
-        container = opening.container
-        chosen = stream_choice.select(opening, spec, deep=True)
+    with stream_choice.glance(source, spec) as (container, chosen):
         video = chosen.video
         if chosen.track.format in demux.SEEKS_BY_BYTE:
             container.seek(int(source.size * start / length), unsupported_byte_offset=True)

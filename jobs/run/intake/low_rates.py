@@ -8,11 +8,9 @@ from jobs.errors import NotVideo, SourceError, UsageError
 from jobs.planning import stream_choice
 from jobs.run.discovery import walk
 from jobs.run.intake.choice import chooser
-from jobs.sources import demux
 from jobs.spec.geometry import Scale, parse_scale
 from jobs.spec.options import JobSpec
 from jobs.spec.request import Request
-from jobs.storage.shared_reads import shared
 from jobs.storage.source import Source
 from jobs.storage.store import Store
 
@@ -45,11 +43,11 @@ def refuse(request: Request, inputs: Mapping[str, str], store: Store) -> None:
 def _least_rate(source: Source, spec: JobSpec) -> float | None:
     """None for what is no readable video."""
     try:
-        with shared(source) as reading, demux.open_shared(source, reading) as opening:
-            video = stream_choice.select(opening, spec, deep=True).video
+        with stream_choice.glance(source, spec) as (_, chosen):
+            video = chosen.video
             samples = _output_samples(video.width, video.height, parse_scale(spec.scale))
             frame_rate = float(video.average_rate or video.guessed_rate or 0)
-    except (av.FFmpegError, OSError, NotVideo, SourceError, stream_choice.LateStreams):
+    except (av.FFmpegError, OSError, NotVideo, SourceError):
         return None
     return frame_rate / spec.fps_divisor * (_BITS_A_FRAME + samples / _SAMPLES_A_BIT)
 
