@@ -202,7 +202,7 @@ class Settings:
     # Each sees, unfiltered and with its display number, every picture of the shard that FFmpeg decodes. A picture's
     # `pts` is the number of its packet.
     watchers: tuple[Callable[["av.VideoFrame", int], None], ...] = ()
-    effort: str = "normal"  # of our H.264 writer
+    effort: str = "normal"  # of our H.264 writer, the look-ahead and the deinterlacer
     field_order: str = "auto"
     field_rate: bool = False
     marks: Marks | None = None

@@ -57,7 +57,7 @@ struct gf_writer {
     void (*close)(gf_writer *writer);
 };
 
-/* High Profile, 4:2:0, an even size. At most two levels of B pictures are references. NULL without memory. */
+/* High Profile, 4:2:0, an even size. At most four references are held at once. NULL without memory. */
 gf_writer *gf_h264_open(const gf_output_format *format, unsigned cpu_flags);
 
 /* H.263's code for a picture size; 0 if baseline has none. */

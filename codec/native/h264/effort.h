@@ -20,7 +20,7 @@ typedef struct {
     int split_bits, split_gain;
     bool split_only_small; /* and only in a small picture, where a macroblock covers more of the scene */
     bool all_shapes; /* for P pictures: quadrants too, with a search around each; else the better pair of halves */
-    int split_steps, split_both_steps;
+    int split_steps;
 
     int intra_sixteenths; /* intra is tried where these of the prediction's SAD exceed the block's own detail */
     int intra_bits;       /* and where the macroblock costs more than these */

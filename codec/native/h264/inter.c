@@ -173,10 +173,10 @@ static const gf_h264_residual *commit_or_intra(gf_h264_slice *slice, const trial
         const int sad = slice->block.sad(slice->source.luma, (gf_areas){t->prediction, t->prediction}, 16);
         const int votes =
             (slice->mb[-1].kind == GF_H264_INTRA) + (slice->above->kind == GF_H264_INTRA) + slice->hint->intra;
+        const int activity = slice->block.activity(slice->source.luma);
         gf_h264_residual *spare = slice->residuals + (t->residual == slice->residuals);
-        if (sad * (slice->effort->intra_sixteenths + INTRA_VOTE_SIXTEENTHS * votes) >
-                16 * slice->block.activity(slice->source.luma) &&
-            gf_h264_try_intra(slice, spare,
+        if (sad * (slice->effort->intra_sixteenths + INTRA_VOTE_SIXTEENTHS * votes) > 16 * activity &&
+            gf_h264_try_intra(slice, spare, activity,
                               t->cost - t->chroma - gf_h264_price(slice, skip_bits(slice, false) + type_price)))
             return spare;
     }

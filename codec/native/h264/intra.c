@@ -184,13 +184,12 @@ static bool code_blocks(gf_h264_slice *slice, gf_h264_residual *residual, int64_
     return true;
 }
 
-bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit)
+bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int activity, int64_t limit)
 {
     gf_h264_mb *mb = slice->mb;
     gf_h264_flat flat;
     const gf_h264_effort *effort = slice->effort;
-    const bool smooth =
-        16 * slice->block.activity(slice->source.luma) < effort->flat_detail * slice->quantiser->sad_lambda;
+    const bool smooth = 16 * activity < effort->flat_detail * slice->quantiser->sad_lambda;
     const int64_t flat_cost = smooth ? gf_h264_try_flat(slice, &flat) : INT64_MAX;
     if (flat_cost > gf_h264_price(slice, 256 * effort->flat_bits) &&
         code_blocks(slice, residual, flat_cost < limit ? flat_cost : limit)) {
@@ -215,6 +214,6 @@ bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t
 
 const gf_h264_residual *gf_h264_decide_i(gf_h264_slice *slice)
 {
-    gf_h264_try_intra(slice, slice->residuals, INT64_MAX);
+    gf_h264_try_intra(slice, slice->residuals, slice->block.activity(slice->source.luma), INT64_MAX);
     return slice->residuals;
 }

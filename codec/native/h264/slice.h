@@ -100,8 +100,8 @@ const gf_h264_residual *gf_h264_decide_p(gf_h264_slice *slice);
 const gf_h264_residual *gf_h264_decide_b(gf_h264_slice *slice);
 
 /* Tries intra, reconstructing as it goes, and gives up as soon as it costs `limit`. If it costs less, the
- * macroblock is decided. */
-bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int64_t limit);
+ * macroblock is decided. `activity` is that of the source's luma. */
+bool gf_h264_try_intra(gf_h264_slice *slice, gf_h264_residual *residual, int activity, int64_t limit);
 
 /* Quantises the error of a prediction, whose SSD by quadrant is given. Returns the cost that the levels save. */
 int64_t gf_h264_quantise_luma(gf_h264_slice *slice, gf_h264_residual *residual, const uint8_t *prediction,

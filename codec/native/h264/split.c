@@ -161,7 +161,7 @@ GF_INLINE void refine_pair(const splitter *s, part_matches pair[2], gf_h264_shap
     gf_areas from[4];
     find_areas(slice, from, !list, pair[!list].mv, shape);
     slice->dsp.predict_quadrants(other, from, slice->geometry.stride, 64);
-    refine(s, &pair[list], shape, list, predicted, other, slice->effort->split_both_steps);
+    refine(s, &pair[list], shape, list, predicted, other, slice->effort->both_steps);
 }
 
 /* Gives a partition of a B macroblock the best of either list and both. Returns its error. */
