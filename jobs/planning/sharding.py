@@ -1,10 +1,11 @@
 """Cuts a file's frames into shards, and finds the coded frames that each must read."""
 
 import bisect
+import itertools
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import av
 import numpy as np
@@ -23,6 +24,8 @@ from jobs.spec.options import HLS, JobSpec
 
 _START = Key(Entry(0, 0, None, None, 0, 0), True, b"")
 _FEWEST_INDEX_SHARDS, _LONGEST_INDEX_SHARD = 30, 60.0  # the second is in seconds
+_CUT_REACH = 0.3  # of a shard's length: how far a seam moves to meet a scene cut
+_EVEN_SHARDS = 3  # at a file's end, whose seams do not move, so that its workers end together
 _LONG_GOP = 24  # frames; too many to decode only so that the last few can be looked at
 
 
@@ -113,20 +116,25 @@ def _marks(frames: Frames, video: Video, spec: JobSpec) -> bytes:
 def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec, spare: int) -> list[int]:
     """The keys, by their place in `keys`, that start the shards after the first: those nearest to equal lengths.
 
+    A key at a scene cut is preferred, as the output needs an I picture there anyway.
     Each shard has a frame that `--fps-divisor` keeps, and `spare` more after it.
     """
     times, count, divisor = line.times, len(order.shown), spec.fps_divisor
     usable = [at for at, key in enumerate(keys) if key.entry.ordinal and 0 < order.numbers[key.entry.ordinal] < count]
     starts = [order.numbers[keys[at].entry.ordinal] for at in usable]
     length = spec.shard_seconds * line.timescale
+    place = partial(bisect.bisect_left, starts, key=times.__getitem__)
+    is_early = _early_keys(starts)
     cuts, first, low = [], 0, 0
     while (parts := round((times[-1] - times[first]) / length)) > 1:
         low = bisect.bisect_right(starts, first + -first % divisor + spare, low)  # every shard has a frame to write
         target = times[first] + (times[-1] - times[first]) / parts
+        reach = _CUT_REACH * length if parts > _EVEN_SHARDS else 0
         if spec.container == HLS:  # a shard that is longer than a segment would become two short ones
-            target = min(target, times[first] + length)
-        after = bisect.bisect_left(starts, target, low, key=times.__getitem__)
-        near = [at for at in (after - 1, after) if low <= at < len(starts)]
+            target, reach = min(target, times[first] + length), 0
+        after = place(target, low)
+        near = [at for at in range(place(target - reach, low), place(target + reach, low)) if is_early[at]]
+        near = near or [at for at in (after - 1, after) if low <= at < len(starts)]
         if not near:
             break
         low = min(near, key=lambda at: abs(times[starts[at]] - target))
@@ -135,6 +143,13 @@ def _cuts(keys: list[Key], order: Order, line: Timeline, spec: JobSpec, spare: i
             break
         cuts.append(usable[low])
     return cuts
+
+
+def _early_keys(starts: list[int]) -> list[bool]:
+    """Which keys end a GOP before its usual length. Many encoders do that at a scene cut."""
+    lengths = [stop - start for start, stop in itertools.pairwise([0, *starts])]
+    usual = sorted(lengths)[len(lengths) * 3 // 4] if lengths else 0
+    return [length < usual for length in lengths]
 
 
 def _shard(frames: Frames, video: Video, track: Track, intra_only: bool, at: int, span: range, seen: range) -> Shard:

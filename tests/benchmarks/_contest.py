@@ -29,6 +29,12 @@ MOTION = {  # fast or uneven; with SD's crew and football, the set of the "fast"
     "stefan": ("stefan_sif.mp4", "scale=720:576"),
     "bus": ("bus_cif.mp4", "scale=720:576"),
 }
+ASIDE = {  # no constant of the writer was fitted on these
+    "coastguard": ("coastguard_cif.mp4", "scale=720:576"),
+    "mobile": ("mobile_cif.mp4", "scale=720:576"),
+    "hall": ("hall_monitor_cif.mp4", "scale=720:576"),
+}
+FAST = ("crew", "football", *MOTION, "flower")
 FITTED = ("masters/table_tennis_480i.m2v",)  # with SD: among the clips that the engine's constants were fitted on
 HELD_OUT = ("wild/captions_scte20_480i.ts", "wild/mpeg1_cif_highway.mpg", "wild/mpeg1_236x172_mp2.mpg")
 # With one tag on both, FFmpeg does not convert between an output that names its matrix and a source that does not.
@@ -41,7 +47,7 @@ class Setting:
     flags: str  # ours
     filter: str  # FFmpeg's, which also makes the reference
     interlaced_hd: bool = False
-    fast_motion: bool = False
+    clips: tuple[str, ...] = ()  # its own, by name
     preset: str = "veryfast"  # x264's, as is the next
     tune: str | None = "psnr"
     bars: tuple[float, float] | None = None  # speed, and BD-rate on luma PSNR
@@ -52,9 +58,11 @@ SETTINGS = {
     "half": Setting("--deinterlace off --scale 1/2", HALF),
     "half-rate": Setting("--deinterlace off --scale 1/2 --fps-divisor 2", f"framestep=2,{HALF}"),
     "1080i": Setting("", "bwdif=mode=send_frame", interlaced_hd=True),
-    "fast": Setting("--deinterlace off", "null", fast_motion=True, bars=(4, -4)),
-    "high": Setting("--deinterlace off --effort high", "null", fast_motion=True, preset="medium", bars=(2.5, 3)),
-    "eye": Setting("--deinterlace off", "null", fast_motion=True, tune=None),
+    "fast": Setting("--deinterlace off", "null", clips=FAST, bars=(4, -4)),
+    "high": Setting("--deinterlace off --effort high", "null", clips=FAST, preset="medium", bars=(2.5, 3)),
+    "eye": Setting("--deinterlace off", "null", clips=FAST, tune=None),
+    "aside": Setting("--deinterlace off", "null", clips=tuple(ASIDE)),
+    "aside-high": Setting("--deinterlace off --effort high", "null", clips=tuple(ASIDE), preset="medium"),
 }
 
 
@@ -90,7 +98,7 @@ def _corpus():
 
 
 def _encoded(folder, name):
-    path, (master, effect) = folder / f"{name}.ts", (SD | MOTION)[name]
+    path, (master, effect) = folder / f"{name}.ts", (SD | MOTION | ASIDE)[name]
     if not path.exists():
         source = ("-i", _corpus() / "masters" / master, "-vf", f"{effect},setpts=N/25/TB,setsar=1")
         ffmpeg(*source, "-r", 25, "-frames:v", 250, *MPEG2, "-b:v", "5M", path)
@@ -113,23 +121,19 @@ def sd_clips(folder):
     return [_encoded(folder, name) for name in SD]
 
 
-def _fast_clips(folder):
-    return [_encoded(folder, name) for name in ("crew", "football", *MOTION, "flower")]
-
-
 def short_clips(folder, setting):
     """Unlooped, for BD-rates."""
     if setting.interlaced_hd:
         return [_interlaced_hd(folder)]
-    if setting.fast_motion:
-        return _fast_clips(folder)
+    if setting.clips:
+        return [_encoded(folder, name) for name in setting.clips]
     found = (shutil.copyfile(_corpus() / name, folder / Path(name).name) for name in FITTED + HELD_OUT)
     return [*sd_clips(folder), *found]
 
 
 def long_clip(folder, setting):
     """Three times over: the setting's own clips, or else the SD ones, which makes two minutes."""
-    clips = short_clips(folder, setting) if setting.interlaced_hd or setting.fast_motion else sd_clips(folder)
+    clips = short_clips(folder, setting) if setting.interlaced_hd or setting.clips else sd_clips(folder)
     path = folder / f"long_{len(clips)}_{clips[0].name}"
     if not path.exists():
         (folder / "list.txt").write_text("".join(f"file {clip.name}\n" for clip in clips) * 3)

@@ -33,7 +33,7 @@ ENGINES = {"hybrid": ("--engine", "hybrid"), "cascade": ("--engine", "cascade", 
 X264 = ("-c:v", "libx264", "-threads", 1, "-preset", "veryfast", "-tune", "psnr", "-b:v", BITRATE)
 
 
-def make(path, scenes):
+def make(path, scenes, *options):
     """CIF MPEG-2 of scenes, each a master, its frames and a filter."""
     masters = Path(os.environ["FARM_CORPUS"]) / "masters"
     inputs = [word for name, _, _ in scenes for word in ("-i", masters / f"{name}.mp4")]
@@ -43,7 +43,7 @@ def make(path, scenes):
     )
     graph += "".join(f"[v{at}]" for at in range(len(scenes))) + f"concat=n={len(scenes)},settb=1/{FPS},setpts=N"
     coding = f"-r {FPS} -an -pix_fmt yuv420p -c:v mpeg2video -threads 1 -g 12 -bf 2 -q:v 2"
-    ffmpeg(*inputs, "-filter_complex", graph, *coding.split(), path)
+    ffmpeg(*inputs, "-filter_complex", graph, *coding.split(), *options, path)
     return path
 
 

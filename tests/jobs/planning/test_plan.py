@@ -154,6 +154,14 @@ def test_shards_are_even_with_no_tiny_last_one(tmp_path):
     assert all(240 <= shard.frames <= 276 for shard in plan.shards)
 
 
+def test_seams_move_to_nearby_cuts_but_for_the_last_ones(tmp_path):
+    cuts = "expr:eq(n,85)+eq(n,227)+eq(n,480)"  # near a seam, too far from one, and among the last shards
+    coding = ("-c:v", "mpeg2video", "-g", 10, "-sc_threshold", 10**9, "-force_key_frames", cuts)
+    path = clip(tmp_path / "a.ts", *coding, seconds=24, size="32x32")
+    assert [shard.first_frame for shard in media.plan(path, shard_seconds=4).shards] == [0, 85, 185, 287, 387, 490]
+    assert media.plan(path, shard_seconds=4, container="hls").shards[1].first_frame == 95
+
+
 def test_every_shard_has_a_frame_to_write(tmp_path):
     plan = media.plan(clip(tmp_path / "a.ts", seconds=4), shard_seconds=0.01, fps_divisor=30)
     assert [list(shard.kept(30)) for shard in plan.shards] == [[0], [30], [60], [90]]
