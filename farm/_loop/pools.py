@@ -56,6 +56,8 @@ Reply = tuple[Handler, Member, Future[Any]]
 class Pools(ABC):
     """The last of `pools` is the main one, whose workers have a core each. Indexers beside it have none."""
 
+    _why_none = "none has started"
+
     def __init__(self, pools: Sequence[str], limit: float, timeout: float | None, say: Callable[[str], None]) -> None:
         self.pools = pools
         self._main = pools[-1]
@@ -119,8 +121,9 @@ class Pools(ABC):
         growth = max(live + max(live, _LEAST_GROWTH), min(units // _UNITS_WORTH_A_CORE, _MOST_AT_ONCE))
         self._wanted[self._main] = int(min(self._most(), units, growth))
         for pool in self.pools:
-            for _ in range(min(self._wanted[pool] - len(self._members[pool]), _STARTS_A_TURN)):
-                self._add(pool)
+            for _ in range(_STARTS_A_TURN):
+                if len(self._members[pool]) >= self._wanted[pool] or not self._add(pool):
+                    break
 
     def idle(self, pool: str) -> bool:
         return not self._alone and bool(self._idle[pool] or self._filling[pool])
@@ -162,11 +165,16 @@ class Pools(ABC):
         """The order in which to end workers: a pending one would start on the core that a ready one gives up."""
         return sorted((member for pool in self._members.values() for member in pool), key=lambda member: member.ready)
 
-    def _add(self, pool: str) -> None:
+    def _add(self, pool: str) -> bool:
         member = Member(pool, self._memory, self._now)
-        self._launch(member)
+        try:
+            self._launch(member)
+        except OSError as error:
+            self._on_failed_start(member, error)
+            return False
         self._members[pool].add(member)
         self._call(member, self._on_ready, "ready")
+        return True
 
     def _on_ready(self, member: Member, reply: Future[Any]) -> None:
         problem = reply.exception() or self._problem(member, reply.result())
@@ -176,10 +184,13 @@ class Pools(ABC):
             member.ready = True
             self._rest(member)
             return
+        self._remove(member)
+        self._on_failed_start(member, problem)
+
+    def _on_failed_start(self, member: Member, problem: object) -> None:
         self._failed_starts += 1
         if not self._live and self._failed_starts > _MAX_FAILED_STARTS + len(self._members[self._main]):
             raise ChildProcessError(f"cannot start workers: {problem}")
-        self._remove(member)
 
     def _send(self, member: Member, number: int | None = None) -> None:
         pickled = pickle.dumps([(attempt.unit, number or attempt.number) for attempt in member.batch])
@@ -238,7 +249,7 @@ class Pools(ABC):
         elif self._now > self._next_reminder:
             self._next_reminder = self._now + _REMINDER_SECONDS
             waited = clock(self._now - self._waiting_since)
-            self._say(f"Waiting for a worker: the cluster has had no free core for {waited}")
+            self._say(f"Waiting for a worker: {self._why_none} for {waited}")
 
     def _watch(self, member: Member) -> None:
         running, silent = self._now - member.since, self._now - member.seen

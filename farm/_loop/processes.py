@@ -49,12 +49,17 @@ class ProcessPools(Pools):
 
     def __init__(self, request: Request, limit: int, say: Callable[[str], None]) -> None:
         super().__init__((INDEX,) if request.index_only else (TRANSCODE,), limit, request.unit_timeout, say)
+        self._cut_back = False
         self._room = _MEMORY_SHARE * machine.memory()
         self.reserve(self._memory)
 
     def reserve(self, memory: int) -> None:
         """A process reserves nothing, so all that changes is how many there may be."""
         self._fitting = max(1, self._room // memory)
+        self._shed()
+
+    def _shed(self) -> None:
+        """End the idle workers that are too many. Busy ones go when their units end."""
         for member in list(self._idle[self._main]):
             self._rest(self._take_idle(member))
 
@@ -62,10 +67,25 @@ class ProcessPools(Pools):
         return min(self._limit, self._fitting)
 
     def _rest(self, member: Member) -> None:
-        if len(self._members[self._main]) > self._most():
+        if self._live > self._most():  # those that are starting may yet fail
             self._remove(member)
         else:
             super()._rest(member)
+
+    def _problem(self, member: Member, answer: Any) -> object:
+        return answer if isinstance(answer, str) else None
+
+    def _on_failed_start(self, member: Member, problem: object) -> None:
+        """Do with fewer. A limit on processes counts threads too, so one more worker makes room for the driver's."""
+        super()._on_failed_start(member, problem)
+        if member.ready:  # it did start, and has died since
+            return
+        others = len(self._members[self._main])
+        if others and not self._cut_back:
+            self._cut_back = True
+            self._say(f"Going on with fewer workers, since another could not start: {problem}")
+        self._limit = max(1, min(self._limit, others - 1))
+        self._shed()
 
     def _launch(self, member: Member) -> None:
         ours, theirs = connection.Pipe()

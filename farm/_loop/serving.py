@@ -52,6 +52,10 @@ def serve(descriptor: int, pool: str) -> NoReturn:
         finally:
             os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+    try:
+        threading.Thread(target=listen, daemon=True).start()
+    except RuntimeError as error:  # as under a limit on processes
+        answer("ready", str(error))
+        os._exit(1)
     while True:
         answer("run", run_batch(*batches.get(), f"{pool}-{os.getpid()}"))

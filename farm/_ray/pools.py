@@ -26,6 +26,8 @@ class ActorPools(Pools):
     Actors for which there is no room yet stay pending: Ray's autoscaler sees them, and they start when a node joins.
     """
 
+    _why_none = "the cluster has had no free core"
+
     def __init__(self, request: Request, limit: float, probe: bytes, say: Callable[[str], None]) -> None:
         super().__init__((INDEX,) if request.index_only else (INDEX, TRANSCODE), limit, request.unit_timeout, say)
         self._probe = probe
