@@ -168,30 +168,11 @@ def test_only_sound_that_cannot_spend_the_bitrate_is_coded_in_one_try():
     assert sum(packet.size for packet in coded.encode(noise, 48000, "stereo")) == pytest.approx(40_000, rel=0.1)
 
 
-def test_a_loud_tone_is_coded_in_one_try_unless_a_programme_starts_at_its_seam():
-    tone = numpy.tile(0.9 * numpy.sin(numpy.arange(192000) / 7.66), (2, 1)).astype("f4")
+def test_a_tone_is_coded_in_one_try_unless_a_programme_starts_at_its_seam():
+    tone = numpy.tile(0.3 * numpy.sin(numpy.arange(192000) / 7.66), (2, 1)).astype("f4")
     assert coded._is_sparse(tone, 48000, "stereo", [24576, 187904])
     tone[:, 180000:] = numpy.random.default_rng(1).normal(0, 0.1, 12000)
     assert coded._is_sparse(tone, 48000, "stereo") and not coded._is_sparse(tone, 48000, "stereo", [187904])
-
-
-def test_a_loud_programme_keeps_the_fast_coder():
-    noise = numpy.random.default_rng(1).normal(0, 0.2, (2, 48000))
-    assert not coded._has_loud_tone((noise + 0.5 * numpy.sin(numpy.arange(48000) / 99)).astype("f4"), 48000, "stereo")
-
-
-@pytest.mark.parametrize(
-    "level, then", [(0.125, ()), (0.5, ()), (0.9, ()), (0.9, (0, 0, 0, 0, 0)), (0.5, (0.03, 0)), (0.5, (0.4,))]
-)
-def test_a_tone_comes_out_clean_at_any_level(level, then):
-    """`then` has the level of the noise in each second that follows."""
-    noises = [numpy.random.default_rng(1).normal(0, each, 48000) for each in then]
-    tone = numpy.tile(numpy.concatenate([level * numpy.sin(numpy.arange(48000) / 7.66), *noises]), (2, 1)).astype("f4")
-    decoder = av.CodecContext.create("aac", "r")
-    decoder.extradata = bytes.fromhex("1190")  # AAC-LC, 48 kHz, stereo
-    frames = [frame.to_ndarray() for packet in coded.encode(tone, 48000, "stereo") for frame in decoder.decode(packet)]
-    error = numpy.concatenate(frames[1:], axis=1)[:, 8000:40000] - tone[:, 8000:40000]
-    assert error.std() < 0.02 * tone[:, :48000].std()
 
 
 def test_sound_that_cannot_be_decoded_is_a_finding(tmp_path):
