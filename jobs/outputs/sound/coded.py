@@ -28,7 +28,8 @@ _SPARSE = 0.45  # of the bitrate, in one try
 _FAITHFUL = 10 ** (-55 / 10)  # an error's share of the energy. Tones are far below it, and programmes far above
 _EXCERPTS, _EXCERPT = 6, 8 * AAC_FRAME  # that are tried; samples
 # The fast coder refines its steps for as long as it has bits, even where a coefficient then passes 8191, the most that
-# AAC can hold. That cuts the top off a tone of 0.4 of full scale or more. The slow coder has other faults instead.
+# AAC can hold. That cuts the top off a tone of 0.4 of full scale or more. The slow coder keeps within that limit.
+# It is erratic on a tone that uses up its bits, and so may take twice the bitrate.
 _SLOW = _AT_BITRATE | {"aac_coder": "twoloop"}
 _STRONG = 0.25  # the least that such a tone measures, as an RMS level and in the nearest bin of a spectrum
 _LFE, _LFE_STRONG = 3, 0.05  # that channel has so few bands that its steps get finer still
@@ -77,12 +78,13 @@ def encode(samples: Samples, rate: int, layout: str, start: int = 0, seams: Sequ
     """
     sparse = _is_sparse(samples, rate, layout, seams)
     fast = _Coded(samples, rate, layout, _IN_ONE_TRY if sparse else _AT_BITRATE, start)
-    if not _is_distorted(fast):
+    strong = _strong_tones(samples)
+    if not _is_distorted(fast, strong):
         return fast.packets
     # At the bitrate both coders choose the same windows, so each frame can have the better one's packets.
     fast = _Coded(samples, rate, layout, _AT_BITRATE, start) if sparse else fast
-    slow, frames = _Coded(samples, rate, layout, _SLOW, start), range(samples.shape[1] // AAC_FRAME)
-    for frame in np.flatnonzero(np.less(slow.errors(frames), fast.errors(frames))):
+    slow = _Coded(samples, rate, layout, _SLOW, start)
+    for frame in np.compress(np.less(slow.errors(strong), fast.errors(strong)), strong):
         fast.packets[frame : frame + 2] = slow.packets[frame : frame + 2]
     return fast.packets
 
@@ -94,6 +96,9 @@ class _Coded:
         self.samples, self.rate, self.layout = samples, rate, layout
         self._encoder = av.CodecContext.create("aac", "w")
         set_up(self._encoder, rate, layout, options)
+        self._encoder.open()
+        if options is _SLOW:  # only now, since opening sets the rule for windows by the bitrate
+            self._encoder.bit_rate = 2 * (self._encoder.bit_rate or 0)
         frame = as_frame(samples, rate, layout)
         frame.pts, frame.time_base = start, self._encoder.time_base
         self.packets: Packets = self._encoder.encode(frame) + self._encoder.encode(None)
@@ -122,9 +127,8 @@ def _strong_tones(samples: Samples) -> list[int]:
     return sorted(set(loud[peaks > least[channels]].tolist()))
 
 
-def _is_distorted(fast: _Coded) -> bool:
+def _is_distorted(fast: _Coded, strong: list[int]) -> bool:
     """Whether, in any sixth of the sound, the frame that lost most of its level comes out 10 dB better when quiet."""
-    strong = _strong_tones(fast.samples)
     suspects = []
     for frame, (given, heard) in zip(strong, fast.given_and_heard(strong), strict=True):
         peak = abs(fast.samples[:, max(frame - 1, 0) * AAC_FRAME : (frame + 2) * AAC_FRAME]).max()
@@ -135,7 +139,7 @@ def _is_distorted(fast: _Coded) -> bool:
         _, frame, error = min(part)
         lead = min(frame, 3)
         excerpt = fast.samples[:, (frame - lead) * AAC_FRAME : (frame + 2) * AAC_FRAME]
-        quiet = _Coded(excerpt / 8, fast.rate, fast.layout, _IN_ONE_TRY)
+        quiet = _Coded(excerpt / np.float32(8), fast.rate, fast.layout, _IN_ONE_TRY)
         if 10 * 8**2 * quiet.errors([lead])[0] < error:
             return True
     return False

@@ -63,17 +63,19 @@ def test_tones_come_out_clean_from_their_onset(wave, channels, rate, least):
     assert abs(heard[:, : LENGTH - 3000]).max() < max(0.96, 1.03 * abs(wave[:LENGTH]).max())
 
 
-def test_a_loud_tone_is_clean_across_the_seams_of_an_output(tmp_path, monkeypatch):
+@pytest.mark.parametrize("rate", [8000, 48000])
+def test_a_loud_tone_is_clean_across_the_seams_of_an_output(tmp_path, monkeypatch, rate):
     monkeypatch.setattr(pieces, "PIECE_FRAMES", 30)
-    path = tones.clip(tmp_path / "a.mkv", [([tones.tone(tones.PITCH, 0.9)], "mono")], "-c:a", "pcm_f32le", seconds=1.5)
-    samples, rate, _ = tones.decoded(media.run(path).output)
+    track = [tones.tone(tones.PITCH, 0.9)], "mono"
+    path = tones.clip(tmp_path / "a.mkv", [track], "-c:a", "pcm_f32le", seconds=1.5, rate=rate)
+    samples = tones.decoded(media.run(path).output)[0]
     assert tones.breaks(samples[0], rate, limit=0.01) == []
     assert samples[0, rate // 4 : rate].std() == pytest.approx(0.9 / 2**0.5, rel=0.005)
 
 
 def test_a_short_beep_in_a_programme_is_clean():
     given = numpy.tile(numpy.r_[noise(0.03, 20000), chord(0.9, 3000, length=12000)[ONSET:], noise(0.03, 20000)], (2, 1))
-    assert snr(given, through_aac(given), 21000, 26000) > 27
+    assert snr(given, through_aac(given), 22000, 25000) > 55
 
 
 def test_a_rumble_that_fills_the_lfe_is_clean():
@@ -84,6 +86,6 @@ def test_a_rumble_that_fills_the_lfe_is_clean():
 
 @pytest.mark.parametrize("wave", [noise(0.2) + chord(0.5, 77), (noise(0.01) + chord(1.1, 77, 80, 240)).clip(-1, 1)])
 def test_a_loud_programme_is_coded_once(monkeypatch, wave):
-    monkeypatch.delattr(coded, "_SLOW")
+    monkeypatch.setattr(coded, "_SLOW", {"aac_coder": "none such"})
     given = numpy.tile(wave, (2, 1))
     assert snr(given, through_aac(given), 0, LENGTH) > 8
