@@ -13,7 +13,7 @@ from pathlib import Path
 import av
 import numpy
 
-from jobs.outputs.sound import coded, render
+from jobs.outputs.sound import aac, render
 from tests.benchmarks.scaling import run
 from tests.support.oracle import ffmpeg
 
@@ -40,7 +40,7 @@ def band_energies(samples):
 
 def as_it_comes(samples, rate, layout):
     encoder = av.CodecContext.create("aac", "w")
-    coded.set_up(encoder, rate, layout, {"aac_coder": "fast"})
+    aac.set_up(encoder, rate, layout, {"aac_coder": "fast"})
     return encoder.encode(render.as_frame(samples, rate, layout)) + encoder.encode(None)
 
 
@@ -61,7 +61,7 @@ def trial(samples, encode):
 def compare_settings(corpus):
     for kind, names in CLIPS.items():
         clips = [first_seconds(corpus / "wild" / name) for name in names]
-        for name, encode in (("FFmpeg's fast coder", as_it_comes), ("ours", coded.encode)):
+        for name, encode in (("FFmpeg's fast coder", as_it_comes), ("ours", aac.encode)):
             trials = [min(trial(samples, encode) for _ in range(3)) for samples in clips]
             cpu, rate, snr, bands = numpy.mean(trials, axis=0)
             speed = numpy.mean([samples.shape[1] for samples in clips]) / RATE / cpu

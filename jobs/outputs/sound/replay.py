@@ -15,7 +15,8 @@ from jobs.model.finding_codes import Severity
 from jobs.model.findings import Finding, finding
 from jobs.model.tracks.sound import SoundTrack, places
 from jobs.model.tracks.sound_copy import add_copy
-from jobs.outputs.sound.coded import CodedPiece, set_up
+from jobs.outputs.sound.aac import set_up
+from jobs.outputs.sound.coded import CodedPiece
 from jobs.outputs.sound.render import Trouble
 
 _USABLE = 0.1  # good packets for each damaged one

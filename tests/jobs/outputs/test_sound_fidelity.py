@@ -4,7 +4,7 @@ import av
 import numpy
 import pytest
 
-from jobs.outputs.sound import coded
+from jobs.outputs.sound import aac
 from jobs.outputs.sound.render import as_samples
 from jobs.planning.sound import pieces
 from tests.support import media, tones
@@ -27,7 +27,7 @@ def noise(level, length=LENGTH):
 def through_aac(samples, rate=48000):
     decoder = av.CodecContext.create("aac", "r")
     decoder.extradata = (2 << 11 | {48000: 3, 44100: 4}[rate] << 7 | len(samples) << 3).to_bytes(2)  # AAC-LC
-    packets = coded.encode(samples.astype("f4"), rate, LAYOUTS[len(samples)])
+    packets = aac.encode(samples.astype("f4"), rate, LAYOUTS[len(samples)])
     frames = [as_samples(frame) for packet in packets for frame in decoder.decode(packet)]
     return numpy.concatenate(frames[1:], axis=1)[:, : samples.shape[1]]
 
@@ -78,6 +78,13 @@ def test_a_short_beep_in_a_programme_is_clean():
     assert snr(given, through_aac(given), 22000, 25000) > 55
 
 
+def test_sound_that_is_out_of_phase_keeps_its_detail():
+    given = numpy.array([noise(0.1), -0.5 * noise(0.1)])
+    above_cut_off = numpy.fft.rfftfreq(LENGTH, 1 / 48000) > 12000
+    given = numpy.fft.irfft(numpy.where(above_cut_off, 0, numpy.fft.rfft(given)), LENGTH)
+    assert snr(given, through_aac(given), 3000, LENGTH - 3000) > 12
+
+
 def test_a_rumble_that_fills_the_lfe_is_clean():
     given, spectrum = numpy.zeros((6, LENGTH)), numpy.fft.rfft(noise(1))
     given[3] = numpy.fft.irfft(spectrum[: 260 * LENGTH // 48000], LENGTH)
@@ -86,6 +93,6 @@ def test_a_rumble_that_fills_the_lfe_is_clean():
 
 @pytest.mark.parametrize("wave", [noise(0.2) + chord(0.5, 77), (noise(0.01) + chord(1.1, 77, 80, 240)).clip(-1, 1)])
 def test_a_loud_programme_is_coded_once(monkeypatch, wave):
-    monkeypatch.setattr(coded, "_SLOW", {"aac_coder": "none such"})
+    monkeypatch.setattr(aac, "_SLOW", {"aac_coder": "none such"})
     given = numpy.tile(wave, (2, 1))
     assert snr(given, through_aac(given), 0, LENGTH) > 8

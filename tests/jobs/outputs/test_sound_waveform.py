@@ -8,7 +8,7 @@ import pytest
 
 import farm
 from farm._loop import executor
-from jobs.outputs.sound import coded, render
+from jobs.outputs.sound import aac, render
 from jobs.planning.plan import plan_source
 from jobs.planning.sound import pieces
 from jobs.spec.options import JobSpec
@@ -164,15 +164,15 @@ def test_a_job_makes_each_piece_in_a_unit_and_gives_the_same_bytes_again(tmp_pat
 def test_only_sound_that_cannot_spend_the_bitrate_is_coded_in_one_try():
     tone = numpy.tile(0.2 * numpy.sin(numpy.arange(96000) / 17), (2, 1)).astype("f4")
     noise = numpy.tile(numpy.random.default_rng(1).normal(0, 0.1, 96000), (2, 1)).astype("f4")
-    assert coded._is_sparse(tone, 48000, "stereo") and not coded._is_sparse(numpy.c_[tone, noise], 48000, "stereo")
-    assert sum(packet.size for packet in coded.encode(noise, 48000, "stereo")) == pytest.approx(40_000, rel=0.1)
+    assert aac._is_sparse(tone, 48000, "stereo") and not aac._is_sparse(numpy.c_[tone, noise], 48000, "stereo")
+    assert sum(packet.size for packet in aac.encode(noise, 48000, "stereo")) == pytest.approx(40_000, rel=0.1)
 
 
 def test_a_tone_is_coded_in_one_try_unless_a_programme_starts_at_its_seam():
     tone = numpy.tile(0.3 * numpy.sin(numpy.arange(192000) / 7.66), (2, 1)).astype("f4")
-    assert coded._is_sparse(tone, 48000, "stereo", [24576, 187904])
+    assert aac._is_sparse(tone, 48000, "stereo", [24576, 187904])
     tone[:, 180000:] = numpy.random.default_rng(1).normal(0, 0.1, 12000)
-    assert coded._is_sparse(tone, 48000, "stereo") and not coded._is_sparse(tone, 48000, "stereo", [187904])
+    assert aac._is_sparse(tone, 48000, "stereo") and not aac._is_sparse(tone, 48000, "stereo", [187904])
 
 
 def test_sound_that_cannot_be_decoded_is_a_finding(tmp_path):
