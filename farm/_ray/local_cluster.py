@@ -28,6 +28,8 @@ _ENVIRONMENT = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` would upload the working directory
 }
 _START_ATTEMPTS, _PAUSE_SECONDS = 3, 1.0
+# The raylet would end with it, so it ignores Ctrl-C. `ending_agents` knows it by the word "agent".
+_NO_AGENT = """/bin/sh -c 'trap "" INT; agent_of=$PPID; while kill -0 $agent_of; do sleep 1 || exit; done'"""
 LEAN = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}  # nothing would read them
 RESOURCES: dict[str, Any] = {
     "num_gpus": 0,
@@ -105,7 +107,7 @@ def _start(cpus: int | None) -> None:
     # The API server probes cloud metadata addresses, and no option stops it. The monitors only cost CPU here.
     skipped = dict.fromkeys(("start_api_server", "start_monitor", "start_log_monitor"), mock.Mock(return_value=None))
     try:
-        with mock.patch.multiple(Node, __init__=tracked, **skipped):
+        with mock.patch.multiple(Node, __init__=tracked, **skipped), _without_dashboard_agent():
             init("local", num_cpus=cpus, include_dashboard=False, _system_config=dict(LEAN), **RESOURCES)
     except Exception:
         ray.shutdown()
@@ -113,6 +115,32 @@ def _start(cpus: int | None) -> None:
             if getattr(node, "all_processes", None):
                 node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
         raise
+
+
+@contextlib.contextmanager
+def _without_dashboard_agent() -> Iterator[None]:
+    """It serves only metrics and the job server, and takes longer to load than the rest of the cluster.
+
+    The raylet must have a process in its place, and gets a shell that lives as long as it does.
+    """
+    from ray import _raylet
+    from ray._private import services, utils
+
+    start_process, raylet = services.start_ray_process, vars(_raylet)
+
+    def start(command: list[str], kind: str, *arguments: Any, **options: Any) -> Any:
+        if kind == "raylet":
+            flags = dict(word.partition("=")[::2] for word in command)
+            for port in ("METRICS_AGENT", "METRICS_EXPORT", "DASHBOARD_AGENT_LISTEN"):  # -1 is Ray's word for none
+                raylet["persist_port"](flags["--session_dir"], flags["--node_id"], raylet[f"{port}_PORT_NAME"], -1)
+            command = [*command, f"--dashboard_agent_command={_NO_AGENT}"]
+        return start_process(command, kind, *arguments, **options)
+
+    with (
+        mock.patch.object(services, "start_ray_process", start),
+        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),  # it loads the agent's libraries
+    ):
+        yield
 
 
 def init(address: str, **options: Any) -> None:
