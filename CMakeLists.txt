@@ -5,6 +5,7 @@ option(GOPFARM_WERROR "Treat warnings as errors" OFF)
 option(GOPFARM_TESTS "Build the programs in tests/native" OFF)
 option(GOPFARM_SANITIZE "Build with ASan and UBSan" OFF)
 option(GOPFARM_FUZZ "Build tests/fuzz with Clang's libFuzzer" OFF)
+option(GOPFARM_PRECOMPILE "Parse immintrin.h once for all AVX2 files; the code is the same" OFF)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
@@ -54,18 +55,35 @@ add_library(native OBJECT ${sources})
 target_include_directories(native PUBLIC codec/native)
 target_link_libraries(native PUBLIC m)
 
+# A precompiled header takes its target's flags, so this one has a target of its own.
+if(GOPFARM_PRECOMPILE AND avx2)
+  file(CONFIGURE OUTPUT intrinsics.c CONTENT "")
+  add_library(intrinsics OBJECT ${CMAKE_BINARY_DIR}/intrinsics.c)
+  target_compile_options(intrinsics PRIVATE ${avx2})
+  target_precompile_headers(intrinsics PRIVATE <immintrin.h>)
+  target_precompile_headers(native REUSE_FROM intrinsics)
+  list(FILTER sources EXCLUDE REGEX "_avx2\\.c$")
+  set_source_files_properties(${sources} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+endif()
+
 add_library(core MODULE)
 target_link_libraries(core PRIVATE native)
 set_target_properties(core PROPERTIES PREFIX "_" SUFFIX ".so")
 install(TARGETS core LIBRARY DESTINATION codec)
 
+# From an archive a program links only what it uses.
+add_library(archive STATIC EXCLUDE_FROM_ALL $<TARGET_OBJECTS:native>)
+target_include_directories(archive INTERFACE codec/native)
+target_link_libraries(archive INTERFACE m)
+
 # Every tests/native/NAME.c is a program; those named test_* check themselves, the others are driven by pytest.
 if(GOPFARM_TESTS)
   file(GLOB programs CONFIGURE_DEPENDS tests/native/*.c)
+  set_source_files_properties(${programs} PROPERTIES COMPILE_OPTIONS -O1) # more would only unroll their loops
   foreach(program IN LISTS programs)
     get_filename_component(name ${program} NAME_WE)
     add_executable(${name} ${program})
-    target_link_libraries(${name} PRIVATE native)
+    target_link_libraries(${name} PRIVATE archive)
   endforeach()
 endif()
 
@@ -76,7 +94,7 @@ if(GOPFARM_TESTS OR GOPFARM_FUZZ)
     get_filename_component(name ${target} NAME_WE)
     add_executable(fuzz_${name} ${target})
     target_compile_definitions(fuzz_${name} PRIVATE _GNU_SOURCE)
-    target_link_libraries(fuzz_${name} PRIVATE native)
+    target_link_libraries(fuzz_${name} PRIVATE archive)
     if(GOPFARM_FUZZ)
       target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
     else()

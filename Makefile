@@ -12,9 +12,11 @@ COMPILE := $(BIN)/python -m compileall -q farm jobs codec
 setup: .venv/.installed
 	@$(COMPILE)
 
-.venv/.tools:
+.venv/bin/pip:
 	@echo "Creating .venv with the build tools..."
 	@$(PYTHON) -m venv .venv
+
+.venv/.tools: | .venv/bin/pip
 	@$(BIN)/python -m pip install --quiet scikit-build-core cmake ninja
 	@touch $@
 
@@ -31,7 +33,8 @@ setup: .venv/.installed
 	@touch $@ .venv/.runnable
 
 sanitized: .venv/.tools
-	cmake -S . -B build/sanitized -G Ninja -DGOPFARM_TESTS=ON -DGOPFARM_SANITIZE=ON -DGOPFARM_WERROR=ON --log-level=WARNING
+	cmake -S . -B build/sanitized -G Ninja -DGOPFARM_TESTS=ON -DGOPFARM_SANITIZE=ON -DGOPFARM_WERROR=ON \
+		-DGOPFARM_PRECOMPILE=ON --log-level=WARNING
 	cmake --build build/sanitized
 
 # One more than there are cores, since tests also wait.

@@ -26,19 +26,8 @@ def installed(tmp_path_factory):
     """The bin folder of an environment that holds the wheel, and borrows its dependencies from this one."""
     folder = tmp_path_factory.mktemp("installed")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    unoptimised = "-Ccmake.define.CMAKE_C_FLAGS_RELEASE=-O0"  # compiles in a fraction of the time
-    run(
-        sys.executable,
-        "-m",
-        "build",
-        "-nx",
-        unoptimised,
-        "-o",
-        folder,
-        ROOT,
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-    )
+    quick = ("-Ccmake.define.CMAKE_C_FLAGS_RELEASE=-O0", "-Ccmake.define.GOPFARM_PRECOMPILE=ON")
+    run(sys.executable, "-m", "build", "-nx", *quick, "-o", folder, ROOT, cwd=folder, env=os.environ | {"PATH": path})
     venv.create(folder / "env", symlinks=True)
     [wheel] = folder.glob("*.whl")
     run(sys.executable, "-m", "pip", "--python", folder / "env/bin/python", "install", "--no-deps", "--no-index", wheel)
