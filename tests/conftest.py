@@ -15,13 +15,19 @@ from tests.support.oracle import ffmpeg
 with mock.patch.dict(os.environ, ONE_THREAD):  # the commands under test must see to that themselves
     import numpy  # noqa: F401
 
+    from tests.support.clips import two_tapes
+    from tests.support.faults import RAY_ENVIRONMENT
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 # A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+os.environ.update(RAY_ENVIRONMENT)
 _S3_SOCKET = pytest.StashKey()
 # These files start first, so that no worker is left alone with one at the end. Those that start Ray are kept apart.
-_LONGEST = ("wild", "pools", "arm", "rate_control", "cluster", "costs", "faults", "scan", "hosts", "native", "install")
+_LONGEST = ("wild", "pools", "arm", "search", "cluster", "rate_control", "hls", "hosts", "costs", "faults", "scan")
+_LONGEST += ("install", "native", "s3", "s3_lock", "s3_uploads", "s3_services", "public_surface", "stored_folders")
+_TOGETHER = ("tests/farm/hls", "tests/farm/search")  # one worker takes the folder, and makes its fixtures once
 
 
 def pytest_configure(config):
@@ -32,9 +38,25 @@ def pytest_configure(config):
     os.environ.update(s3.environment(*bound.getsockname()))
 
 
+def _portion(nodeid):
+    """The file or folder that goes to a worker whole."""
+    file = nodeid.partition("::")[0]
+    return folder if (folder := os.path.dirname(file)) in _TOGETHER else file
+
+
 def pytest_collection_modifyitems(items):
-    places = {f"test_{name}.py": place for place, name in enumerate(_LONGEST)}
-    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+    places = {name: place for place, name in enumerate(_LONGEST)}
+    items.sort(key=lambda item: places.get(Path(_portion(item.nodeid)).stem.removeprefix("test_"), len(places)))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    from xdist.scheduler import LoadFileScheduling
+
+    class Portions(LoadFileScheduling):
+        _split_scope = staticmethod(_portion)
+
+    return Portions(config, log) if config.getvalue("dist") == "loadfile" else None
 
 
 def pytest_runtest_setup():
@@ -93,8 +115,4 @@ def recording(tmp_path_factory):
 @pytest.fixture
 def archive(tmp_path, recording):
     """A folder with two recordings, a.ts and tapes/b.ts."""
-    folder = tmp_path / "archive"
-    (folder / "tapes").mkdir(parents=True)
-    (folder / "a.ts").write_bytes(recording)
-    (folder / "tapes" / "b.ts").write_bytes(recording)
-    return folder
+    return two_tapes(tmp_path / "archive", recording)

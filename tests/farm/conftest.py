@@ -1,10 +1,12 @@
 import pytest
 
 import farm
+from tests.support.clips import two_tapes
 
 
-@pytest.fixture
-def undisturbed(archive, tmp_path):
-    """The results of `archive` in shards of a second, made in this process."""
-    farm.submit(archive, tmp_path / "undisturbed", workers=0, shard_seconds=1)
-    return tmp_path / "undisturbed"
+@pytest.fixture(scope="session")
+def undisturbed(recording, tmp_path_factory):
+    """The results of `archive` in shards of a second, made in this process. Tests only read them."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    farm.submit(two_tapes(folder / "archive", recording), folder / "out", workers=0, shard_seconds=1)
+    return folder / "out"

@@ -17,7 +17,7 @@ from tests.support.results import rows
 KINDS = {
     "a.ts": "-c:v mpeg2video -bf 2 -c:a mp2 -metadata:s:a language=fra",
     "b.vob": "-c:v mpeg2video -bf 2 -c:a ac3",
-    "c.mp4": "-c:v libx264 -preset ultrafast -g 25 -bf 2 -c:a aac",
+    "c.mp4": "-c:v libx264 -preset ultrafast -g 25 -bf 2 -c:a aac -aac_coder fast -b:a 24k",
     "d.avi": "-c:v mpeg4 -c:a pcm_s16le",
     "e.m2v": "-c:v mpeg2video -an",
 }

@@ -20,7 +20,7 @@ from tests.support.results import media, rows
 H264 = [{"engine": "hybrid"}, {"engine": "cascade", "tune": "psnr"}]
 OTHERS = [{"codec": "hevc"}, {"codec": "av1"}, {"codec": "h263"}, {"codec": "h263", "engine": "cascade"}]
 EMBEDDED = {"engine": "embedded", "audio": "none"}
-EASY, HARD = "testsrc2=s=176x144:r=25,gblur=sigma=3", "testsrc2=s=176x144:r=25,noise=alls=25:allf=t"
+EASY, HARD = "testsrc2=s=128x96:r=25,gblur=sigma=3", "testsrc2=s=128x96:r=25,noise=alls=25:allf=t"
 
 
 def encode(path, *scenes, seconds=2.4):
@@ -40,7 +40,7 @@ def mix(tmp_path_factory):
 @pytest.fixture(scope="module")
 def tapes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tapes")
-    for name, scene in (("easy", EASY), ("hard", HARD), ("plain", "testsrc2=s=176x144:r=25")):
+    for name, scene in (("easy", EASY), ("hard", HARD), ("plain", "testsrc2=s=128x96:r=25")):
         encode(folder / f"{name}.ts", scene)
     (folder / "broken.ts").symlink_to("missing")
     (folder / "notes.txt").write_text("no video")
@@ -70,8 +70,8 @@ def name_of(options):
 def test_mean_has_the_least_error_and_equal_the_same_in_each_scene(mix, tmp_path, options):
     errors = {}
     for allocate in ("mean", "equal"):
-        path = output(mix, tmp_path / allocate, bitrate="1200k", allocate=allocate, **options)
-        assert 8 * sum(size for _, size in packets(path)) / 4.8 == pytest.approx(1_200_000, rel=0.01)
+        path = output(mix, tmp_path / allocate, bitrate="600k", allocate=allocate, **options)
+        assert 8 * sum(size for _, size in packets(path)) / 4.8 == pytest.approx(600_000, rel=0.01)
         errors[allocate] = scene_errors(path, mix)
     assert errors["mean"].sum() < errors["equal"].sum()
     # One of the three shards holds the cut, and is levelled only by runs of pictures: to 1.5 dB at some rates.
@@ -81,39 +81,39 @@ def test_mean_has_the_least_error_and_equal_the_same_in_each_scene(mix, tmp_path
 
 @pytest.mark.parametrize("options", [*H264, {"container": "mkv", "audio": "copy"}, *OTHERS, EMBEDDED], ids=name_of)
 def test_size_is_the_whole_files(mix, tmp_path, options):
-    assert 297_000 <= output(mix, tmp_path, size="300kB", **options).stat().st_size <= 300_000
+    assert 138_600 <= output(mix, tmp_path, size="140kB", **options).stat().st_size <= 140_000
 
 
 def test_size_counts_sound_that_was_encoded_ahead(mix, tmp_path, monkeypatch):
-    path = output(mix, tmp_path, size=300_000)
-    assert 297_000 <= path.stat().st_size <= 300_000 and len(ffmpeg("-i", path, "-vn", "-f", "u8", "-")) > 70_000
+    path = output(mix, tmp_path, size=150_000)
+    assert 148_500 <= path.stat().st_size <= 150_000 and len(ffmpeg("-i", path, "-vn", "-f", "u8", "-")) > 70_000
 
 
-@pytest.mark.parametrize("error", [-9000, 9000])
+@pytest.mark.parametrize("error", [-4500, 4500])
 def test_size_holds_when_the_container_was_misjudged(mix, tmp_path, monkeypatch, error):
     weigh = overhead.overhead
     monkeypatch.setattr(overhead, "overhead", lambda *arguments: weigh(*arguments) + error)
-    assert 297_000 <= output(mix, tmp_path, size=300_000).stat().st_size <= 300_000
+    assert 148_500 <= output(mix, tmp_path, size=150_000).stat().st_size <= 150_000
 
 
-@pytest.mark.parametrize("options", [*H264, *OTHERS, {"bitrate": "200k"}], ids=name_of)
+@pytest.mark.parametrize("options", [*H264, *OTHERS, {"bitrate": "100k"}], ids=name_of)
 def test_the_peak_rate_holds_across_seams(mix, tmp_path, options):
     free = packets(output(mix, tmp_path / "free", **options))
-    path = output(mix, tmp_path / "held", maxrate="250k", bufsize="150k", **options)
-    assert lowest_level(free, 250_000, 150_000) < 0 <= lowest_level(packets(path), 250_000, 150_000)
+    path = output(mix, tmp_path / "held", maxrate="125k", bufsize="75k", **options)
+    assert lowest_level(free, 125_000, 75_000) < 0 <= lowest_level(packets(path), 125_000, 75_000)
     assert len(lumas(path)) == 120
     if "codec" not in options:
-        assert 8 * sum(size for _, size in packets(path)[60:]) / 2.4 > 0.6 * 250_000  # and not by starving it
+        assert 8 * sum(size for _, size in packets(path)[60:]) / 2.4 > 0.6 * 125_000  # and not by starving it
         stream = ffmpeg("-i", path, "-c", "copy", "-f", "h264", "-")
         assert len({unit.rstrip(b"\0") for unit in stream.split(b"\0\0\1")[1:] if unit[0] & 31 in (7, 8)}) == 2
 
 
-@pytest.mark.parametrize("options", [{"crf": 20}, {"bitrate": "150k"}])
+@pytest.mark.parametrize("options", [{"crf": 20}, {"bitrate": "75k"}])
 def test_the_peak_rate_holds_in_the_embedded_engine(mix, tmp_path, options):
-    path = output(mix, tmp_path, maxrate="250k", bufsize="150k", **options, **EMBEDDED)
+    path = output(mix, tmp_path, maxrate="125k", bufsize="75k", **options, **EMBEDDED)
     frames = [(row["time"], row["bytes"]) for row in rows(tmp_path, "quality", "frame")]
-    assert 0 < path.stat().st_size - sum(size for _, size in frames) < 200 and path.stat().st_size > 60_000
-    assert lowest_level(frames, 250_000, 150_000) >= 0
+    assert 0 < path.stat().st_size - sum(size for _, size in frames) < 200 and path.stat().st_size > 30_000
+    assert lowest_level(frames, 125_000, 75_000) >= 0
 
 
 @pytest.mark.parametrize("options", [{"size": "5kB"}, {"bitrate": "1k"}, {"maxrate": "1k"}], ids=name_of)
@@ -168,7 +168,7 @@ def test_vmaf_refuses_a_picture_too_small_for_it(mix, tmp_path):
         assert container.streams.video[0].width == 32
 
 
-JOB = {"size": "600kB", "budget": "job", "allocate": "equal", "audio": "none"}
+JOB = {"size": "300kB", "budget": "job", "allocate": "equal", "audio": "none"}
 
 
 @pytest.fixture(scope="module")
@@ -181,7 +181,7 @@ def shared(tapes, tmp_path_factory):
 
 def test_a_job_shares_one_size_at_one_quality(shared):
     sizes = {name: len(data) for name, data in media(shared).items()}
-    assert 594_000 <= sum(sizes.values()) <= 600_000 and sizes["hard.mp4"] > 5 * sizes["easy.mp4"]
+    assert 297_000 <= sum(sizes.values()) <= 300_000 and sizes["hard.mp4"] > 5 * sizes["easy.mp4"]
     errors = numpy.reshape([10 ** (-row["psnr_y"] / 10) for row in rows(shared, "quality")], (3, -1)).mean(axis=1)
     assert numpy.ptp(10 * numpy.log10(errors)) < 1
 
@@ -219,8 +219,8 @@ def test_a_file_that_fails_in_the_rounds_leaves_its_share_to_the_others(tapes, t
         return run(unit, prefix)
 
     monkeypatch.setattr(RateUnit, "run", failing)
-    summary = submit(tapes, tmp_path, **JOB | {"size": "200kB"})
-    assert (summary.done, summary.failed) == (2, 2) and 198_000 <= summary.bytes_out <= 200_000
+    summary = submit(tapes, tmp_path, **JOB | {"size": "100kB"})
+    assert (summary.done, summary.failed) == (2, 2) and 99_000 <= summary.bytes_out <= 100_000
 
 
 def test_a_file_added_to_a_full_job_does_not_overrun_it(tapes, mix, tmp_path):
@@ -228,7 +228,7 @@ def test_a_file_added_to_a_full_job_does_not_overrun_it(tapes, mix, tmp_path):
     for source in (tapes / "hard.ts", mix):
         shutil.copy(source, tmp_path / "in")
         summary = submit(tmp_path / "in", tmp_path / "out", **JOB)
-    assert summary.done == 1 and "--size 600kB for the job cannot be met" in summary.files[1].error
+    assert summary.done == 1 and "--size 300kB for the job cannot be met" in summary.files[1].error
 
 
 def spec_of(job=None, **options):

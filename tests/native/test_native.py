@@ -1,6 +1,7 @@
 """Runs each self-checking C program under ASan and UBSan."""
 
 import platform
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -25,5 +26,8 @@ def test_clang_accepts_the_core(tmp_path):
     sources = [path for path in core.rglob("*.c") if not path.stem.endswith(("_neon", "_avx512"))]
     options = "-fsyntax-only -std=gnu11 -march=x86-64-v3 -DGF_X86=1 -DGF_ARM=0"
     once = ["-fmodules", f"-fmodules-cache-path={tmp_path}"]  # or most of the time goes on parsing immintrin.h
-    result = subprocess.run(["clang", *options.split(), *once, f"-I{core}", *sources], capture_output=True, text=True)
+    # The driver would start a compiler for each file. It says how, and one then takes them all.
+    how = subprocess.run(["clang", "-###", *options.split(), *once, f"-I{core}", sources[0]], capture_output=True)
+    compiler = shlex.split(how.stderr.decode().splitlines()[-1])
+    result = subprocess.run([*compiler, *sources[1:]], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -12,6 +12,10 @@ from tests.support.oracle import ffmpeg
 MPEG2 = ("-c:v", "mpeg2video", "-g", 12, "-bf", 2, "-q:v", 3)  # open GOPs
 INTERLACED = ("-vf", "tinterlace=interleave_top,setfield=tff", "-flags", "+ildct+ilme")  # halves the frame rate
 BEEP_AT = 1.0
+_BEEP = (  # an expression is slow, so it gives only one channel of the first 57 frames
+    f"aevalsrc='if(between(t,{BEEP_AT},{BEEP_AT + 0.2}),0.5*sin(2*PI*880*t))':s=48000:d=1.216,"
+    "pan=stereo|c0=c0|c1=c0,apad=packet_size=1024"
+)
 _made = {}  # the bytes of small clips, as many tests ask for the same
 
 
@@ -21,8 +25,7 @@ def clip(path, *options, seconds=2, size="176x144", rate=25, sound=0):
     Each of the `sound` tracks is silent but for a beep that starts at BEEP_AT.
     """
     inputs = ["-f", "lavfi", "-i", f"testsrc2=size={size}:rate={rate}:duration={seconds}"]
-    beep = f"aevalsrc='0.5*sin(2*PI*880*t)*between(t,{BEEP_AT},{BEEP_AT + 0.2})':s=48000:c=stereo:d={seconds}"
-    inputs += ["-f", "lavfi", "-i", beep] * sound
+    inputs += ["-f", "lavfi", "-i", f"{_BEEP},atrim=end={seconds}"] * sound
     maps = [word for index in range(sound + 1) for word in ("-map", index)]
     arguments, file = (*inputs, *maps, "-threads", 1, *(options or MPEG2)), Path(path)
     key = (file.suffix, *map(str, arguments))
@@ -33,6 +36,13 @@ def clip(path, *options, seconds=2, size="176x144", rate=25, sound=0):
     if file.is_file() and file.stat().st_size < 1 << 20 and not any(map(os.path.exists, key)):  # files may change
         _made[key] = file.read_bytes()
     return path
+
+
+def two_tapes(folder, recording):
+    (folder / "tapes").mkdir(parents=True)
+    (folder / "a.ts").write_bytes(recording)
+    (folder / "tapes" / "b.ts").write_bytes(recording)
+    return folder
 
 
 def lumas(path):

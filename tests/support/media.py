@@ -51,11 +51,11 @@ def plan(path, **options):
     return plan_source(Source.from_path(path), JobSpec(**options), False)
 
 
-def shard_pictures(path, planned):
-    """The luma that each shard decodes by itself, joined."""
+def shard_pictures(path, planned, view=clips.luma):
+    """`view` of the pictures that each shard decodes by itself, joined."""
     source = Source.from_path(path)
     return [
-        clips.luma(picture.image)
+        view(picture.image)
         for shard in planned.shards
         for picture in ffmpeg_decoders.pictures(planned.video, demux.read_shard(source, shard), shard.span)
     ]

@@ -103,9 +103,10 @@ def _application():
 
     from moto.core import DEFAULT_ACCOUNT_ID
     from moto.moto_server.werkzeug_app import create_backend_app
-    from moto.s3.models import s3_backends
+    from moto.s3.models import FakeKey, s3_backends
     from werkzeug import Request, Response
 
+    FakeKey.value = FakeKey.value.getter(lambda key: key._value_buffer._file.getvalue())  # or each range copies it all
     moto, faults, seen, turn = create_backend_app("s3"), [], [], threading.Lock()
 
     def strike(line, detail):

@@ -14,7 +14,7 @@ from farm._loop import driver, pace, pools
 from jobs.results.outcomes import Success
 from jobs.run.flow import flow
 from jobs.storage import process
-from tests.support.faults import Faults, descendants, until
+from tests.support.faults import RAY_ENVIRONMENT, Faults, descendants, until
 from tests.support.results import FARM, media, rows
 
 
@@ -176,7 +176,7 @@ def test_the_embedded_cluster_uses_only_loopback(archive, tmp_path, caller):
     job = [FARM, "index", archive, "-o", tmp_path / "out", "--workers", "1"]
     if caller != "command":
         job = [sys.executable, "-c", script, archive, tmp_path / "out"]
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | RAY_ENVIRONMENT
     subprocess.run([*isolation(), *trace, *job], check=True, timeout=300, env=environment)
     assert farm.status(tmp_path / "out").done == 2
     calls = (tmp_path / "log").read_text(errors="replace")

@@ -1,11 +1,11 @@
 """Every file of the corpus, from source to verified output."""
 
-import zlib
 from pathlib import Path
 from typing import NamedTuple
 
 import av
 import pytest
+from zlib_ng import zlib_ng
 
 import farm
 from jobs.planning.plan import plan_source
@@ -25,15 +25,18 @@ class Wild(NamedTuple):
     sounds: list  # the samples for each track of the output; None for a further pair of a stream that is split
 
 
+def checksum(image):
+    return zlib_ng.crc32(clips.luma(image))
+
+
 def examine(path):
-    plan = media.plan(path)
+    plan = plan_source(Source.from_path(path), JobSpec(), False, media.Memory().put)
     video = plan.shards[0].track.number
     with av.open(str(path), metadata_errors="replace") as source:
-        pictures = clips.decodable(source, source.streams[video], lambda x: (zlib.crc32(clips.luma(x)), x.is_corrupt))
-    tracks = plan_source(Source.from_path(path), JobSpec(), False, media.Memory().put).sound
-    assert {track.routes[0].stream for track in tracks} == set(plan.audio), path.name
+        pictures = clips.decodable(source, source.streams[video], lambda image: (checksum(image), image.is_corrupt))
+    assert {track.routes[0].stream for track in plan.sound} == set(plan.audio), path.name
     zero, sounds = sync.first_picture_time(path, video), []
-    for track in tracks:
+    for track in plan.sound:
         [(number, speakers)] = track.routes
         sounds.append(None if speakers and not speakers[0] else sync.sound(path, number, zero))
     return Wild(path, pictures, sounds)
@@ -67,6 +70,6 @@ def test_every_wild_file_comes_through_whole(wild, tmp_path, options):
 @pytest.mark.parametrize("seconds", [0.2, 10])
 def test_every_wild_file_gives_ffmpegs_frames(wild, seconds):
     for path, expected, _ in wild:
-        ours = [zlib.crc32(luma) for luma in media.shard_pictures(path, media.plan(path, shard_seconds=seconds))]
+        ours = media.shard_pictures(path, media.plan(path, shard_seconds=seconds), checksum)
         assert len(ours) == len(expected), path.name
         assert all(mine == theirs or damaged for mine, (theirs, damaged) in zip(ours, expected, strict=True)), path.name

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 from tests.support.results import FARM
 
+# Ray lowers its workers' priority. Beside other tests they would starve, while its own processes poll and wait.
+RAY_ENVIRONMENT = {"RAY_worker_niceness": "0"}
+
 
 class Started(NamedTuple):
     pid: int
@@ -25,7 +28,8 @@ class Faults:
         self._folder.mkdir(exist_ok=True)
         inherited = {key: value for key, value in os.environ.items() if not key.startswith(("RAY_", "XDG_"))}
         site = str(Path(__file__).with_name("site"))
-        self.environment = inherited | {"PYTHONPATH": site, "FAULTS_FOLDER": str(folder), "HOME": str(folder)}
+        own = {"PYTHONPATH": site, "FAULTS_FOLDER": str(folder), "HOME": str(folder)}
+        self.environment = inherited | RAY_ENVIRONMENT | own
 
     def hold(self, pattern):
         """Units whose SOURCE:KEY matches wait at their start, until another pattern, or "", is set."""
