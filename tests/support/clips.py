@@ -12,8 +12,9 @@ from tests.support.oracle import ffmpeg
 MPEG2 = ("-c:v", "mpeg2video", "-g", 12, "-bf", 2, "-q:v", 3)  # open GOPs
 INTERLACED = ("-vf", "tinterlace=interleave_top,setfield=tff", "-flags", "+ildct+ilme")  # halves the frame rate
 BEEP_AT = 1.0
-_BEEP = (  # an expression is slow, so it gives only one channel of the first 57 frames
-    f"aevalsrc='if(between(t,{BEEP_AT},{BEEP_AT + 0.2}),0.5*sin(2*PI*880*t))':s=48000:d=1.216,"
+# A louder one would be coded three times over. An expression is slow, so it gives only one channel of 57 frames.
+_BEEP = (
+    f"aevalsrc='if(between(t,{BEEP_AT},{BEEP_AT + 0.2}),0.3*sin(2*PI*880*t))':s=48000:d=1.216,"
     "pan=stereo|c0=c0|c1=c0,apad=packet_size=1024"
 )
 _made = {}  # the bytes of small clips, as many tests ask for the same
