@@ -1,6 +1,6 @@
 """Samples as AAC, by whichever of FFmpeg's coders suits them. docs/internals/sound.md explains the choice."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import groupby
 from statistics import median
@@ -18,7 +18,7 @@ _AT_BITRATE = {"aac_coder": "fast", "aac_tns": "0", "aac_is": "0", "flags": "+bi
 # The encoder codes a frame five times over where it cannot spend the bitrate, as on silence, hum or a line-up tone.
 # With `qscale` it codes each once. That is no worse for such sound, but it is for other sound, most of all for mono
 # in two channels. The quality scales the bitrate at which the fast coder aims, in 120ths.
-_IN_ONE_TRY = _AT_BITRATE | {"flags": "+bitexact+qscale", "global_quality": "165"}
+_IN_ONE_TRY = _AT_BITRATE | {"global_quality": "165"}
 _SPARSE = 0.45  # of the bitrate, in one try
 _FAITHFUL = 10 ** (-55 / 10)  # an error's share of the energy. Tones are far below it, and programmes far above
 _EXCERPTS, _EXCERPT = 6, 8 * AAC_FRAME  # that are tried; samples
@@ -42,18 +42,24 @@ def set_up(encoder: av.AudioCodecContext, rate: int, layout: str, options: dict[
     encoder.options = dict(options)
 
 
-def encode(samples: Samples, rate: int, layout: str, start: int = 0, seams: Sequence[int] = ()) -> Packets:
-    """AAC packets, of which the first is the encoder's priming. `start` is the time of the first sample.
+def _opened(rate: int, layout: str, options: dict[str, str]) -> av.AudioCodecContext:
+    """Opening sets the rule for windows, by `qscale` and the bitrate. Those change only after it, so that all our
+    encoders choose the same windows, and one's packet can follow another's."""
+    encoder = av.CodecContext.create("aac", "w")
+    set_up(encoder, rate, layout, options)
+    encoder.open()
+    encoder.qscale = options is _IN_ONE_TRY
+    if options is _SLOW:
+        encoder.bit_rate = 2 * (encoder.bit_rate or 0)
+    return encoder
 
-    `seams` are the places among the samples where another encoder takes over.
-    """
-    sparse = _is_sparse(samples, rate, layout, seams)
-    fast = _Coded(samples, rate, layout, _IN_ONE_TRY if sparse else _AT_BITRATE, start)
+
+def encode(samples: Samples, rate: int, layout: str, start: int = 0) -> Packets:
+    """AAC packets, of which the first is the encoder's priming. `start` is the time of the first sample."""
+    fast = _Coded(samples, rate, layout, _IN_ONE_TRY if _is_sparse(samples, rate, layout) else _AT_BITRATE, start)
     strong = _strong_tones(samples)
     if not _is_distorted(fast, strong):
         return fast.packets
-    # At the bitrate both coders choose the same windows, so each frame can have the better one's packets.
-    fast = _Coded(samples, rate, layout, _AT_BITRATE, start) if sparse else fast
     slow = _Coded(samples, rate, layout, _SLOW, start)
     for frame in np.compress(np.less(slow.errors(strong), fast.errors(strong)), strong):
         fast.packets[frame : frame + 2] = slow.packets[frame : frame + 2]
@@ -65,11 +71,7 @@ class _Coded:
 
     def __init__(self, samples: Samples, rate: int, layout: str, options: dict[str, str], start: int = 0) -> None:
         self.samples, self.rate, self.layout = samples, rate, layout
-        self._encoder = av.CodecContext.create("aac", "w")
-        set_up(self._encoder, rate, layout, options)
-        self._encoder.open()
-        if options is _SLOW:  # only now, since opening sets the rule for windows by the bitrate
-            self._encoder.bit_rate = 2 * (self._encoder.bit_rate or 0)
+        self._encoder = _opened(rate, layout, options)
         frame = as_frame(samples, rate, layout)
         frame.pts, frame.time_base = start, self._encoder.time_base
         self.packets: Packets = self._encoder.encode(frame) + self._encoder.encode(None)
@@ -99,15 +101,16 @@ def _strong_tones(samples: Samples) -> list[int]:
 
 
 def _is_distorted(fast: _Coded, strong: list[int]) -> bool:
-    """Whether, in any sixth of the sound, the frame that lost most of its level comes out 10 dB better when quiet."""
+    """Whether, in any sixth, the frame whose error is most like a loss of level is 10 dB better when quiet."""
     suspects = []
     for frame, (given, heard) in zip(strong, fast.given_and_heard(strong), strict=True):
         peak = abs(fast.samples[:, max(frame - 1, 0) * AAC_FRAME : (frame + 2) * AAC_FRAME]).max()
         restored = heard * max(1, peak / _CEILING)
         if (level := (given * restored).sum() / np.square(given).sum()) < _CUT:
-            suspects.append((level, frame, np.square(restored - given).sum()))
+            error = np.square(restored - given).sum()
+            suspects.append(((1 - level) ** 2 * np.square(given).sum() / error, frame, error))
     for _, part in groupby(suspects, lambda suspect: suspect[1] * _EXCERPTS // len(fast.packets)):
-        _, frame, error = min(part)
+        _, frame, error = max(part)
         lead = min(frame, 3)
         excerpt = fast.samples[:, (frame - lead) * AAC_FRAME : (frame + 2) * AAC_FRAME]
         quiet = _Coded(excerpt / np.float32(8), fast.rate, fast.layout, _IN_ONE_TRY)
@@ -116,21 +119,16 @@ def _is_distorted(fast: _Coded, strong: list[int]) -> bool:
     return False
 
 
-def _is_sparse(samples: Samples, rate: int, layout: str, seams: Sequence[int] = ()) -> bool:
-    """Whether one try is enough for every excerpt.
-
-    The two ways of coding answer attacks with different windows, so the sound at each seam must be sparse too.
-    """
+def _is_sparse(samples: Samples, rate: int, layout: str) -> bool:
+    """Whether one try is enough for every excerpt."""
     count = min(_EXCERPTS, samples.shape[1] // (4 * _EXCERPT))
     starts = [samples.shape[1] * (2 * at + 1) // (2 * count) for at in range(count)]
-    starts += [min(max(seam - _EXCERPT // 2, 0), samples.shape[1] - _EXCERPT) for seam in seams]
     return count > 0 and all(_needs_one_try(samples[:, at : at + _EXCERPT], rate, layout) for at in starts)
 
 
 def _needs_one_try(excerpt: Samples, rate: int, layout: str) -> bool:
     """Whether that leaves most of the bitrate unspent, or nothing to spend it on."""
-    encoder, decoder = av.CodecContext.create("aac", "w"), av.CodecContext.create("aac", "r")
-    set_up(encoder, rate, layout, _IN_ONE_TRY)
+    encoder, decoder = _opened(rate, layout, _IN_ONE_TRY), av.CodecContext.create("aac", "r")
     tried = encoder.encode(as_frame(excerpt, rate, layout))
     if 8 * median(packet.size for packet in tried) * rate / AAC_FRAME <= _SPARSE * (encoder.bit_rate or 0):
         return True

@@ -47,8 +47,7 @@ def _encode(piece: SoundPiece, get: Get, level: Level) -> CodedPiece:
     """
     track = piece.track
     samples, trouble = render(piece, get)
-    seams = [edge - piece.since for edge in (piece.start, piece.stop) if 0 < edge < track.samples]
-    coded = aac.encode(level.applied(samples), track.rate, track.layout, piece.since, seams)
+    coded = aac.encode(level.applied(samples), track.rate, track.layout, piece.since)
     start = piece.start or -math.inf  # the first piece has the encoder's priming
     stop = piece.stop if piece.stop < track.samples else math.inf
     kept = [packet for packet in coded if start <= (packet.pts or 0) < stop]

@@ -1,5 +1,7 @@
 """Loud tones and chords come out clean, and loud programmes are left to the fast coder."""
 
+import itertools
+
 import av
 import numpy
 import pytest
@@ -76,6 +78,33 @@ def test_a_loud_tone_is_clean_across_the_seams_of_an_output(tmp_path, monkeypatc
 def test_a_short_beep_in_a_programme_is_clean():
     given = numpy.tile(numpy.r_[noise(0.03, 20000), chord(0.9, 3000, length=12000)[ONSET:], noise(0.03, 20000)], (2, 1))
     assert snr(given, through_aac(given), 22000, 25000) > 55
+
+
+def test_a_loud_noise_does_not_hide_a_tone_beside_it():
+    burst = (chord(0.35, 94, length=12000 + ONSET)[ONSET:] + noise(0.3, 12000)).clip(-0.94, 0.94)
+    given = numpy.tile(numpy.r_[chord(0.6, 1000, length=18000), burst, noise(0.02, 170_000)], (2, 1))
+    assert snr(given, through_aac(given), ONSET + 3000, 15000) > 55
+
+
+def is_short_after_and_before(packet):
+    """Whether a stereo packet's first window ends short, and whether it begins so (window_sequence)."""
+    data = bytes(packet)
+    sequence = data[1 if data[0] & 1 else 2] >> 5 & 3  # after the gain, unless the channels share it
+    return sequence in (1, 2), sequence in (2, 3)
+
+
+@pytest.mark.parametrize("step", [-250, 600])
+def test_windows_fit_where_coders_and_pieces_meet(step):
+    seam, lead = 70 * 1024, 24 * 1024
+    wave = 0.002 * numpy.sin(2 * numpy.pi * 14000 / 48000 * numpy.arange(2 * seam))
+    wave[seam + step :] *= 5
+    wave[10000:35000] += chord(0.9, 1000, length=25000)
+    given = numpy.tile(wave, (2, 1)).astype("f4")
+    before = aac.encode(given[:, : seam + 4096], 48000, "stereo")
+    after = aac.encode(given[:, seam - lead :], 48000, "stereo", seam - lead)
+    packets = [each for each in before if each.pts < seam] + [each for each in after if each.pts >= seam]
+    windows = list(map(is_short_after_and_before, packets))
+    assert any(map(any, windows)) and all(first[0] == second[1] for first, second in itertools.pairwise(windows))
 
 
 def test_sound_that_is_out_of_phase_keeps_its_detail():
