@@ -29,6 +29,7 @@ _PROGRAM = """import json, sys
 sys.path[:] = json.loads(sys.argv[1])
 from farm._loop.serving import serve
 serve(int(sys.argv[2]), sys.argv[3])"""
+_REFUSALS = 3  # failed starts that are no longer taken for chance
 _MEMORY_SHARE = 0.8  # of the machine's, for all workers together
 
 
@@ -49,7 +50,7 @@ class ProcessPools(Pools):
 
     def __init__(self, request: Request, limit: int, say: Callable[[str], None]) -> None:
         super().__init__((INDEX,) if request.index_only else (TRANSCODE,), limit, request.unit_timeout, say)
-        self._cut_back = False
+        self._refusals = 0
         self._room = _MEMORY_SHARE * machine.memory()
         self.reserve(self._memory)
 
@@ -78,11 +79,13 @@ class ProcessPools(Pools):
     def _on_failed_start(self, member: Member, problem: object) -> None:
         """Do with fewer. A limit on processes counts threads too, so one more worker makes room for the driver's."""
         super()._on_failed_start(member, problem)
-        if member.ready:  # it did start, and has died since
-            return
         others = len(self._members[self._main])
-        if others and not self._cut_back:
-            self._cut_back = True
+        if member.ready or not others:  # the first did start, and has died since
+            return
+        self._refusals += 1
+        if self._refusals < _REFUSALS:
+            return
+        if self._refusals == _REFUSALS:
             self._say(f"Going on with fewer workers, since another could not start: {problem}")
         self._limit = max(1, min(self._limit, others - 1))
         self._shed()

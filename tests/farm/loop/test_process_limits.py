@@ -38,7 +38,7 @@ def settled(local):
     return local._live
 
 
-def fail_after(monkeypatch, count, what):
+def fail_after(monkeypatch, count, what, times=100):
     """Later starts fail, in the driver's fork or in the worker's thread. Returns a list that grows with each start."""
     starts, fork = [], processes._fork
 
@@ -48,7 +48,7 @@ def fail_after(monkeypatch, count, what):
     def start(*arguments):
         starts.append(arguments)
         with monkeypatch.context() as patch:
-            if len(starts) > count:
+            if count < len(starts) <= count + times:
                 if what == "process":
                     raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
                 patch.setattr(threading.Thread, "start", no_thread)
@@ -62,7 +62,7 @@ def fail_after(monkeypatch, count, what):
 def test_a_job_goes_on_with_the_workers_that_could_start(local, monkeypatch, capfd, what, cause):
     made, said = local
     starts = fail_after(monkeypatch, 4, what)
-    assert settled(made) == 3 and len(starts) <= 8  # the fourth leaves room for the driver's threads
+    assert settled(made) == 3 and len(starts) <= 10  # the fourth leaves room for the driver's threads
     assert len(said) == 1 and cause in said[0] and capfd.readouterr().err == ""
 
 
@@ -71,6 +71,12 @@ def test_a_job_ends_if_no_worker_can_start(local, monkeypatch, what, cause):
     fail_after(monkeypatch, 0, what)
     with pytest.raises(ChildProcessError, match=f"cannot start workers: .*{cause}"):
         settled(local[0])
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_one_failed_start_costs_no_worker(local, monkeypatch, count):
+    fail_after(monkeypatch, count, "process", times=1)
+    assert (settled(local[0]), local[1]) == (8, [])
 
 
 def test_there_are_only_as_many_workers_as_fit_in_memory(local):
