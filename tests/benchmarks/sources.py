@@ -104,10 +104,12 @@ def joined(folder, name, frames):
 
 
 def print_rates(folder, names, _):
-    print(f"| source | {' | '.join(FOOTAGE)} | mean BD-rate | bar |\n|---|{'---|' * (len(FOOTAGE) + 2)}")
+    print(f"| source | {' | '.join(FOOTAGE)} | mean BD-rate | worst in chroma | bar |")
+    print("|---" * (len(FOOTAGE) + 4) + "|")
     for name in names:
-        rates = [bd_rates(KeptAnchor(), Farm(FULL), clip, True)[0] for clip in short_clips(folder, name)]
-        cells = [f"{rate:+.1f}%" for rate in (*rates, statistics.mean(rates))]
+        rates = [bd_rates(KeptAnchor(), Farm(FULL), clip, True) for clip in short_clips(folder, name)]
+        luma, chroma = zip(*rates, strict=True)
+        cells = [f"{rate:+.1f}%" for rate in (*luma, statistics.mean(luma), max(chroma))]
         print(f"| {name} | {' | '.join(cells)} | {'at most 0%' if KINDS[name].bar else ''} |", flush=True)
 
 
