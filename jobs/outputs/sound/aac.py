@@ -123,6 +123,7 @@ def _is_sparse(samples: Samples, rate: int, layout: str) -> bool:
     """Whether one try is enough for every excerpt."""
     count = min(_EXCERPTS, samples.shape[1] // (4 * _EXCERPT))
     starts = [samples.shape[1] * (2 * at + 1) // (2 * count) for at in range(count)]
+    starts += [0, samples.shape[1] - _EXCERPT]  # a programme may begin or end there
     return count > 0 and all(_needs_one_try(samples[:, at : at + _EXCERPT], rate, layout) for at in starts)
 
 

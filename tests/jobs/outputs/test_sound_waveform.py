@@ -168,6 +168,14 @@ def test_only_sound_that_cannot_spend_the_bitrate_is_coded_in_one_try():
     assert sum(packet.size for packet in aac.encode(noise, 48000, "stereo")) == pytest.approx(40_000, rel=0.1)
 
 
+@pytest.mark.parametrize("start", [0, 180000])
+def test_a_programme_at_either_end_of_a_tone_gets_the_full_bitrate(start):
+    tone = numpy.tile(0.3 * numpy.sin(numpy.arange(192000) / 7.66), (2, 1)).astype("f4")
+    assert aac._is_sparse(tone, 48000, "stereo")
+    tone[:, start : start + 12000] = numpy.random.default_rng(1).normal(0, 0.1, 12000)
+    assert not aac._is_sparse(tone, 48000, "stereo")
+
+
 def test_sound_that_cannot_be_decoded_is_a_finding(tmp_path):
     path = tones.clip(tmp_path / "a.mkv", sine(48000), "-c:a", "ac3")
     path.write_bytes(path.read_bytes().replace(b"\x0b\x77", b"\0\0"))
